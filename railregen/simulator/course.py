@@ -1,0 +1,62 @@
+"""A track as one train meets it: what holds it back, and how fast it may be and still stop."""
+
+import math
+
+import numpy as np
+
+from railregen.arrays import Floats
+from railregen.simulator.forces import KMH_PER_MS, Dynamics
+from railregen.simulator.track import Track
+from schemas.train import Train
+
+GRAVITY_MS2 = 9.81
+CURVE_PERMILLE_M = 600.0  # a curve resists like a gradient of this over its radius; usual for standard gauge
+
+# The columns of a course, which has a row per stretch.
+LENGTH, GRADE, LIMIT, EXIT_SPEED, BRAKING = range(5)
+
+
+class CannotRun(ValueError):
+    """A gradient is too steep for the train's motors or brakes."""
+
+
+def course_of(train: Train, dynamics: Dynamics, track: Track) -> Floats:
+    """Work back from the stop, so that each stretch knows the highest speed at which it may be left."""
+    weight_kn = (train.mass_t + train.load_t) * GRAVITY_MS2
+    rows = []
+    exit_speed = 0.0
+    for stretch, end_m in reversed(track.spans()):
+        permille = stretch.gradient_permille + CURVE_PERMILLE_M / abs(stretch.radius_m)
+        grade = weight_kn * permille / 1000 / dynamics.inertia_t
+        where = f"the gradient of {stretch.gradient_permille:g} per mille from {stretch.start_m:g} m to {end_m:g} m"
+        _require_control(train, dynamics, grade, where)
+        length_m = end_m - stretch.start_m
+        limit = min(stretch.speed_limit_kmh, train.max_speed_kmh) / KMH_PER_MS
+        braking = _braking_rate(train, dynamics, grade, limit)
+        rows.append((length_m, grade, limit, exit_speed, braking))
+        exit_speed = min(limit, math.sqrt(exit_speed * exit_speed + 2 * braking * length_m))
+    return np.array(rows[::-1], dtype=np.float64)
+
+
+def _braking_rate(train: Train, dynamics: Dynamics, grade: float, limit: float) -> float:
+    """The service rate, less what a descent takes from it, and never less than the train loses by coasting."""
+    at_rest = grade + dynamics.davis_a
+    at_limit = at_rest + limit * (dynamics.davis_b + limit * dynamics.davis_c)
+    return max(train.max_deceleration_ms2 + min(at_rest, 0.0), at_limit)
+
+
+def _require_control(train: Train, dynamics: Dynamics, grade: float, where: str) -> None:
+    """The train must be able to start and to stop anywhere: a slow run has no momentum to rely on."""
+    needed_kn = (grade + dynamics.davis_a) * dynamics.inertia_t
+    effort_kn = dynamics.effort_curve[0, 1] * dynamics.inertia_t
+    brakes_kn = train.max_deceleration_ms2 * dynamics.inertia_t
+    if needed_kn >= 0.999 * effort_kn:
+        raise CannotRun(
+            f"The train stalls on {where}: it needs {needed_kn:.0f} kN to start there and has {effort_kn:.0f} kN. "
+            "Check the gradient and the curve radius, or give the train more tractive effort."
+        )
+    if -needed_kn >= 0.999 * brakes_kn:
+        raise CannotRun(
+            f"The train cannot brake on {where}: it needs {-needed_kn:.0f} kN to stand there and has "
+            f"{brakes_kn:.0f} kN. Check the gradient, or raise max_deceleration_ms2."
+        )

@@ -1,0 +1,72 @@
+"""Runs that take a given time."""
+
+import math
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+from scipy.optimize import brentq
+
+from railregen.arrays import Floats
+from railregen.simulator.course import LENGTH, course_of
+from railregen.simulator.driver import drive
+from railregen.simulator.forces import Dynamics, dynamics_of
+from railregen.simulator.meter import meter
+from railregen.simulator.motion import RUNAWAY_RATIO
+from railregen.simulator.track import Track
+from schemas.train import Train
+
+FLAT_OUT_MS = 1e6  # a hold speed that prices time so highly that the train never coasts
+ON_TIME_S = 1e-6
+
+
+def shortest_run_s(train: Train, track: Track) -> int:
+    """The least whole seconds in which the train can run from stop to stop."""
+    dynamics = dynamics_of(train)
+    return _whole_seconds(drive(dynamics, course_of(train, dynamics, track), FLAT_OUT_MS)[1])
+
+
+def simulate(train: Train, track: Track, run_times_s: Sequence[int]) -> list[tuple[Floats, Floats]]:
+    """For each run time, every second's mean power in kW (positive drawn, negative fed back) and mid position in m."""
+    dynamics = dynamics_of(train)
+    course = course_of(train, dynamics, track)
+    flat_out_s = drive(dynamics, course, FLAT_OUT_MS)[1]
+    profiles = []
+    for run_time_s in run_times_s:
+        if run_time_s < _whole_seconds(flat_out_s):
+            raise ValueError(
+                f"The train cannot run {track.length_m:g} m in {run_time_s} s: "
+                f"it needs at least {_whole_seconds(flat_out_s)} s."
+            )
+        power_kw, position_m = np.zeros(run_time_s), np.full(run_time_s, float(track.length_m))
+        meter(dynamics, _timed_steps(dynamics, course, flat_out_s, run_time_s), power_kw, position_m)
+        profiles.append((power_kw, position_m))
+    return profiles
+
+
+def _whole_seconds(time_s: float) -> int:
+    return max(1, math.ceil(time_s - ON_TIME_S))
+
+
+def _timed_steps(dynamics: Dynamics, course: Floats, flat_out_s: float, run_time_s: int) -> Floats:
+    """Find the hold speed that takes `run_time_s`. No run starts from another's answer, so none depends on another."""
+    slack_s = run_time_s - flat_out_s
+    if slack_s <= ON_TIME_S:
+        return drive(dynamics, course, FLAT_OUT_MS)[0]
+
+    @cache
+    def run(log_speed: float) -> tuple[Floats, float]:
+        return drive(dynamics, course, math.exp(log_speed))
+
+    def lateness(log_speed: float) -> float:
+        # Slack against hold speed is close to a power law, so the search is quickest between their logarithms.
+        time_s = run(log_speed)[1]
+        return 0.0 if abs(time_s - run_time_s) <= ON_TIME_S else math.log(max(time_s - flat_out_s, 1e-12) / slack_s)
+
+    slow = math.log(course[:, LENGTH].sum() / run_time_s)
+    if lateness(slow) < 0:
+        slow -= math.log(RUNAWAY_RATIO)
+    fast = slow + 1.5
+    while lateness(fast) > 0:
+        slow, fast = fast, fast + 1.5
+    return run(brentq(lateness, slow, fast, xtol=1e-11, disp=False))[0]
