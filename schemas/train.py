@@ -5,6 +5,8 @@ from typing import Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+MAX_CURVE_POINTS = 512
+
 
 class Train(BaseModel):
     """One type of train. Forces and powers are at the wheel; the defaults are the metro preset."""
@@ -23,6 +25,7 @@ class Train(BaseModel):
     )
     tractive_effort_kn: tuple[tuple[float, float], ...] | None = Field(
         default=None,
+        max_length=MAX_CURVE_POINTS,
         description="Effort curve as [speed in km/h, effort in kN] points, from 0 km/h to at least the top speed. "
         "It replaces max_tractive_effort_kn and max_traction_power_kw.",
     )

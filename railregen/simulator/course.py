@@ -48,7 +48,7 @@ def _braking_rate(train: Train, dynamics: Dynamics, grade: float, limit: float) 
 def _require_control(train: Train, dynamics: Dynamics, grade: float, where: str) -> None:
     """The train must be able to start and to stop anywhere: a slow run has no momentum to rely on."""
     needed_kn = (grade + dynamics.davis_a) * dynamics.inertia_t
-    effort_kn = dynamics.effort_curve[0, 1] * dynamics.inertia_t
+    effort_kn = dynamics.curve_efforts[0] * dynamics.inertia_t
     brakes_kn = train.max_deceleration_ms2 * dynamics.inertia_t
     if needed_kn >= 0.999 * effort_kn:
         raise CannotRun(

@@ -15,7 +15,7 @@ from railregen.arrays import Floats
 from railregen.jit import kernel
 from railregen.simulator.course import LENGTH
 from railregen.simulator.forces import Dynamics
-from railregen.simulator.motion import BRAKE, Step, next_step, rails_of
+from railregen.simulator.motion import ACCELERATE, BRAKE, COAST, Step, next_step, rails_of
 
 LEAST_DRAG_SLOPE = 1e-5  # keeps time priced for a train whose resistance does not grow with speed
 WORTH_TOLERANCE = 1e-8
@@ -39,7 +39,7 @@ def coasting_margin(
         if ahead > index:
             left_m = course[ahead, LENGTH]
         while left_m > 0:
-            step = next_step(train, rails, left_m, speed, np.bool_(False))  # type: ignore[arg-type]
+            step = next_step(train, rails, left_m, speed, COAST)
             if step.mode == BRAKE:
                 return worth
             if speed * step.speed <= 0:
@@ -80,7 +80,7 @@ def drive(train: Dynamics, course: Floats, hold_speed: float) -> tuple[Floats, f
             if margin < 0:
                 left_m, speed = power_on(steps, train, course, hold_speed, index, left_m, speed, margin)
             while left_m > 0:
-                step = next_step(train, rails, left_m, speed, np.bool_(False))  # type: ignore[arg-type]
+                step = next_step(train, rails, left_m, speed, COAST)
                 steps.append(step)
                 back_at_hold_speed = step.speed <= hold_speed < speed
                 left_m, speed = step.left_m, step.speed
@@ -104,7 +104,7 @@ def power_on(
     rails = rails_of(course, index, hold_speed)
     early_s = 0.0
     while left_m > 0:
-        step = next_step(train, rails, left_m, speed, np.bool_(True))  # type: ignore[arg-type]
+        step = next_step(train, rails, left_m, speed, ACCELERATE)
         if step.mode == BRAKE:
             break
         steps.append(step)

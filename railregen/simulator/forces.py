@@ -4,25 +4,28 @@ Inside the simulator a speed is in m/s, and a force is divided by the train's in
 """
 
 import math
-from typing import NamedTuple
+from typing import Protocol, cast
 
 import numpy as np
 
 from railregen.arrays import Floats
 from railregen.jit import kernel
-from schemas.train import Train
+from schemas.train import MAX_CURVE_POINTS, Train
 
 KMH_PER_MS = 3.6
 
 
-class Dynamics(NamedTuple):
-    """A train as the kernels take it: forces and powers per unit of inertia."""
+class Dynamics(Protocol):
+    """A train as the kernels take it: forces and powers per unit of inertia.
+
+    It is a NumPy record, which kernels pass on as one pointer. A tuple holding an array is copied and
+    reference-counted at every call, which costs more than the physics.
+    """
 
     inertia_t: float
     davis_a: float
     davis_b: float
     davis_c: float
-    effort_curve: Floats  # rows of speed and effort
     max_power: float
     max_acceleration: float
     max_regen_effort: float
@@ -30,25 +33,33 @@ class Dynamics(NamedTuple):
     regen_cutoff_ms: float
     traction_efficiency: float
     regen_efficiency: float
+    curve_points: int
+    curve_speeds: Floats
+    curve_efforts: Floats
+
+
+_FIELD_TYPES = {float: "f8", int: "i8", Floats: f"({MAX_CURVE_POINTS},)f8"}
+_RECORD = np.dtype([(name, _FIELD_TYPES[kind]) for name, kind in Dynamics.__annotations__.items()])
 
 
 def dynamics_of(train: Train) -> Dynamics:
-    inertia_t = train.mass_t * (1 + train.rotating_mass_pct / 100) + train.load_t
-    curve = train.tractive_effort_kn or ((0.0, train.max_tractive_effort_kn),)
-    return Dynamics(
-        inertia_t=inertia_t,
-        davis_a=train.davis_a_kn / inertia_t,
-        davis_b=train.davis_b_kn_per_kmh * KMH_PER_MS / inertia_t,
-        davis_c=train.davis_c_kn_per_kmh2 * KMH_PER_MS**2 / inertia_t,
-        effort_curve=np.array(curve) / (KMH_PER_MS, inertia_t),
-        max_power=math.inf if train.tractive_effort_kn else train.max_traction_power_kw / inertia_t,
-        max_acceleration=float(train.max_acceleration_ms2),
-        max_regen_effort=train.max_regen_effort_kn / inertia_t,
-        max_regen_power=train.max_regen_power_kw / inertia_t,
-        regen_cutoff_ms=train.regen_cutoff_kmh / KMH_PER_MS,
-        traction_efficiency=float(train.traction_efficiency),
-        regen_efficiency=float(train.regen_efficiency),
-    )
+    dynamics = cast(Dynamics, np.zeros(1, _RECORD).view(np.recarray)[0])
+    dynamics.inertia_t = inertia_t = train.mass_t * (1 + train.rotating_mass_pct / 100) + train.load_t
+    dynamics.davis_a = train.davis_a_kn / inertia_t
+    dynamics.davis_b = train.davis_b_kn_per_kmh * KMH_PER_MS / inertia_t
+    dynamics.davis_c = train.davis_c_kn_per_kmh2 * KMH_PER_MS**2 / inertia_t
+    dynamics.max_power = math.inf if train.tractive_effort_kn else train.max_traction_power_kw / inertia_t
+    dynamics.max_acceleration = train.max_acceleration_ms2
+    dynamics.max_regen_effort = train.max_regen_effort_kn / inertia_t
+    dynamics.max_regen_power = train.max_regen_power_kw / inertia_t
+    dynamics.regen_cutoff_ms = train.regen_cutoff_kmh / KMH_PER_MS
+    dynamics.traction_efficiency = train.traction_efficiency
+    dynamics.regen_efficiency = train.regen_efficiency
+    curve = np.array(train.tractive_effort_kn or [(0.0, train.max_tractive_effort_kn)])
+    dynamics.curve_points = len(curve)
+    dynamics.curve_speeds[: len(curve)] = curve[:, 0] / KMH_PER_MS
+    dynamics.curve_efforts[: len(curve)] = curve[:, 1] / inertia_t
+    return dynamics
 
 
 @kernel
@@ -60,12 +71,12 @@ def resistance(train: Dynamics, grade: float, speed: float) -> float:
 @kernel
 def tractive_effort(train: Dynamics, speed: float) -> float:
     """The most that the motors give at this speed."""
-    curve = train.effort_curve
-    effort: float = curve[-1, 1]
-    for i in range(1, len(curve)):
-        if speed < curve[i, 0]:
-            share = (speed - curve[i - 1, 0]) / (curve[i, 0] - curve[i - 1, 0])
-            effort = curve[i - 1, 1] + share * (curve[i, 1] - curve[i - 1, 1])
+    speeds, efforts = train.curve_speeds, train.curve_efforts
+    effort: float = efforts[train.curve_points - 1]
+    for i in range(1, train.curve_points):
+        if speed < speeds[i]:
+            share = (speed - speeds[i - 1]) / (speeds[i] - speeds[i - 1])
+            effort = efforts[i - 1] + share * (efforts[i] - efforts[i - 1])
             break
     return effort if effort * speed <= train.max_power else train.max_power / speed
 

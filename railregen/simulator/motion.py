@@ -19,7 +19,7 @@ ACCELERATION_STEP = 0.05  # the share by which the true acceleration may change 
 BALANCED_MS2 = 1e-9
 # A descent may carry the train to this many times its hold speed. Without a cap, no hold speed would be low enough
 # to make a downhill run last long.
-RUNAWAY_RATIO = 4.0
+RUNAWAY_RATIO = 10.0
 
 
 class Step(NamedTuple):
@@ -70,12 +70,12 @@ def free_motion(train: Dynamics, grade: float, left_m: float, speed: float, powe
 
 
 @kernel
-def next_step(train: Dynamics, rails: Rails, left_m: float, speed: float, powered: bool) -> Step:
-    """Make for the hold speed if `powered`, else coast; in either case brake where the train must."""
+def next_step(train: Dynamics, rails: Rails, left_m: float, speed: float, mode: float) -> Step:
+    """ACCELERATE to the hold speed and hold it, or COAST; in either `mode`, brake where the train must."""
     if speed >= braking_curve(rails, left_m):
         return Step(BRAKE, 2 * left_m / (speed + rails.exit_speed), -rails.braking, rails.grade, rails.exit_speed, 0.0)
 
-    mode = ACCELERATE if powered else COAST
+    powered = mode == ACCELERATE
     rate, end_speed = free_motion(train, rails.grade, left_m, speed, powered)
     highest = min(rails.top_speed, rails.hold_speed) if powered else rails.top_speed
     if speed >= highest and rate > 0:
