@@ -17,7 +17,7 @@ LENGTH, GRADE, LIMIT, EXIT_SPEED, BRAKING = range(5)
 
 
 class CannotRun(ValueError):
-    """A gradient is too steep for the train's motors or brakes."""
+    """The train's motors or brakes are not up to the track."""
 
 
 def course_of(train: Train, dynamics: Dynamics, track: Track) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from railregen.arrays import Floats
-from railregen.simulator.course import LENGTH, course_of
+from railregen.simulator.course import LENGTH, CannotRun, course_of
 from railregen.simulator.driver import drive
 from railregen.simulator.forces import Dynamics, dynamics_of
 from railregen.simulator.meter import meter
@@ -18,6 +18,7 @@ from schemas.train import Train
 
 FLAT_OUT_MS = 1e6  # a hold speed that prices time so highly that the train never coasts
 ON_TIME_S = 1e-6
+WORST_MISS_S = 0.05
 
 
 def shortest_run_s(train: Train, track: Track) -> int:
@@ -69,4 +70,11 @@ def _timed_steps(dynamics: Dynamics, course: Floats, flat_out_s: float, run_time
     fast = slow + 1.5
     while lateness(fast) > 0:
         slow, fast = fast, fast + 1.5
-    return run(brentq(lateness, slow, fast, xtol=1e-11, disp=False))[0]
+    steps, time_s = run(brentq(lateness, slow, fast, xtol=1e-11, disp=False))
+    if abs(time_s - run_time_s) > WORST_MISS_S:
+        # The time jumps where a little less speed leaves the train caught in a dip of its effort curve.
+        raise CannotRun(
+            f"No run of {run_time_s} s was found: the nearest takes {time_s:.1f} s. "
+            "If tractive_effort_kn dips and rises again, smooth out the dip."
+        )
+    return steps
