@@ -1,0 +1,36 @@
+"""The one shape of a method: (problem, starting times, budget) → outcome. Its options are the study's."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Literal
+
+from railregen.arrays import Ints
+from railregen.problem import Problem
+
+Status = Literal["optimal", "finished", "time_limit"]
+
+
+@dataclass(frozen=True)
+class Budget:
+    """`deadline` is by `time.monotonic`; `progress` hears the share of the work that is done."""
+
+    deadline: float
+    progress: Callable[[float], None] = lambda share: None
+
+    @property
+    def left_s(self) -> float:
+        return self.deadline - time.monotonic()
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """`times` obey every rule, whatever the status. `predicted` is the method's own estimate, never a result."""
+
+    times: Ints
+    status: Status
+    predicted: dict[str, float] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+
+Method = Callable[[Problem, Ints, Budget], Outcome]

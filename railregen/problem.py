@@ -1,0 +1,148 @@
+"""A study's inputs, checked against each other and turned into the one problem that every method solves."""
+
+import datetime as dt
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from railregen.arrays import Ints
+from railregen.checked import Checked
+from railregen.fits import Fits, fit_all
+from railregen.profiles.library import Library
+from railregen.rules import connections
+from railregen.rules.activities import Day, stack
+from railregen.rules.bounds import Bounds, compile_bounds
+from railregen.rules.feasibility import Conflict, nearest_timetable
+from railregen.rules.network import Network, build_network
+from railregen.rules.turnarounds import turns as find_turns
+from railregen.runs import build_runs
+from railregen.sections import given_sections, proposed_sections
+from railregen.timetable.day import Service, report_day, select_service
+from railregen.timetable.feed import Feed, check_feed
+from railregen.timetable.scope import check_scopes
+from railregen.verifier import conflict_findings, violations
+from schemas.findings import Finding, Findings, InputError, RulesError
+from schemas.study import Study
+
+# Our own simulator is sampled this far to either side of each scheduled run time, whatever the rules allow.
+FIT_AROUND_S = 5
+
+
+@dataclass(frozen=True)
+class Tables:
+    """The study's own tables; None where it names none."""
+
+    power: Checked | None = None
+    sections: Checked | None = None
+    track: Checked | None = None
+    connections: Checked | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A timetable is an array of whole seconds: call c of `calls` arrives at `[2 * c]` and departs at `[2 * c + 1]`."""
+
+    study: Study = field(repr=False)
+    date: dt.date
+    service: Service = field(repr=False)
+    calls: pl.DataFrame = field(repr=False)
+    original: Ints = field(repr=False)
+    network: Network = field(repr=False)
+    runs: pl.DataFrame = field(repr=False)
+    library: Library = field(repr=False)
+    section_ids: list[str] = field(repr=False)
+    findings: list[Finding] = field(repr=False)
+
+    @cached_property
+    def bounds(self) -> Bounds:
+        return compile_bounds(self.network)
+
+    @cached_property
+    def fits(self) -> Fits:
+        return fit_all(self.library, self.runs, self.study.supply.transfer_loss)
+
+    @cached_property
+    def start(self) -> Ints:
+        """The original if it obeys the rules, or else the nearest timetable that does. Raises `RulesError`."""
+        if not verify(self, self.original):
+            return self.original
+        try:
+            return nearest_timetable(self.network, self.original)
+        except Conflict as conflict:
+            file = self.service.feed.stop_times.file
+            raise RulesError(conflict_findings(conflict.rows, self.calls, self.network.grid_s, file)) from None
+
+
+def verify(problem: Problem, times: Ints) -> list[Finding]:
+    """Every rule that a timetable breaks; nothing if it obeys them all."""
+    return violations(problem.network, times, problem.calls, problem.service.feed.stop_times.file)
+
+
+def build_problem(study: Study, feed: Feed, tables: Tables, findings: Findings) -> Problem:
+    """Goes on past faults as far as it can, then raises `InputError` with all of them."""
+    check_feed(feed, findings)
+    linked = tables.connections.rows.select("from_trip_id", "to_trip_id").to_numpy().ravel() if tables.connections else ()
+    service = select_service(feed, study, findings, set(linked))
+    if service is None:
+        raise InputError(findings.items)
+    calls = service.day()
+    report_day(calls, feed, findings)
+    check_scopes(study, feed, calls, findings)
+    section = _sections(calls.filter("studied"), tables.sections, feed, findings)
+    day = Day(calls, study.rules, feed)
+    turns = find_turns(day, findings)
+    listed = connections.table_rules(day, tables.connections, findings) if tables.connections else stack([])
+    built = build_runs(calls, turns, tables.power, tables.track, feed, study, findings)
+    if built is None or findings.errors:
+        raise InputError(findings.items)
+
+    runs, library = built
+    section_ids = sorted(set(section.values()))
+    number = {stop: section_ids.index(name) for stop, name in section.items()}
+    # A crossing-over may lead to a stop that only other routes serve.
+    from_section = pl.col("from_stop_id").replace_strict(number, return_dtype=pl.Int64)
+    to_section = pl.col("to_stop_id").replace_strict(number, default=from_section, return_dtype=pl.Int64)
+    network = build_network(day, turns, runs, library, listed, study.simulator.interpolate)
+    runs = _with_reach(runs.with_columns(from_section=from_section, to_section=to_section), network)
+    problem = Problem(study, service.date, service, calls, day.times, network, runs, _stocked(library, runs), section_ids, findings.items)
+    if broken := verify(problem, problem.original):
+        findings.warn(
+            f"The original timetable breaks {len(broken):,} of the study's bounds ({', '.join(dict.fromkeys(f.kind for f in broken))}), "
+            "so obeying them may cost energy."
+        )
+    return problem
+
+
+def _sections(calls: pl.DataFrame, table: Checked | None, feed: Feed, findings: Findings) -> dict[str, str]:
+    if table:
+        return given_sections(calls, table, feed, findings)
+    findings.assume(
+        "The supply is assumed: one section per two stations.", remedy="Give supply.sections for the real one."
+    )
+    return proposed_sections(calls)
+
+
+def _with_reach(runs: pl.DataFrame, network: Network) -> pl.DataFrame:
+    """The least and most time under way that each run's own rule allows, or that it had."""
+    rules = network.activities.filter(pl.col("kind").is_in(["run", "crossing"]))
+    rules = rules.group_by("from_event", "to_event").agg(pl.col("least_s").max(), pl.col("most_s").min())
+    within_s = pl.col("lead_s") - pl.col("stand_s")
+    return runs.join(rules, on=["from_event", "to_event"], how="left", maintain_order="left").with_columns(
+        least_s=pl.min_horizontal(pl.col("least_s") + within_s, "was_s"),
+        most_s=pl.max_horizontal(pl.col("most_s") + within_s, "was_s"),
+    )
+
+
+def _stocked(library: Library, runs: pl.DataFrame) -> Library:
+    """With every profile that a method may choose, and every one that the fits rest on."""
+    around = runs.filter("is_simulated").with_columns(
+        least_s=pl.max_horizontal("shortest_s", pl.col("was_s") - FIT_AROUND_S),
+        most_s=pl.max_horizontal("shortest_s", "was_s") + FIT_AROUND_S,
+    )
+    ranges = pl.concat([runs, around]).select("segment", "least_s", "most_s").unique()
+    wanted = ranges.select("segment", time_s=pl.int_ranges("least_s", pl.col("most_s") + 1)).explode("time_s")
+    listed = [(segment, time_s) for segment, source in enumerate(library.sources) for time_s in source.listed_s]
+    both = np.concatenate([wanted.to_numpy(), np.array(listed, np.int64).reshape(-1, 2)])
+    return library.covering(both[:, 0], both[:, 1])

@@ -1,0 +1,95 @@
+"""The one profile library that the fits, the methods and the evaluator read."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from railregen.arrays import Floats, Ints
+from railregen.profiles.curves import Curve, resized
+from railregen.profiles.sources import Source
+from schemas import limits
+from schemas.findings import fault
+
+KEY = 1 << 32
+
+
+@dataclass(frozen=True, eq=False)
+class Library:
+    """Profiles in order of segment and run time, their seconds end to end in `power_kw` and `position_m`.
+
+    `segments` has `from_stop_id, to_stop_id, train`: a segment that two train types run counts as two.
+    """
+
+    segments: pl.DataFrame
+    sources: list[Source]
+    curves: dict[int, Curve]
+
+    def covering(self, segment: Ints, run_time_s: Ints) -> "Library":
+        """This library, with any of these profiles that it lacks."""
+        missing = np.setdiff1d(segment * KEY + run_time_s, self._keys)
+        if not len(missing):
+            return self
+        if (seconds := (missing % KEY).sum()) > limits.PROFILE_SECONDS:
+            raise fault(
+                f"The rules allow {seconds:,} s of different runs; the limit is {limits.PROFILE_SECONDS:,} s.",
+                remedy="Narrow rules.run_s, or study fewer routes at a time.",
+            )
+        curves = dict(self.curves)
+        for keys in np.split(missing, np.flatnonzero(np.diff(missing // KEY)) + 1):
+            source, wanted_s = self.sources[keys[0] // KEY], keys % KEY
+            made = source.curves(wanted_s.clip(source.shortest_s, source.longest_s).tolist())
+            for key, curve, time_s in zip(keys.tolist(), made, wanted_s.tolist(), strict=True):
+                curves[key] = curve if len(curve.power_kw) == time_s else resized(curve, time_s)
+        return Library(self.segments, self.sources, dict(sorted(curves.items())))
+
+    def find(self, segment: Ints, run_time_s: Ints) -> Ints:
+        """The number of each profile."""
+        keys = segment * KEY + run_time_s
+        found = np.searchsorted(self._keys, keys).clip(max=len(self._keys) - 1)
+        if (self._keys[found] != keys).any():
+            raise LookupError("a run time has no profile")
+        return found
+
+    @cached_property
+    def _keys(self) -> Ints:
+        return np.fromiter(self.curves, np.int64)
+
+    @property
+    def segment(self) -> Ints:
+        return self._keys // KEY
+
+    @property
+    def run_time_s(self) -> Ints:
+        return self._keys % KEY
+
+    @cached_property
+    def start(self) -> Ints:
+        """Profile p is `power_kw[start[p] : start[p + 1]]`."""
+        return np.append(0, np.cumsum(self.run_time_s))
+
+    @cached_property
+    def power_kw(self) -> Floats:
+        return np.concatenate([curve.power_kw for curve in self.curves.values()])
+
+    @cached_property
+    def halfway_s(self) -> Ints:
+        """The first second that belongs to the section of the run's second stop."""
+        positions = (curve.position_m for curve in self.curves.values())
+        return np.array([np.argmax(at >= at[-1] / 2) if len(at) else 0 for at in positions], np.int64)
+
+    @cached_property
+    def phases(self) -> Ints:
+        """For each profile, the start and end of its accelerating and of its braking phase, in s after departure."""
+        powers = (curve.power_kw for curve in self.curves.values())
+        return np.array([(*half_maximum(power), *half_maximum(-power)) for power in powers], np.int64)
+
+
+def half_maximum(power_kw: Floats) -> tuple[int, int]:
+    """The unbroken seconds [start, end) around the peak in which power is at least half of it; empty without one."""
+    if power_kw.max(initial=0) <= 0:
+        return 0, 0
+    peak = int(power_kw.argmax())
+    low = np.flatnonzero(power_kw < power_kw[peak] / 2)
+    return int(low[low < peak].max(initial=-1)) + 1, int(low[low > peak].min(initial=len(power_kw)))

@@ -1,0 +1,78 @@
+"""The rule table, and the one formula that turns a window into a row of it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from railregen.arrays import Ints
+from railregen.timetable.day import event_times
+from railregen.timetable.feed import Feed
+from railregen.timetable.scope import in_scope
+from schemas.study import Rules, Windows
+
+# The event at 00:00:00 of the service day. As an index it reads the 0 that `with_midnight` appends.
+MIDNIGHT = -1
+UNBOUNDED = 10**9
+ACTIVITY = pl.Schema({"kind": pl.String} | dict.fromkeys(("from_event", "to_event", "least_s", "most_s"), pl.Int64))
+
+Events = Ints | pl.Series
+
+
+def with_midnight(times: Ints) -> Ints:
+    return np.append(times, 0)
+
+
+def activities(kind: str, start: Events | int, end: Events, least_s: Events | int, most_s: Events | int) -> pl.DataFrame:
+    """least_s <= time of `end` - time of `start` <= most_s."""
+    columns = np.broadcast_arrays(*(np.asarray(column, np.int64) for column in (start, end, least_s, most_s)))
+    return pl.DataFrame([pl.repeat(kind, len(end), eager=True), *map(np.ascontiguousarray, columns)], ACTIVITY, orient="col")
+
+
+def stack(parts: Sequence[pl.DataFrame]) -> pl.DataFrame:
+    return pl.concat([ACTIVITY.to_frame(), *parts])
+
+
+class Day:
+    """A day's calls, with the original time of each event and the rules in force at each call."""
+
+    def __init__(self, calls: pl.DataFrame, rules: Rules, feed: Feed) -> None:
+        self.calls, self.rules, self.feed = calls, rules, feed
+        self.times = event_times(calls)
+        self._values = {key: np.array([getattr(rules, key)], np.int64).repeat(calls.height, 0) for key in Windows.model_fields}
+        for override in rules.override:
+            applies = calls.select(in_scope(override, feed)).to_series().to_numpy()
+            for key in override.model_fields_set & self._values.keys():
+                self._values[key][applies] = getattr(override, key)
+
+    def at(self, key: str, events: Events) -> Ints:
+        """The value of a key of `[rules]` at the calls of these events."""
+        return self._values[key][np.asarray(events, np.int64) // 2]
+
+    def was(self, start: Events, end: Events) -> Ints:
+        return self.times[np.asarray(end, np.int64)] - self.times[np.asarray(start, np.int64)]
+
+    def window(self, kind: str, start: Events, end: Events, change_s: Ints, floor_s: Ints | int = -UNBOUNDED) -> pl.DataFrame:
+        """least = min(was, max(floor, was + lo)) and most = was + hi, with [lo, hi] the rows of `change_s`."""
+        was = self.was(start, end)
+        return activities(kind, start, end, np.minimum(was, np.maximum(floor_s, was + change_s[:, 0])), was + change_s[:, 1])
+
+    def floor(self, key: str, start: Events, end: Events) -> Ints:
+        """Between two trips, the stricter one's floor holds."""
+        return np.maximum(self.at(key, start), self.at(key, end))
+
+    def at_least(self, kind: str, start: Events, end: Events, floor_s: Ints | int) -> pl.DataFrame:
+        """least = min(was, floor), with no upper bound."""
+        return activities(kind, start, end, np.minimum(self.was(start, end), floor_s), UNBOUNDED)
+
+    def fixed(self, kind: str, start: Events, end: Events) -> pl.DataFrame:
+        was = self.was(start, end)
+        return activities(kind, start, end, was, was)
+
+
+def successive(rows: pl.DataFrame, group: Sequence[str], order: Sequence[str]) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Each row that has a successor in its group, and that successor."""
+    rows = rows.sort(*group, *order)
+    follows = pl.all_horizontal(pl.col(name) == pl.col(name).shift(1) for name in group).fill_null(False)
+    second = np.flatnonzero(rows.select(follows).to_series().to_numpy())
+    return rows[second - 1], rows[second]

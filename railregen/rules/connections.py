@@ -1,0 +1,134 @@
+"""Rules that keep passengers' connections."""
+
+import numpy as np
+import polars as pl
+
+from railregen.checked import Checked
+from railregen.rules.activities import UNBOUNDED, Day, activities, stack
+from schemas.findings import Findings
+
+# Past this wait, nobody plans on the change.
+LONGEST_WAIT_S = 1800
+TIMED, NEEDS_TIME, IMPOSSIBLE, STAY_SEATED = 1, 2, 3, 4
+NARROWED_BY = ("from_trip_id", "to_trip_id", "from_route_id", "to_route_id")
+
+
+def _visits(calls: pl.DataFrame, side: str) -> pl.DataFrame:
+    """Where passengers alight ('from') or board ('to'), each once by its stop and once by its station."""
+    event, end, step = ("arrival", "is_first", 1) if side == "from" else ("departure", "is_last", -1)
+    rows = calls.with_columns(neighbour=pl.col("station").shift(step)).filter(~pl.col(end), ~pl.col("passes"))
+    kept = {"event": event, "s": f"{event}_s", "trip_id": "template_id", "train": "trip_id"}
+    kept |= {name: name for name in ("trip", "day", "route_id", "station", "neighbour")}
+    return pl.concat(
+        rows.select(**{f"{side}_{new}": old for new, old in (kept | {"stop_id": place}).items()})
+        for place in ("stop_id", "parent_station")
+    ).drop_nulls(f"{side}_stop_id")
+
+
+def _first_onward(arrivals: pl.DataFrame, departures: pl.DataFrame, on: list[str]) -> pl.DataFrame:
+    """For each arrival, the first departure from `need_s` later, on each other line that leaves the place `on`."""
+    line = [*on, "to_route_id", "to_neighbour"]
+    wanted = arrivals.join(departures.select(line).unique(), on=on).filter(
+        # Nobody changes to ride back, or to ride on with the line that they came by.
+        pl.col("to_neighbour") != pl.col("from_neighbour"),
+        ~((pl.col("to_route_id") == pl.col("from_route_id")) & pl.col("rides_on").eq_missing(pl.col("to_neighbour"))),
+    )
+    return (
+        wanted.with_columns(ready_s=pl.col("from_s") + pl.col("need_s"))
+        .sort("ready_s")
+        .join_asof(
+            departures.select(*line, "to_s", "to_event", "to_trip", "to_trip_id").sort("to_s", "to_event"),
+            left_on="ready_s",
+            right_on="to_s",
+            by=line,
+            strategy="forward",
+            check_sortedness=False,
+        )
+        .filter(pl.col("to_trip") != pl.col("from_trip"))
+        .sort("from_event", "to_event")
+    )
+
+
+def _arrivals(calls: pl.DataFrame) -> pl.DataFrame:
+    onward = calls.select(from_event="arrival", rides_on=pl.when(~pl.col("is_last")).then(pl.col("station").shift(-1)))
+    return _visits(calls, "from").join(onward, on="from_event")
+
+
+def transfer_rules(day: Day) -> pl.DataFrame:
+    """departure - arrival >= least_s, for the changes that transfers.txt promises and the original timetable offers.
+
+    The floor is min_transfer_time or, without one, min_connection_s. Where several rows cover a change, the most
+    specific one holds, as in GTFS.
+    """
+    transfers = day.feed.transfers.rows.with_columns(
+        rank=pl.sum_horizontal(pl.col(name).is_not_null() * (3 if "trip" in name else 1) for name in NARROWED_BY),
+        need_s=pl.when(pl.col("transfer_type") == NEEDS_TIME).then("min_transfer_time").fill_null(0),
+    )
+    if not day.rules.transfers or transfers.is_empty():
+        return stack([])
+    arrivals, departures = _arrivals(day.calls), _visits(day.calls, "to")
+    by_trips = pl.col("from_trip_id").is_not_null() & pl.col("to_trip_id").is_not_null()
+    rules = transfers.rename({name: f"only_{name}" for name in NARROWED_BY})
+
+    def agrees(*names: str, prefix: str = "only_") -> pl.Expr:
+        return pl.all_horizontal((pl.col(prefix + name) == pl.col(name)).fill_null(True) for name in names)
+
+    named = (
+        transfers.filter(by_trips)
+        .rename({name: f"only_{name}" for name in ("from_stop_id", "to_stop_id")})
+        .join(arrivals, on="from_trip_id")
+        .join(departures, on="to_trip_id")
+        .filter(agrees("from_stop_id", "to_stop_id"), (pl.col("to_s") - pl.col("from_s")).is_between(0, 2 * LONGEST_WAIT_S))
+        .filter(pl.col("only_to_stop_id").is_not_null() | (pl.col("from_station") == pl.col("to_station")))
+    )
+    general = rules.filter(transfers.select(~by_trips).to_series()).join(arrivals, on="from_stop_id")
+    general = _first_onward(general.filter(agrees("from_trip_id", "from_route_id")), departures, ["to_stop_id"])
+    general = general.filter(agrees("to_trip_id", "to_route_id"), pl.col("to_s") - pl.col("ready_s") <= LONGEST_WAIT_S)
+    columns = ("from_event", "to_event", "rank", "transfer_type", "min_transfer_time")
+    changes = (
+        pl.concat([named.select(columns), general.select(columns)])
+        .filter(pl.col("rank") == pl.col("rank").max().over("from_event", "to_event"))
+        .filter(pl.col("transfer_type").is_in([TIMED, NEEDS_TIME, STAY_SEATED]) | pl.col("min_transfer_time").is_not_null())
+        .filter(pl.col("transfer_type").ne_missing(IMPOSSIBLE))
+        .sort(columns)
+        .unique(maintain_order=True)
+    )
+    start, end = changes["from_event"], changes["to_event"]
+    floor_s = changes["min_transfer_time"].fill_null(pl.Series(day.floor("min_connection_s", start, end)))
+    return day.at_least("connection", start, end, floor_s.to_numpy())
+
+
+def interchange_rules(day: Day) -> pl.DataFrame:
+    """lo <= departure - arrival <= hi, for each change at a station whose original time is in `interchange_s`."""
+    if day.rules.interchange_s is None:
+        return stack([])
+    least_s, most_s = day.rules.interchange_s
+    arrivals = _arrivals(day.calls).unique("from_event").with_columns(to_station="from_station", need_s=least_s)
+    changes = _first_onward(arrivals, _visits(day.calls, "to").unique("to_event"), ["to_station"])
+    changes = changes.filter(pl.col("to_s") - pl.col("from_s") <= most_s)
+    return activities("connection", changes["from_event"], changes["to_event"], least_s, most_s)
+
+
+def table_rules(day: Day, table: Checked, findings: Findings) -> pl.DataFrame:
+    """min_s <= departure - arrival <= max_s as the user's table says, whether or not the original keeps it."""
+    rows = table.rows.with_columns(to_stop_id=pl.coalesce("to_stop_id", "from_stop_id"))
+    findings.each("error", table.file, rows.filter(pl.col("min_s") > pl.col("max_s")), "min_s {min_s} is above max_s {max_s}.")
+    known = pl.concat([day.feed.trips.mentioned("trip_id")["trip_id"], day.calls["trip_id"]]).drop_nulls().implode()
+    today = day.calls.filter(pl.col("day") == 0)
+    for side, verb in (("from", "alight from"), ("to", "board")):
+        trip, stop = f"{side}_trip_id", f"{side}_stop_id"
+        findings.each("error", table.file, rows.filter(~pl.col(trip).is_in(known)), f"trip {{{trip}}} is not in the feed.")
+        runs = pl.col(trip).is_in(today["trip_id"].implode())
+        idle = rows.filter(pl.col(trip).is_in(known), ~runs)
+        findings.each("warning", table.file, idle, f"trip {{{trip}}} does not run with the studied ones, so the row is unused.")
+        visits = _visits(today, side).select(stop, f"{side}_event", f"{side}_s", pl.col(f"{side}_train").alias(trip))
+        rows = rows.filter(runs).join(visits, on=[trip, stop], how="left", maintain_order="left")
+        absent = pl.col(f"{side}_event").is_null()
+        findings.each("error", table.file, rows.filter(absent), f"nobody can {verb} trip {{{trip}}} at {{{stop}}}.")
+        rows = rows.filter(~absent)
+    # A loop calls at a stop twice: the nearer pair is meant.
+    rows = rows.sort("line", (pl.col("to_s") - pl.col("from_s")).abs()).unique("line", keep="first", maintain_order=True)
+    start, end = rows["from_event"], rows["to_event"]
+    usual_s = np.minimum(day.was(start, end), day.floor("min_connection_s", start, end)).clip(0)
+    least_s = rows.select(pl.coalesce("min_s", pl.min_horizontal(pl.Series(usual_s), "max_s"))).to_series()
+    return activities("connection", start, end, least_s, rows["max_s"].fill_null(UNBOUNDED))

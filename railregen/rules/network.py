@@ -1,0 +1,118 @@
+"""All of a day's rules in one table."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from railregen.arrays import Ints
+from railregen.profiles.library import Library
+from railregen.rules import connections, spacing, trip
+from railregen.rules.activities import MIDNIGHT, UNBOUNDED, Day, stack
+from railregen.rules.turnarounds import turnaround_rules
+from schemas.clock import DAY_S
+from schemas.study import Margins
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """What a timetable must obey.
+
+    activities:  least_s <= time of to_event - time of from_event + offset_s <= most_s
+    choices:     time of to_event - time of from_event is one of `allowed_s`
+    grid:        time of each event = its `grid_offset_s`, modulo `grid_s`
+    """
+
+    activities: pl.DataFrame
+    choices: pl.DataFrame
+    grid_s: int
+    grid_offset_s: Ints
+
+
+def rules_between_trips(day: Day, turns: pl.DataFrame, hidden_s: Ints) -> pl.DataFrame:
+    """Those that depend on which other trains run. `hidden_s` is the dwell hidden before each event."""
+    rows = stack(
+        [
+            spacing.segment_rules(day, hidden_s),
+            spacing.platform_rules(day, hidden_s),
+            spacing.single_track_rules(day),
+            turnaround_rules(day, turns),
+            connections.transfer_rules(day),
+            connections.interchange_rules(day),
+        ]
+    )
+    return rows.unique(maintain_order=True)
+
+
+def build_network(day: Day, turns: pl.DataFrame, runs: pl.DataFrame, library: Library, listed: pl.DataFrame, interpolate: bool) -> Network:
+    """`listed` holds the activities of the user's table of connections."""
+    hidden_s = np.zeros(len(day.times), np.int64)
+    hidden_s[runs["to_event"].to_numpy()] = runs["hidden_s"].to_numpy()
+    rows = stack(
+        [
+            trip.run_rules(day, runs),
+            trip.crossing_rules(runs),
+            trip.dwell_rules(day),
+            trip.journey_rules(day),
+            rules_between_trips(day, turns, hidden_s),
+            listed,
+            trip.shift_rules(day),
+            trip.never_earlier_rules(day),
+            trip.lock_rules(day),
+        ]
+    )
+    rows = _tie_days(rows, day.calls)
+    studied = 2 * day.calls["studied"].sum()
+    rows = rows.filter(pl.any_horizontal(pl.col("from_event", "to_event").is_between(0, studied - 1)))
+    rows = pl.concat([_with_margins(rows, day.rules.margins), trip.fixed_rules(day).with_columns(offset_s=pl.lit(0, pl.Int64))])
+    return Network(rows, _choices(runs.clear() if interpolate else runs, library), day.rules.grid_s, _grid_offsets(day, rows))
+
+
+def _tie_days(rows: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFrame:
+    """Yesterday's run of a studied trip has the same rows in the feed, so it moves with today's, a day apart."""
+    today = calls.filter("studied").select("trip_id", "stop_sequence", twin="call")
+    twins = calls.join(today, on=["trip_id", "stop_sequence"], how="left", maintain_order="left")
+    call = twins.select(pl.coalesce("twin", "call")).to_series().to_numpy()
+    offset_s = twins.select(pl.col("twin").is_not_null() * pl.col("day") * DAY_S).to_series().to_numpy()
+    event = np.append(np.column_stack([2 * call, 2 * call + 1]).ravel(), MIDNIGHT)
+    offset_s = np.append(offset_s.repeat(2), 0)
+    start, end = rows["from_event"].to_numpy(), rows["to_event"].to_numpy()
+    rows = rows.with_columns(from_event=event[start], to_event=event[end], offset_s=offset_s[end] - offset_s[start])
+    return rows.filter(pl.col("from_event") != pl.col("to_event")).unique(maintain_order=True)
+
+
+def _with_margins(rows: pl.DataFrame, margins: Margins) -> pl.DataFrame:
+    """An uncertain bound holds at its tightest end. A time that is fixed has no bounds to be unsure of."""
+    for key, (above_s, below_s) in margins:
+        applies = (pl.col("kind") == key.removesuffix("_s")) & (pl.col("least_s") < pl.col("most_s"))
+        rows = rows.with_columns(
+            least_s=pl.col("least_s") + applies * above_s,
+            most_s=pl.col("most_s") - (applies & (pl.col("most_s") < UNBOUNDED)) * below_s,
+        )
+    return rows
+
+
+def _choices(runs: pl.DataFrame, library: Library) -> pl.DataFrame:
+    """The listed run times and the run's own, wherever these leave a gap."""
+    listed_s = pl.Series([source.listed_s for source in library.sources], dtype=pl.List(pl.Int64))
+    runs = runs.filter(~pl.col("is_simulated"), pl.col("from_event") != pl.col("to_event"))
+    moving_s = pl.concat_list(listed_s.gather(runs["segment"]), "was_s").list.unique().list.sort()
+    choices = runs.select("from_event", "to_event", allowed_s=moving_s + (pl.col("stand_s") - pl.col("lead_s")))
+    allowed = pl.col("allowed_s").list
+    return choices.filter(allowed.len() <= allowed.max() - allowed.min())
+
+
+def _grid_offsets(day: Day, rows: pl.DataFrame) -> Ints:
+    """0, but for events that cannot be put on the grid: the locked ones, and those at a fixed time from another."""
+    offset_s = np.zeros(len(day.times), np.int64)
+    if day.rules.grid_s > 1:
+        is_fixed = pl.col("least_s") == pl.col("most_s")
+        pinned = rows.filter(is_fixed, pl.col("from_event") == MIDNIGHT)["to_event"].to_numpy()
+        offset_s[pinned] = day.times[pinned]
+        firsts = day.calls.filter("is_first")["arrival"].to_numpy()
+        offset_s[firsts] = offset_s[firsts + 1] - day.was(firsts, firsts + 1)
+        follows = rows.filter(is_fixed, pl.col("from_event") + 1 == pl.col("to_event"), pl.col("from_event") >= 0)
+        follows = follows.filter(~pl.col("from_event").is_in(firsts), ~pl.col("to_event").is_in(pinned))
+        for event, gap_s in follows.sort("to_event").select("to_event", "least_s").rows():
+            offset_s[event] = offset_s[event - 1] + gap_s
+    return offset_s % day.rules.grid_s

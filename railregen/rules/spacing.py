@@ -1,0 +1,140 @@
+"""Rules that keep trains apart on the same track."""
+
+from collections import defaultdict
+
+import numpy as np
+import polars as pl
+
+from railregen.arrays import Ints
+from railregen.rules.activities import Day, stack, successive
+from railregen.timetable.scope import at_stops
+
+SEGMENT = ("stop_id", "next_stop_id")
+IN_ORDER = ("departure_s", "next_arrival_s", "trip_id")
+
+
+def _followers(day: Day) -> tuple[pl.Series, pl.Series]:
+    """The departures of successive runs on a segment: among the studied trips, and among all trains."""
+    legs = day.calls.with_columns(next_stop_id=pl.col("stop_id").shift(-1), next_arrival_s=pl.col("arrival_s").shift(-1))
+    legs = legs.filter("on_rails", ~pl.col("is_last"))
+    pairs = [successive(among, SEGMENT, IN_ORDER) for among in (legs.filter("studied"), legs)]
+    both = pl.concat(pl.DataFrame({"first": first["departure"], "second": second["departure"]}) for first, second in pairs)
+    both = both.unique(maintain_order=True)
+    return both["first"], both["second"]
+
+
+def _headway(day: Day, start: pl.Series, end: pl.Series) -> pl.DataFrame:
+    one, other = day.at("headway_s", start), day.at("headway_s", end)
+    stricter = np.column_stack([np.maximum(one[:, 0], other[:, 0]), np.minimum(one[:, 1], other[:, 1])])
+    return day.window("headway", start, end, stricter, day.floor("min_headway_s", start, end))
+
+
+def _clearance(kind: str, day: Day, leaves: pl.Series, arrives: pl.Series, hidden_s: Ints) -> pl.DataFrame:
+    """A train whose dwell is hidden in its run time is at the platform that much sooner."""
+    floor_s = day.floor("min_clearance_s", leaves, arrives) + hidden_s[arrives.to_numpy()]
+    return day.at_least(kind, leaves, arrives, floor_s)
+
+
+def segment_rules(day: Day, hidden_s: Ints) -> pl.DataFrame:
+    """For successive runs on a segment, at both its stops.
+
+    headway:    least_s <= second departure - first departure <= most_s, and so for their arrivals
+    clearance:  second's arrival - first's departure >= least_s
+    """
+    first, second = _followers(day)
+    return stack(
+        [
+            _headway(day, first, second),
+            _headway(day, first + 1, second + 1),
+            _clearance("clearance", day, first, second - 1, hidden_s),
+            _clearance("clearance", day, first + 2, second + 1, hidden_s),
+        ]
+    )
+
+
+def platform_rules(day: Day, hidden_s: Ints) -> pl.DataFrame:
+    """Successive trains at a platform that share no segment there keep their order and their spacing.
+
+    second's arrival - first's departure >= least_s, as for clearance; and between their arrivals, and between their
+    departures, at least the least headway.
+    """
+    calls = _with_platforms(day.calls.filter("on_rails"))
+    first, second = successive(calls, ("platform",), ("departure_s", "arrival_s", "trip_id"))
+    same_way = (first["last_stop_id"] == second["last_stop_id"]) | (first["next_stop_id"] == second["next_stop_id"])
+    # A train that ends its trip and starts the next at one platform is not two trains.
+    turns = first["is_last"] & second["is_first"]
+    first, second = (side.filter(~same_way.fill_null(False), ~turns) for side in (first, second))
+    headways = [
+        day.at_least("platform", first[event], second[event], day.floor("min_headway_s", first[event], second[event]))
+        for event in ("arrival", "departure")
+    ]
+    return stack([_clearance("platform", day, first["departure"], second["arrival"], hidden_s), *headways])
+
+
+def _with_platforms(calls: pl.DataFrame) -> pl.DataFrame:
+    """Number the platforms: a stop may stand for both directions, or for several lines of an interchange.
+
+    Two stopping patterns use one platform of a stop if they head the same way: they have another station in common
+    on the same side of it. Where the feed has several stops for the station, and no train at this stop heads against
+    another, the stop is one platform.
+    """
+    patterns = calls.group_by("trip", maintain_order=True).agg("stop_id", "station")
+    patterns = patterns.with_columns(pattern=pl.col("stop_id").list.join("\0").rank("dense"))
+    visits: dict[str, list[tuple[int, int, list[str], list[str]]]] = defaultdict(list)
+    for pattern, stops, stations in patterns.unique("pattern").sort("pattern").select("pattern", "stop_id", "station").rows():
+        for index, stop in enumerate(stops):
+            visits[stop].append((pattern, index, stations[:index][::-1], stations[index + 1 :]))
+    divided = set(calls.filter(pl.col("stop_id").n_unique().over("station") > 1)["stop_id"])
+    numbered = [
+        (pattern, index, f"{stop}/{side}")
+        for stop, uses in visits.items()
+        for (pattern, index, _, _), side in zip(uses, _sides([use[2:] for use in uses], stop in divided), strict=True)
+    ]
+    platforms = pl.DataFrame(numbered, {"pattern": pl.UInt32, "index": pl.Int64, "platform": pl.String}, orient="row")
+    return (
+        calls.with_columns(
+            index=pl.int_range(pl.len()).over("trip"),
+            last_stop_id=pl.when(~pl.col("is_first")).then(pl.col("stop_id").shift(1)),
+            next_stop_id=pl.when(~pl.col("is_last")).then(pl.col("stop_id").shift(-1)),
+        )
+        .join(patterns.select("trip", "pattern"), on="trip")
+        .join(platforms, on=["pattern", "index"])
+    )
+
+
+def _sides(uses: list[tuple[list[str], list[str]]], is_divided: bool) -> list[int]:
+    """A platform number for each (stations behind, stations ahead), both nearest first."""
+    sets = [(set(behind), set(ahead)) for behind, ahead in uses]
+    side = list(range(len(uses)))
+    any_against = False
+    for one, (behind, ahead) in enumerate(uses):
+        for other, (other_behind, other_ahead) in enumerate(uses[:one]):
+            against = (behind and behind[:1] == other_ahead[:1]) or (ahead and ahead[:1] == other_behind[:1])
+            any_against |= bool(against)
+            if not against and side[one] != side[other] and any(a & b for a, b in zip(sets[one], sets[other], strict=True)):
+                old, new = side[one], side[other]
+                side = [new if number == old else number for number in side]
+    return [0] * len(uses) if is_divided and not any_against else side
+
+
+def single_track_rules(day: Day) -> pl.DataFrame:
+    """second enters - first has left >= least_s, for opposing trains on a listed stretch."""
+    parts = []
+    for stretch in day.rules.single_track:
+        place = pl.coalesce(pl.when(at_stops([stop])).then(index) for index, stop in enumerate(stretch.stops))
+        calls = day.calls.filter("on_rails").with_columns(place=place).drop_nulls("place")
+        steps = calls.with_columns(
+            way=(pl.col("place").shift(-1) - pl.col("place")).sign(),
+            leaves=pl.col("arrival").shift(-1),
+            leaves_s=pl.col("arrival_s").shift(-1),
+            is_step=pl.col("trip") == pl.col("trip").shift(-1),
+        ).filter("is_step", pl.col("way") != 0)
+        passages = steps.group_by(passage=pl.struct("trip", "way").rle_id()).agg(
+            pl.col("trip", "way", "departure", "departure_s").first(), pl.col("leaves", "leaves_s").last()
+        )
+        # Against every train of the last group that went the other way: the last to enter need not be last to leave.
+        passages = passages.sort("departure_s", "leaves_s", "trip").with_columns(group=pl.col("way").rle_id())
+        opposing = passages.with_columns(pl.col("group") + 1).join(passages, on="group", maintain_order="left_right")
+        opposing = opposing.filter(pl.col("trip") != pl.col("trip_right"))
+        parts.append(day.at_least("single_track", opposing["leaves"], opposing["departure_right"], stretch.min_gap_s))
+    return stack(parts)

@@ -1,0 +1,93 @@
+"""Rules within one trip, and those that tie an event to the clock."""
+
+import numpy as np
+import polars as pl
+
+from railregen.rules.activities import MIDNIGHT, UNBOUNDED, Day, activities, stack
+from railregen.timetable.scope import in_scope
+
+
+def run_rules(day: Day, runs: pl.DataFrame) -> pl.DataFrame:
+    """least_s <= arrival - departure <= most_s, and between the shortest and the longest simulated run.
+
+    A run that no profile covers keeps its time. A run through several stops changes only after the last of them.
+    """
+    start, end = runs["from_event"], runs["to_event"]
+    beyond_s = (runs["stand_s"] - runs["lead_s"]).to_numpy()
+    floor_s = np.maximum(runs["shortest_s"].to_numpy() + beyond_s, 1)
+    rows = day.window("run", start, end, day.at("run_s", start), floor_s)
+    rows = rows.with_columns(
+        kind=pl.when(runs["is_crossing"]).then(pl.lit("crossing")).otherwise("kind"),
+        most_s=pl.min_horizontal("most_s", runs["longest_s"] + pl.Series(beyond_s)),
+    )
+    kept = runs.filter("is_kept")
+    passed = day.calls.filter("studied", ~pl.col("is_first"), ~pl.col("arrival").is_in(end.implode()))["arrival"]
+    return stack(
+        [
+            rows.filter(~runs["is_kept"], start != end),
+            day.fixed("run", kept["from_event"], kept["to_event"]),
+            day.fixed("run", passed - 1, passed),
+        ]
+    )
+
+
+def crossing_rules(runs: pl.DataFrame) -> pl.DataFrame:
+    """next trip's first arrival - last departure >= the time of the crossing-over, where that time is fixed."""
+    moves = runs.filter(pl.col("from_event") == pl.col("to_event"))
+    return activities("crossing", moves["from_event"], moves["next_event"], moves["was_s"], UNBOUNDED)
+
+
+def dwell_rules(day: Day) -> pl.DataFrame:
+    """least_s <= departure - arrival <= most_s; fixed at a trip's ends and where it passes."""
+    is_fixed = pl.any_horizontal("is_first", "is_last", "passes")
+    stops, others = day.calls.filter("studied", ~is_fixed), day.calls.filter("studied", is_fixed)
+    arrival = stops["arrival"]
+    return stack(
+        [
+            day.window("dwell", arrival, stops["departure"], day.at("dwell_s", arrival), day.at("min_dwell_s", arrival)),
+            day.fixed("dwell", others["arrival"], others["departure"]),
+        ]
+    )
+
+
+def journey_rules(day: Day) -> pl.DataFrame:
+    """least_s <= last arrival - first departure <= most_s."""
+    first, last = day.calls.filter("studied", "is_first")["departure"], day.calls.filter("studied", "is_last")["arrival"]
+    return day.window("journey", first, last, day.at("journey_s", first))
+
+
+def shift_rules(day: Day) -> pl.DataFrame:
+    """|time - original time| <= shift_s, and not before the day's midnight, which GTFS cannot write."""
+    events = np.arange(2 * day.calls["studied"].sum())
+    was, shift_s = day.times[events], day.at("shift_s", events)
+    return activities("shift", MIDNIGHT, events, np.maximum(was - shift_s, 0), was + shift_s)
+
+
+def never_earlier_rules(day: Day) -> pl.DataFrame:
+    """departure >= published departure, wherever a passenger can board."""
+    events = day.calls.filter("studied", ~pl.col("is_last"), ~pl.col("passes"))["departure"].to_numpy()
+    events = events[day.at("never_earlier", events) > 0]
+    return activities("never_earlier", MIDNIGHT, events, day.times[events], UNBOUNDED)
+
+
+def lock_rules(day: Day) -> pl.DataFrame:
+    """time = original time, for locked calls and for the whole of each route's first and last train at each stop."""
+    calls = day.calls.filter("studied")
+    locked = [in_scope(lock, day.feed) for lock in day.rules.lock]
+    parts = [_pinned("lock", day, calls.filter(pl.any_horizontal(locked)))] if locked else []
+    if day.rules.keep_first_and_last:
+        boarding = calls.with_columns(towards=pl.col("station").shift(-1)).filter(~pl.col("is_last"), ~pl.col("passes"))
+        time = pl.col("departure_s")
+        outermost = boarding.filter(((time == time.min()) | (time == time.max())).over("route_id", "station", "towards"))
+        parts.append(_pinned("first_and_last", day, calls.filter(pl.col("trip").is_in(outermost["trip"].implode()))))
+    return stack(parts)
+
+
+def fixed_rules(day: Day) -> pl.DataFrame:
+    """time = original time, for trips that are not retimed."""
+    return _pinned("not_retimed", day, day.calls.filter(~pl.col("studied")))
+
+
+def _pinned(kind: str, day: Day, calls: pl.DataFrame) -> pl.DataFrame:
+    events = calls.select("arrival", "departure").to_numpy().ravel()
+    return activities(kind, MIDNIGHT, events, day.times[events], day.times[events])

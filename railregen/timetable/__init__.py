@@ -1,0 +1,1 @@
+"""From a GTFS feed to the calls of one service day."""

@@ -1,0 +1,39 @@
+"""Which services run on which dates."""
+
+import datetime as dt
+from collections import defaultdict
+
+import polars as pl
+
+from railregen.timetable.feed import Feed
+from schemas.gtfs import WEEKDAYS
+
+DAY = dt.timedelta(days=1)
+
+
+class Calendar:
+    def __init__(self, feed: Feed) -> None:
+        self._weekly = feed.calendar.rows
+        self._exceptions: dict[dt.date, dict[str, bool]] = defaultdict(dict)
+        for service, date, kind in feed.calendar_dates.rows.select("service_id", "date", "exception_type").rows():
+            self._exceptions[date][service] = kind == 1
+        self._services: dict[dt.date, frozenset[str]] = {}
+
+    def services(self, date: dt.date) -> frozenset[str]:
+        if date not in self._services:
+            in_season = pl.lit(date).is_between("start_date", "end_date")
+            weekly = self._weekly.filter(in_season, pl.col(WEEKDAYS[date.weekday()]) == 1)["service_id"]
+            runs = dict.fromkeys(weekly, True) | self._exceptions.get(date, {})
+            self._services[date] = frozenset(service for service, running in runs.items() if running)
+        return self._services[date]
+
+    def telling_dates(self) -> list[dt.date]:
+        """The first date of every mix of services, and some more: the mix repeats weekly between changes."""
+        changes = {*self._weekly["start_date"], *self._weekly["end_date"], *self._exceptions}
+        inside = (change for change in changes if dt.MINYEAR < change.year < dt.MAXYEAR)
+        return sorted({change + days * DAY for change in inside for days in range(-1, 10)})
+
+    def busiest(self, trips_of_service: dict[str, int]) -> dt.date | None:
+        """The first of the dates with the most trips."""
+        trips = {d: sum(trips_of_service.get(s, 0) for s in self.services(d)) for d in self.telling_dates()}
+        return max(trips, key=trips.__getitem__) if any(trips.values()) else None

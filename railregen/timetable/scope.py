@@ -1,0 +1,50 @@
+"""Which calls an override or a lock applies to."""
+
+from collections.abc import Iterable
+
+import polars as pl
+
+from railregen.timetable.feed import Feed
+from schemas.clock import DAY_S
+from schemas.findings import Findings, suggest
+from schemas.study import Scope, Study
+
+
+def at_stops(names: Iterable[str]) -> pl.Expr:
+    """A station's name covers its platforms."""
+    return pl.any_horizontal(pl.col("stop_id", "parent_station").is_in(list(names)).fill_null(False))
+
+
+def in_scope(scope: Scope, feed: Feed) -> pl.Expr:
+    """A period holds the calls that depart in it, by the clock: from its start up to, not including, its end."""
+    matches = pl.col("trip_id").is_not_null()
+    if scope.routes:
+        matches &= pl.col("route_id").is_in([route for name in scope.routes for route in feed.routes_named(name)])
+    if scope.trips:
+        matches &= pl.any_horizontal(pl.col("trip_id", "template_id").is_in(scope.trips))
+    if scope.stops:
+        matches &= at_stops(scope.stops)
+    if scope.between:
+        start_s, end_s = scope.between
+        matches &= (pl.col("departure_s") - start_s) % DAY_S < (end_s - start_s if end_s > start_s else (end_s - start_s) % DAY_S)
+    return matches
+
+
+def check_scopes(study: Study, feed: Feed, calls: pl.DataFrame, findings: Findings) -> None:
+    """A mistyped name would leave a rule without effect, so it is a fault."""
+    known = {
+        "routes": set(feed.routes.mentioned("route_id", "route_short_name").to_numpy().ravel()) - {None},
+        "trips": {*feed.trips.mentioned("trip_id")["trip_id"].drop_nulls(), *calls["trip_id"].unique()},
+        "stops": {*feed.stops.mentioned("stop_id")["stop_id"].drop_nulls(), *calls["parent_station"].drop_nulls()},
+    }
+    for table, key in (("rules", "override"), ("rules", "lock"), ("rules", "single_track"), ("train", "override")):
+        for index, entry in enumerate(getattr(getattr(study, table), key)):
+            strangers = [(kind, name) for kind in known for name in getattr(entry, kind, ()) if name not in known[kind]]
+            for kind, name in strangers:
+                findings.error(
+                    f"{table}.{key} names {kind[:-1]} {name}, which is not in the feed.{suggest(name, known[kind])}",
+                    *study.place(table, key, index, kind),
+                )
+            applies = in_scope(entry, feed) if isinstance(entry, Scope) else at_stops(entry.stops)
+            if not strangers and calls.filter("studied", applies).is_empty():
+                findings.warn(f"this {table}.{key} applies to no call that is studied.", *study.place(table, key, index))

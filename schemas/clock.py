@@ -1,0 +1,9 @@
+"""Times of a service day: seconds after its midnight, which may pass 24:00:00."""
+
+DAY_S = 86_400
+
+
+def clock(seconds: int) -> str:
+    """25:01:00 for 90,060."""
+    sign, rest = ("-" if seconds < 0 else ""), abs(int(seconds))
+    return f"{sign}{rest // 3600:02}:{rest // 60 % 60:02}:{rest % 60:02}"

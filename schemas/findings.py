@@ -1,0 +1,117 @@
+"""What validation has to say, and the errors that carry it to the user."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from typing import TYPE_CHECKING, Any, Literal
+
+if TYPE_CHECKING:
+    import polars as pl
+
+Severity = Literal["error", "warning", "assumption"]
+
+KEPT_PER_KIND = 10_000
+SHOWN_PER_KIND = 10
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One fault, doubt or assumption, at its place in a user's file. Findings of one `kind` are listed together."""
+
+    severity: Severity
+    message: str
+    file: str | None = None
+    line: int | None = None
+    remedy: str = ""
+    kind: str = ""
+
+    def __str__(self) -> str:
+        place = f"{self.file} line {self.line}" if self.line else self.file
+        return f"{place}: {self.message}" if place else self.message
+
+
+def describe(findings: Iterable[Finding], shown: int | None = SHOWN_PER_KIND) -> list[str]:
+    """One line per finding, up to `shown` of each kind; the last of a kind counts the rest and gives the way out."""
+    kinds: dict[tuple[str | None, str], list[Finding]] = {}
+    for finding in findings:
+        kinds.setdefault((finding.file, finding.kind or str(finding)), []).append(finding)
+    lines: list[str] = []
+    for alike in kinds.values():
+        texts = [str(finding) for finding in alike[:shown]]
+        more = f"{len(alike) - len(texts):,} more like it." if len(alike) > len(texts) else ""
+        lines += [*texts[:-1], " ".join(filter(None, [texts[-1], more, alike[0].remedy]))]
+    return lines
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """' Did you mean …?' with the nearest known word, or nothing."""
+    nearest = get_close_matches(word, list(known), n=1, cutoff=0.5)
+    return f" Did you mean {nearest[0]}?" if nearest else ""
+
+
+def some(names: Sequence[object], most: int = 5) -> str:
+    """'a, b, c and 12 more'."""
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(map(str, names[:most])) + rest
+
+
+class RailregenError(Exception):
+    """A failure that is explained in words: `findings` holds them, `exit_status` is what the command returns."""
+
+    exit_status = 1
+
+    def __init__(self, findings: str | Sequence[Finding]) -> None:
+        self.findings = [Finding("error", findings)] if isinstance(findings, str) else list(findings)
+        super().__init__(self.findings)
+
+    def __str__(self) -> str:
+        return "\n".join(describe(finding for finding in self.findings if finding.severity == "error"))
+
+
+class InputError(RailregenError):
+    """The study, or a file that it names, has faults."""
+
+    exit_status = 2
+
+
+class RulesError(RailregenError):
+    """A timetable breaks rules, or no timetable can obey them all."""
+
+    exit_status = 3
+
+
+def fault(message: str, file: str | None = None, line: int | None = None, remedy: str = "") -> InputError:
+    """An error with one finding, for a fault after which the file cannot be read on."""
+    return InputError([Finding("error", message, file, line, remedy)])
+
+
+@dataclass
+class Findings:
+    """Collects findings, so that all faults are reported at once."""
+
+    items: list[Finding] = field(default_factory=list)
+
+    def error(self, message: str, file: str | None = None, line: int | None = None, remedy: str = "") -> None:
+        self.items.append(Finding("error", message, file, line, remedy))
+
+    def warn(self, message: str, file: str | None = None, line: int | None = None, remedy: str = "") -> None:
+        self.items.append(Finding("warning", message, file, line, remedy))
+
+    def assume(self, message: str, file: str | None = None, remedy: str = "") -> None:
+        self.items.append(Finding("assumption", message, file, None, remedy))
+
+    def each(self, severity: Severity, file: str | None, rows: "pl.DataFrame", template: str, remedy: str = "") -> None:
+        """One finding per row, at the row's `line`, with `template` filled from its columns."""
+        row: Mapping[str, Any]
+        for row in rows.head(KEPT_PER_KIND).iter_rows(named=True):
+            self.items.append(Finding(severity, template.format_map(row), file, row.get("line"), remedy, template))
+        if rows.height > KEPT_PER_KIND:
+            self.items.append(Finding(severity, f"{rows.height - KEPT_PER_KIND:,} further rows are not listed.", file))
+
+    @property
+    def errors(self) -> int:
+        return sum(finding.severity == "error" for finding in self.items)
+
+    def raise_errors(self) -> None:
+        if self.errors:
+            raise InputError(self.items)

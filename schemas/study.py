@@ -1,0 +1,269 @@
+"""The study file. Every table is frozen and refuses unknown keys."""
+
+import codecs
+import datetime as dt
+import re
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PrivateAttr,
+    Strict,
+    field_validator,
+    model_validator,
+)
+
+from schemas.clock import DAY_S
+from schemas.findings import suggest
+from schemas.train import PRESETS, Train
+
+
+def _window(window: tuple[int, int]) -> tuple[int, int]:
+    if window[0] > window[1]:
+        raise ValueError("the lower end comes first")
+    if window[0] > 0:
+        raise ValueError("a window is a change from the original timetable, so its lower end is 0 or less")
+    return window
+
+
+def _rising(pair: tuple[int, int]) -> tuple[int, int]:
+    if pair[0] > pair[1]:
+        raise ValueError("the lower end comes first")
+    return pair
+
+
+def _clock_s(value: object) -> object:
+    text = value.isoformat() if isinstance(value, dt.time) else value
+    parts = re.fullmatch(r"(\d{1,3}):([0-5]\d)(?::([0-5]\d))?", text) if isinstance(text, str) else None
+    if parts is None:
+        raise ValueError('write a time of day as "07:30" or "07:30:00"')
+    return int(parts[1]) * 3600 + int(parts[2]) * 60 + int(parts[3] or 0)
+
+
+def _date(value: object) -> object:
+    """Without this, pydantic would take 20260302 for seconds since 1970."""
+    return dt.date.fromisoformat(str(value)) if re.fullmatch(r"\d{8}", str(value)) else value
+
+
+def _names(value: object) -> object:
+    listed = value if isinstance(value, list | tuple) else [value]
+    return [str(name) if type(name) is int else name for name in listed]
+
+
+Seconds = Annotated[int, Strict(), Field(ge=0, le=DAY_S)]
+Change = Annotated[int, Strict(), Field(ge=-DAY_S, le=DAY_S)]
+Window = Annotated[tuple[Change, Change], AfterValidator(_window)]
+Number = Annotated[float, Strict()]
+Switch = Annotated[bool, Strict()]
+TimeOfDay = Annotated[int, BeforeValidator(_clock_s)]
+Names = Annotated[tuple[str, ...], BeforeValidator(_names)]
+Margin = Annotated[tuple[Seconds, Seconds], BeforeValidator(lambda v: (v, v) if isinstance(v, int) else v)]
+Method = Literal["lp", "refine"]
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Scope(Settings):
+    """Which calls an entry applies to: those that match every key given."""
+
+    routes: Names = ()
+    trips: Names = ()
+    stops: Names = ()
+    between: tuple[TimeOfDay, TimeOfDay] | None = None
+
+    @field_validator("between")
+    @classmethod
+    def _not_empty(cls, between: tuple[int, int] | None) -> tuple[int, int] | None:
+        if between and between[0] == between[1]:
+            raise ValueError("the period is empty")
+        return between
+
+
+class Timetable(Settings):
+    gtfs: Path
+    date: Annotated[dt.date, BeforeValidator(_date)] | None = None
+    routes: Annotated[Names, Field(min_length=1)] | None = None
+    skip_bad_trips: Switch = False
+    assumed_dwell_s: Annotated[Seconds, Field(le=600)] | None = None
+    distance_unit: Literal["m", "km", "mi", "ft"] | None = None
+
+
+class Simulator(Settings):
+    power: Path | None = None
+    track: Path | None = None
+    interpolate: Switch = True
+    fill_missing: Switch = False
+
+
+class TrainKeys(Train):
+    """A preset, and the keys that differ from it."""
+
+    preset: str | None = None
+
+    @field_validator("preset")
+    @classmethod
+    def _known(cls, preset: str | None) -> str | None:
+        if preset is not None and preset not in PRESETS:
+            raise ValueError(f"the presets are {', '.join(PRESETS)}.{suggest(preset, PRESETS)}")
+        return preset
+
+    def over(self, base: Train) -> Train:
+        """The given keys on top of the preset or, if none is named, of `base`."""
+        given = {key: getattr(self, key) for key in self.model_fields_set & set(Train.model_fields)}
+        return Train.model_validate((PRESETS[self.preset] if self.preset else base).model_dump() | given)
+
+
+class TrainOverride(TrainKeys, Scope):
+    """Another train or load for some trips; `name` is its name in the power file's `train` column."""
+
+    name: Annotated[str, Field(min_length=1)]
+
+
+class Trains(TrainKeys):
+    override: tuple[TrainOverride, ...] = ()
+
+    @model_validator(mode="after")
+    def _one_train_per_name(self) -> "Trains":
+        trains = self.by_name()
+        for override in self.override:
+            if override.over(trains[""]) != trains[override.name]:
+                raise ValueError(f"two different trains are named {override.name}")
+        return self
+
+    def by_name(self) -> dict[str, Train]:
+        """Every train of the study; the default one has the empty name."""
+        default = self.over(PRESETS["metro"])
+        return {"": default} | {override.name: override.over(default) for override in self.override}
+
+
+class Supply(Settings):
+    sections: Path | None = None
+    transfer_loss: Annotated[Number, Field(ge=0, le=1)] = 0.1
+
+
+class Windows(Settings):
+    """The keys that can differ from call to call."""
+
+    run_s: Window = (-5, 5)
+    dwell_s: Window = (-5, 10)
+    journey_s: Window = (-30, 0)
+    headway_s: Window = (-20, 20)
+    shift_s: Seconds = 30
+    min_dwell_s: Seconds = 15
+    min_headway_s: Seconds = 90
+    min_clearance_s: Seconds = 40
+    min_turnaround_s: Seconds = 120
+    min_connection_s: Seconds = 120
+    never_earlier: Switch = False
+
+
+class Override(Windows, Scope):
+    """Only the keys that are written apply; the others stay as `[rules]` has them."""
+
+    @model_validator(mode="after")
+    def _changes_something(self) -> "Override":
+        if not self.model_fields_set & set(Windows.model_fields):
+            raise ValueError("the override sets no rule")
+        return self
+
+
+class Lock(Scope):
+    @model_validator(mode="after")
+    def _names_something(self) -> "Lock":
+        if not (self.routes or self.trips or self.stops or self.between):
+            raise ValueError("say what to lock, with routes, trips, stops or between")
+        return self
+
+
+class SingleTrack(Settings):
+    stops: Annotated[Names, Field(min_length=2)]
+    min_gap_s: Seconds = 60
+
+
+class Margins(Settings):
+    """How far inside its lower and its upper bound each kind of rule must stay."""
+
+    run_s: Margin = (0, 0)
+    dwell_s: Margin = (0, 0)
+    journey_s: Margin = (0, 0)
+    headway_s: Margin = (0, 0)
+    shift_s: Margin = (0, 0)
+    clearance_s: Margin = (0, 0)
+    turnaround_s: Margin = (0, 0)
+    platform_s: Margin = (0, 0)
+    single_track_s: Margin = (0, 0)
+    connection_s: Margin = (0, 0)
+    crossing_s: Margin = (0, 0)
+
+
+class Rules(Windows):
+    grid_s: Annotated[Seconds, Field(ge=1, le=60)] = 1
+    keep_first_and_last: Switch = False
+    connections: Path | None = None
+    transfers: Switch = True
+    interchange_s: Annotated[tuple[Seconds, Seconds], AfterValidator(_rising)] | None = None
+    margins: Margins = Margins()
+    override: tuple[Override, ...] = ()
+    lock: tuple[Lock, ...] = ()
+    single_track: tuple[SingleTrack, ...] = ()
+
+
+class Optimize(Settings):
+    methods: Annotated[tuple[Method, ...], BeforeValidator(_names), Field(min_length=1)] = ("lp", "refine")
+    seed: Annotated[int, Strict(), Field(ge=0, lt=2**63)] = 0
+    time_limit_s: Annotated[Number, Field(gt=0)] = 900
+    jitter_s: Annotated[Number, Field(ge=0, le=600)] = 5
+    lp_window_s: Seconds = 3600
+    lp_radius_s: Seconds = 40
+    lp_partners: Literal["nearest", "all"] = "nearest"
+    sweeps: Annotated[int, Strict(), Field(ge=1, le=10_000)] = 24
+    peak_cut: Annotated[Number, Field(ge=0, lt=1)] = 0.3
+
+
+class Study(Settings):
+    name: Annotated[str, Field(min_length=1, max_length=200)]
+    encoding: str | None = None
+    timetable: Timetable
+    simulator: Simulator = Simulator()
+    train: Trains = Trains()
+    supply: Supply = Supply()
+    rules: Rules = Rules()
+    optimize: Optimize = Optimize()
+
+    _file: str | None = PrivateAttr(None)
+    _lines: dict[tuple[str | int, ...], int] = PrivateAttr(default_factory=dict)
+
+    @field_validator("encoding")
+    @classmethod
+    def _known(cls, encoding: str | None) -> str | None:
+        try:
+            b"a".decode(encoding or "ascii", "ignore")
+        except LookupError:
+            raise ValueError("no such encoding; examples are cp1252, cp1250, gbk and shift_jis") from None
+        return encoding and codecs.lookup(encoding).name
+
+    def written_in(self, file: str, lines: dict[tuple[str | int, ...], int]) -> "Study":
+        """Remember where each key stands, for messages."""
+        self._file, self._lines = file, lines
+        return self
+
+    def place(self, *key: str | int) -> tuple[str | None, int | None]:
+        """The file and line of a key or, where it is not written, of the nearest table around it."""
+        return self._file, nearest_line(self._lines, key)
+
+    def changed(self, table: str, **keys: Any) -> "Study":
+        """A copy with other values for some keys of one table, validated as the file's are."""
+        old: BaseModel = getattr(self, table)
+        new = type(old).model_validate({key: getattr(old, key) for key in old.model_fields_set} | keys)
+        return self.model_copy(update={table: new})
+
+
+def nearest_line(lines: dict[tuple[str | int, ...], int], key: tuple[str | int, ...]) -> int | None:
+    return next((lines[key[:depth]] for depth in range(len(key), 0, -1) if key[:depth] in lines), None)

@@ -1,0 +1,58 @@
+"""A table is defined once; its parsing, its Pandera checks and its warehouse comments all follow from that."""
+
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Literal
+
+if TYPE_CHECKING:
+    import pandera.polars as pa
+
+Kind = Literal["text", "integer", "number", "clock", "date", "timestamp", "boolean"]
+
+
+@dataclass(frozen=True)
+class Column:
+    """`doc` gives the meaning and the unit. `units` maps other spellings of the name to their factor to ours."""
+
+    name: str
+    kind: Kind
+    doc: str
+    required: bool = True
+    blank: bool = False
+    least: float | None = None
+    most: float | None = None
+    units: dict[str, float] = field(default_factory=dict)
+
+    def optional(self) -> "Column":
+        """The same column where it may be absent or blank."""
+        return replace(self, required=False, blank=True)
+
+    def named(self, name: str, doc: str) -> "Column":
+        return replace(self, name=name, doc=doc)
+
+
+@dataclass(frozen=True)
+class Table:
+    """No two rows may agree in all of `key`."""
+
+    name: str
+    doc: str
+    columns: tuple[Column, ...]
+    key: tuple[str, ...] = ()
+
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+    def pandera(self) -> "pa.DataFrameSchema":
+        """The checks on typed values. Each check's name completes the sentence '<column> is <value>, but …'."""
+        import pandera.polars as pa
+
+        def checks(column: Column) -> list[pa.Check]:
+            bounds = [(pa.Check.ge, "least", column.least), (pa.Check.le, "most", column.most)]
+            return [check(at, error=f"must be at {word} {at:,.10g}") for check, word, at in bounds if at is not None]
+
+        return pa.DataFrameSchema(
+            {column.name: pa.Column(checks=checks(column), nullable=column.blank) for column in self.columns},
+            unique=list(self.key) or None,
+            name=self.name,
+        )

@@ -1,0 +1,106 @@
+"""Reads a study's files, and validates them into a problem."""
+
+import hashlib
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from railregen.problem import Problem, Tables, build_problem
+from railregen.timetable.feed import Feed
+from schemas import gtfs, inputs
+from schemas.findings import Finding, Findings, InputError, RailregenError
+from schemas.study import Study
+from schemas.table import Table
+from tasks.archive import Archive, open_archive
+from tasks.cells import Cells, no_cells, read_cells
+from tasks.text import read_bytes
+from tasks.validation import validate_table
+
+
+@dataclass(frozen=True, eq=False)
+class InputFile:
+    """`role` is 'gtfs' for a file of the feed, and otherwise the name of our own table."""
+
+    role: str
+    name: str
+    content: bytes = field(repr=False)
+    cells: Cells | None = field(repr=False, default=None)
+
+    @property
+    def content_hash(self) -> str:
+        return hashlib.sha256(self.content).hexdigest()
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """Everything as it was read. `findings` has an error for each file that could not be."""
+
+    study: Study
+    archive: Archive | None
+    files: list[InputFile]
+    findings: list[Finding]
+
+    @property
+    def cells(self) -> dict[str, Cells]:
+        return {file.cells.table.name: file.cells for file in self.files if file.cells}
+
+
+def own_tables(study: Study) -> list[tuple[Table, Path]]:
+    paths = (study.simulator.power, study.supply.sections, study.simulator.track, study.rules.connections)
+    return [(table, path) for table, path in zip(inputs.OWN, paths, strict=True) if path]
+
+
+def read_inputs(study: Study) -> Inputs:
+    findings = Findings()
+    archive, files = None, []
+    try:
+        archive = open_archive(study.timetable.gtfs)
+        files = read_feed_files(archive, study.encoding, findings)
+    except InputError as error:
+        findings.items += error.findings
+    known = {name for file in files if file.cells and file.cells.table is gtfs.STOPS for name in file.cells.rows["stop_id"].drop_nulls()}
+    for table, path in own_tables(study):
+        try:
+            content = read_bytes(path)
+            cells = read_cells(content, path.name, table, findings, study.encoding, known)
+            files.append(InputFile(table.name, path.name, content, cells))
+        except InputError as error:
+            findings.items += error.findings
+    return Inputs(study, archive, files, findings.items)
+
+
+def read_feed_files(archive: Archive, encoding: str | None, findings: Findings) -> list[InputFile]:
+    cells: dict[str, Cells] = {}
+    for table in (*gtfs.REQUIRED, *gtfs.OPTIONAL):
+        name = archive.find(table.name)
+        try:
+            # Feeds often carry the optional files that they do not use, empty.
+            if name and (table in gtfs.REQUIRED or archive.files[name].strip(b"\xef\xbb\xbf\xff\xfe\0 \r\n")):
+                cells[name] = read_cells(archive.files[name], name, table, findings, encoding)
+            elif table in gtfs.REQUIRED:
+                findings.error(f"the feed has no {table.name}.txt.", archive.name)
+        except InputError as error:
+            findings.items += error.findings
+    if not (archive.find("calendar") or archive.find("calendar_dates")):
+        findings.error("the feed has neither calendar.txt nor calendar_dates.txt.", archive.name)
+    return [InputFile("gtfs", name, content, cells.get(name)) for name, content in archive.files.items()]
+
+
+def validate_feed(cells: dict[str, Cells], findings: Findings) -> Feed:
+    tables = (cells.get(t.name) or no_cells(f"{t.name}.txt", t) for t in (*gtfs.REQUIRED, *gtfs.OPTIONAL))
+    return Feed(**{found.table.name: validate_table(found, findings) for found in tables})
+
+
+def validate_inputs(read: Inputs) -> Problem:
+    """Raises `InputError` with every fault: those of each table, and those between the tables that could be read."""
+    findings, cells = Findings(list(read.findings)), read.cells
+    unread = {file.name for file in read.files if file.role == "gtfs" and not file.cells}
+    feed = validate_feed(cells, findings)
+    tables = {table.name: validate_table(cells[table.name], findings) for table in inputs.OWN if table.name in cells}
+    feed_is_whole = all(table.name in cells for table in gtfs.REQUIRED) and not any(f.file in unread for f in read.findings)
+    if not feed_is_whole:
+        raise InputError(findings.items)
+    try:
+        return build_problem(read.study, feed, Tables(**tables), findings)
+    except RailregenError as error:
+        # A fault that stops the reading must not hide those found before it.
+        raise type(error)(list(dict.fromkeys([*findings.items, *error.findings]))) from None

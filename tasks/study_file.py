@@ -1,0 +1,101 @@
+"""Reads a study file, and names the line of every fault in it."""
+
+import re
+import tomllib
+from os import PathLike
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from schemas import limits
+from schemas.findings import Finding, InputError, fault, suggest
+from schemas.study import Study, nearest_line
+from tasks.text import decode, read_bytes
+
+Key = tuple[str | int, ...]
+
+
+def read_study(path: str | PathLike[str]) -> Study:
+    """The study in a TOML file, with its paths made absolute. Raises `InputError` with every fault."""
+    path = Path(path)
+    text, _ = decode(read_bytes(path, limits.STUDY_BYTES), path.name, legacy=False)
+    try:
+        written = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        place = re.search(r" \(at line (\d+), column \d+\)", str(error))
+        cause, line = (str(error)[: place.start()], int(place[1])) if place else (str(error), text.count("\n") + 1)
+        remedy = "In paths, write / for \\." if "\\" in text.split("\n")[line - 1] else ""
+        raise fault(f"this is not valid TOML: {cause}.", path.name, line, remedy) from None
+    lines = _lines_of_keys(text)
+    try:
+        study = Study.model_validate({"name": path.stem, "timetable": {}} | written)
+    except ValidationError as error:
+        found = [Finding("error", explain(e), path.name, nearest_line(lines, e["loc"])) for e in _causes(error)]
+        raise InputError(found) from None
+    return _anchored(study, path.absolute().parent).written_in(path.name, lines)
+
+
+def explain(error: ErrorDetails) -> str:
+    """Pydantic's complaint in the study file's own terms."""
+    key = ".".join(part for part in error["loc"] if isinstance(part, str))
+    if error["type"] == "extra_forbidden":
+        return f"unknown key {key}.{_nearest_key(error['loc'])}"
+    if error["type"] == "missing":
+        return f"{key} needs two values." if isinstance(error["loc"][-1], int) else f"{key} is missing."
+    cause = error["msg"].removeprefix("Value error, ").replace("Input should", "it should").replace("tuple", "list")
+    if error["type"] == "model_type":
+        cause = "it should be a table of keys"
+    value = "" if isinstance(error["input"], dict) else f" is {error['input']!r}"
+    return f"{key}{value}: {cause}{'' if cause.endswith(('.', '?')) else '.'}"
+
+
+def _causes(error: ValidationError) -> list[ErrorDetails]:
+    """Without the 'too short' that pydantic adds for a list whose items were refused."""
+    errors = error.errors()
+    holders = {e["loc"][:-1] for e in errors}
+    return [e for e in errors if not (e["type"] == "too_short" and e["loc"] in holders)]
+
+
+def _table(annotation: Any) -> type[BaseModel] | None:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(_table, get_args(annotation))), None)
+
+
+def _nearest_key(key: Key) -> str:
+    *tables, name = [part for part in key if isinstance(part, str)]
+    model: type[BaseModel] = Study
+    for table in tables:
+        model = _table(model.model_fields[table].annotation) or model
+    for table, field in Study.model_fields.items():
+        if (other := _table(field.annotation)) and name in other.model_fields:
+            return f" It belongs under [{table}]."
+    return suggest(name, model.model_fields)
+
+
+def _lines_of_keys(text: str) -> dict[Key, int]:
+    """Where each table and key starts; tomllib keeps no positions."""
+    lines: dict[Key, int] = {}
+    table: Key = ()
+    entries: dict[Key, int] = {}
+    for number, line in enumerate(text.split("\n"), start=1):
+        if header := re.match(r"\s*(\[\[?)\s*([A-Za-z_][\w. -]*?)\s*\]", line):
+            table = tuple(part.strip() for part in header[2].split("."))
+            lines.setdefault(table, number)
+            if header[1] == "[[":
+                entries[table] = entries.get(table, -1) + 1
+                table = (*table, entries[table])
+                lines[table] = number
+        elif key := re.match(r"\s*\"?([\w.-]+)\"?\s*=", line):
+            lines.setdefault((*table, *key[1].split(".")), number)
+    return lines
+
+
+def _anchored(study: Study, folder: Path) -> Study:
+    for name, table in study:
+        if isinstance(table, BaseModel):
+            paths = {key: folder / value.expanduser() for key, value in table if isinstance(value, Path)}
+            study = study.model_copy(update={name: table.model_copy(update=paths)})
+    return study
