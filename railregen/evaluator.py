@@ -70,7 +70,12 @@ def evaluate(problem: Problem, times: Ints | None = None) -> Evaluation:
     options = problem.study.optimize
     errors = np.random.default_rng(options.seed)
     jittered_kwh = [
-        _supply(problem, library, profile, start_s + np.rint(errors.normal(0, options.jitter_s, len(start_s))).astype(np.int64)).net_kwh
+        _supply(
+            problem,
+            library,
+            profile,
+            start_s + np.rint(errors.normal(0, options.jitter_s, len(start_s))).astype(np.int64),
+        ).net_kwh
         for _ in range(JITTER_DAYS if options.jitter_s else 1)
     ]
     drawn, fed, reused = supply.sections[:, :3].T
@@ -103,7 +108,11 @@ def _placed(problem: Problem, times: Ints) -> tuple[Library, Ints, Ints]:
 
 def _supply(problem: Problem, library: Library, profile: Ints, start_s: Ints) -> Supply:
     """Each run is cut at its halfway point into one piece for each of its two sections."""
-    first, half, last = library.start[profile], library.start[profile] + library.halfway_s[profile], library.start[profile + 1]
+    first, half, last = (
+        library.start[profile],
+        library.start[profile] + library.halfway_s[profile],
+        library.start[profile + 1],
+    )
     first_s = int(start_s.min()) // QUARTER_S * QUARTER_S
     seconds = max(-(-(int((start_s + last - first).max()) - first_s) // QUARTER_S), 1) * QUARTER_S
     section = np.concatenate([problem.runs["from_section"].to_numpy(), problem.runs["to_section"].to_numpy()])
@@ -117,7 +126,9 @@ def _supply(problem: Problem, library: Library, profile: Ints, start_s: Ints) ->
 
 
 @kernel
-def _sum_sections(pieces: Ints, edges: Ints, power_kw: Floats, efficiency: float, sections: Floats, total_kw: Floats) -> None:
+def _sum_sections(
+    pieces: Ints, edges: Ints, power_kw: Floats, efficiency: float, sections: Floats, total_kw: Floats
+) -> None:
     """reused = min(drawn, efficiency · fed) and supply = drawn - reused, for each section and second."""
     drawn, fed = np.zeros(len(total_kw)), np.zeros(len(total_kw))
     for section in range(len(sections)):
@@ -174,6 +185,9 @@ def signed_overlap(phases: Ints | Floats, accelerating: Ints, braking: Ints) -> 
 
 def _overlaps(problem: Problem, phases: Ints) -> tuple[Ints, Ints]:
     accelerating, braking = meeting_phases(problem.runs, phases, 0)
-    overlap_s, section = signed_overlap(phases, accelerating, braking), problem.runs["from_section"].to_numpy()[accelerating]
+    overlap_s, section = (
+        signed_overlap(phases, accelerating, braking),
+        problem.runs["from_section"].to_numpy()[accelerating],
+    )
     pairs, seconds = (np.bincount(section, weights, len(problem.section_ids)) for weights in (overlap_s > 0, overlap_s))
     return pairs.astype(np.int64), seconds.astype(np.int64)

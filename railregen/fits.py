@@ -44,7 +44,12 @@ def least_squares(samples: pl.DataFrame, by: list[str], non_negative: bool = Fal
     x, y = pl.col("x").cast(pl.Float64), pl.col("y").cast(pl.Float64)
     dx, dy = x - x.mean(), y - y.mean()
     sums = samples.group_by(by).agg(
-        xx=(dx * dx).sum(), xy=(dx * dy).sum(), yy=(dy * dy).sum(), x=x.mean(), y=y.mean(), samples=pl.len().cast(pl.Int64)
+        xx=(dx * dx).sum(),
+        xy=(dx * dy).sum(),
+        yy=(dy * dy).sum(),
+        x=x.mean(),
+        y=y.mean(),
+        samples=pl.len().cast(pl.Int64),
     )
     xx, xy, yy, n = pl.col("xx"), pl.col("xy"), pl.col("yy"), pl.col("samples")
 
@@ -72,14 +77,20 @@ def segment_samples(library: Library) -> pl.DataFrame:
     ]
     traction_kwh = [np.maximum(curve.power_kw, 0).sum() / 3600 for curve in library.curves.values()]
     values = dict(zip(QUANTITIES, [traction_kwh, *library.phases.T.astype(float)], strict=True))
-    samples = pl.DataFrame({"segment": library.segment, "x": library.run_time_s} | values).filter(pl.Series(is_evidence))
+    samples = pl.DataFrame({"segment": library.segment, "x": library.run_time_s} | values).filter(
+        pl.Series(is_evidence)
+    )
     return samples.unpivot(index=["segment", "x"], variable_name="quantity", value_name="y")
 
 
 def transfer_samples(library: Library, runs: pl.DataFrame, transfer_loss: float) -> pl.DataFrame:
     """For two segments that meet in a section, at their usual run times: every offset at which their phases touch."""
-    usual = runs.group_by("segment").agg(pl.col("from_section", "to_section").first(), pl.col("was_s").quantile(0.5, "lower"))
-    usual = usual.with_columns(profile=library.find(usual["segment"].to_numpy(), usual["was_s"].cast(pl.Int64).to_numpy()))
+    usual = runs.group_by("segment").agg(
+        pl.col("from_section", "to_section").first(), pl.col("was_s").quantile(0.5, "lower")
+    )
+    usual = usual.with_columns(
+        profile=library.find(usual["segment"].to_numpy(), usual["was_s"].cast(pl.Int64).to_numpy())
+    )
     pairs = usual.join(usual, left_on="from_section", right_on="to_section").sort("segment", "segment_right")
     parts = [np.empty((0, 4))]
     for segment, partner, one, other in pairs.select("segment", "segment_right", "profile", "profile_right").rows():

@@ -83,7 +83,9 @@ def verify(problem: Problem, times: Ints) -> list[Finding]:
 def build_problem(study: Study, feed: Feed, tables: Tables, findings: Findings) -> Problem:
     """Goes on past faults as far as it can, then raises `InputError` with all of them."""
     check_feed(feed, findings)
-    linked = tables.connections.rows.select("from_trip_id", "to_trip_id").to_numpy().ravel() if tables.connections else ()
+    linked = (
+        tables.connections.rows.select("from_trip_id", "to_trip_id").to_numpy().ravel() if tables.connections else ()
+    )
     service = select_service(feed, study, findings, set(linked))
     if service is None:
         raise InputError(findings.items)
@@ -106,7 +108,18 @@ def build_problem(study: Study, feed: Feed, tables: Tables, findings: Findings) 
     to_section = pl.col("to_stop_id").replace_strict(number, default=from_section, return_dtype=pl.Int64)
     network = build_network(day, turns, runs, library, listed, study.simulator.interpolate)
     runs = _with_reach(runs.with_columns(from_section=from_section, to_section=to_section), network)
-    problem = Problem(study, service.date, service, calls, day.times, network, runs, _stocked(library, runs), section_ids, findings.items)
+    problem = Problem(
+        study,
+        service.date,
+        service,
+        calls,
+        day.times,
+        network,
+        runs,
+        _stocked(library, runs),
+        section_ids,
+        findings.items,
+    )
     if broken := verify(problem, problem.original):
         findings.warn(
             f"The original timetable breaks {len(broken):,} of the study's bounds ({', '.join(dict.fromkeys(f.kind for f in broken))}), "

@@ -116,13 +116,17 @@ def build_runs(
     served = set(runs.select("from_stop_id", "to_stop_id").rows())
     crossings = crossing_runs(calls, turns, {key: source for key, source in listed.items() if key[:2] not in served})
     runs = pl.concat([runs, crossings], how="diagonal_relaxed")
-    segments = runs.sort("line").unique(SEGMENT, keep="first").sort(SEGMENT).with_columns(segment=pl.int_range(pl.len()))
+    segments = (
+        runs.sort("line").unique(SEGMENT, keep="first").sort(SEGMENT).with_columns(segment=pl.int_range(pl.len()))
+    )
     missing = segments.filter(pl.Series([key not in named for key in segments.select(SEGMENT).rows()]))
     if power and not study.simulator.fill_missing:
         findings.each(
             "error",
             feed.stop_times.file,
-            missing.with_columns(power=pl.lit(power.file), which=pl.format(" for train {}", "train").replace(" for train ", "")),
+            missing.with_columns(
+                power=pl.lit(power.file), which=pl.format(" for train {}", "train").replace(" for train ", "")
+            ),
             "{power} has no run from {from_stop_id} to {to_stop_id}{which}, which trip {trip_id} needs.",
             "Add them, or set simulator.fill_missing = true to have the built-in simulator make them.",
         )
@@ -181,7 +185,11 @@ def _with_hidden_dwells(runs: pl.DataFrame, feed: Feed, study: Study, findings: 
     given_s = study.timetable.assumed_dwell_s
     dwell_s = USUAL_DWELL_S if given_s is None else given_s
     stand_s = (pl.col("was_s") - pl.col("shortest_s")).clip(0, dwell_s)
-    stops = runs.filter(pl.col("trip_id").is_duplicated(), ~pl.col("is_crossing"), pl.col("line") != pl.col("line").last().over("trip_id"))
+    stops = runs.filter(
+        pl.col("trip_id").is_duplicated(),
+        ~pl.col("is_crossing"),
+        pl.col("line") != pl.col("line").last().over("trip_id"),
+    )
     too_long = (pl.col("was_s") > pl.col("longest_s")) & (pl.col("was_s") - dwell_s <= pl.col("longest_s"))
     fits_better = stops.height > 0 and stops.select(pl.col("no_dwell").all() & (too_long.mean() > 0.5)).item()
     hides = pl.col("no_dwell") & (pl.col("is_simulated") | pl.lit(given_s is not None or fits_better))
@@ -207,6 +215,8 @@ def _report_kept(runs: pl.DataFrame, feed: Feed, findings: Findings) -> None:
             "warning",
             feed.stop_times.file,
             alike.agg(pl.all().first(), count=pl.len()),
-            "trip {trip_id} has {was_s} s from {from_stop_id} to {to_stop_id}, but " + limit + " ({count:,} such runs).",
+            "trip {trip_id} has {was_s} s from {from_stop_id} to {to_stop_id}, but "
+            + limit
+            + " ({count:,} such runs).",
             "These runs keep their time, and their energy is only an estimate.",
         )

@@ -12,7 +12,9 @@ def given_sections(calls: pl.DataFrame, table: Checked, feed: Feed, findings: Fi
     stops = feed.stops.mentioned("stop_id", "parent_station")
     strangers = unknown(table, "stop_id", pl.concat([stops["stop_id"], stops["parent_station"]]))
     findings.each("warning", table.file, strangers, f"stop {{stop_id}} is not in {feed.stops.file}.")
-    given = dict(table.faulty.select("stop_id", "section_id").rows()) | dict(table.rows.select("stop_id", "section_id").rows())
+    given = dict(table.faulty.select("stop_id", "section_id").rows()) | dict(
+        table.rows.select("stop_id", "section_id").rows()
+    )
     used = calls.sort("line").unique("stop_id", keep="first", maintain_order=True)
     listed = pl.col("stop_id", "parent_station").is_in([stop for stop in given if stop]).fill_null(False)
     findings.each(
@@ -22,7 +24,10 @@ def given_sections(calls: pl.DataFrame, table: Checked, feed: Feed, findings: Fi
         "stop {stop_id} has no section in {table}.",
         "Add a row for each stop, or for its parent station.",
     )
-    return {stop: given.get(stop) or given.get(parent, "") for stop, parent in used.select("stop_id", "parent_station").rows()}
+    return {
+        stop: given.get(stop) or given.get(parent, "")
+        for stop, parent in used.select("stop_id", "parent_station").rows()
+    }
 
 
 def proposed_sections(calls: pl.DataFrame) -> dict[str, str]:

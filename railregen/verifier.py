@@ -30,7 +30,9 @@ def violations(network: Network, times: Ints, calls: pl.DataFrame, file: str) ->
         found.append((row["kind"], end, f"{value}, but must be {bound}."))
     for start, end, allowed_s in network.choices.rows():
         if (is_s := times[end] - times[start]) not in allowed_s:
-            found.append(("run", end, f"{words.span(start, end)} is {is_s} s, but must be one of {some(allowed_s, 8)} s."))
+            found.append(
+                ("run", end, f"{words.span(start, end)} is {is_s} s, but must be one of {some(allowed_s, 8)} s.")
+            )
     for event in np.flatnonzero((times - network.grid_offset_s) % network.grid_s)[:KEPT_PER_KIND].tolist():
         off = f"{words.event(event)} is at {clock(times[event])}, off the grid of {network.grid_s} s."
         found.append(("grid", event, off))
@@ -41,7 +43,9 @@ def conflict_findings(rows: pl.DataFrame, calls: pl.DataFrame, grid_s: int, file
     words = Words(calls)
     grid = f" on a grid of {grid_s} s" if grid_s > 1 else ""
     found = [Finding("error", f"No timetable{grid} obeys all of these {rows.height} bounds; loosen one of them.")]
-    for kind, start, end, least_s, most_s, is_most in rows.select("kind", "from_event", "to_event", "least_s", "most_s", "is_most").rows():
+    for kind, start, end, least_s, most_s, is_most in rows.select(
+        "kind", "from_event", "to_event", "least_s", "most_s", "is_most"
+    ).rows():
         text = f"{kind}: {words.span(start, end)} must be {words.bound(start, least_s, most_s, is_most)}."
         found.append(Finding("error", text, file, words.line(end), kind=f"{kind} {is_most}"))
     return found

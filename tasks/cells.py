@@ -46,9 +46,7 @@ class Cells:
 
 
 def no_cells(file: str, table: Table) -> Cells:
-    return Cells(
-        file, table, pl.DataFrame(schema={"line": pl.Int64} | dict.fromkeys(table.names, pl.String)), Layout()
-    )
+    return Cells(file, table, pl.DataFrame(schema={"line": pl.Int64} | dict.fromkeys(table.names, pl.String)), Layout())
 
 
 def read_cells(

@@ -57,7 +57,12 @@ def read_inputs(study: Study) -> Inputs:
         files = read_feed_files(archive, study.encoding, findings)
     except InputError as error:
         findings.items += error.findings
-    known = {name for file in files if file.cells and file.cells.table is gtfs.STOPS for name in file.cells.rows["stop_id"].drop_nulls()}
+    known = {
+        name
+        for file in files
+        if file.cells and file.cells.table is gtfs.STOPS
+        for name in file.cells.rows["stop_id"].drop_nulls()
+    }
     for table, path in own_tables(study):
         try:
             content = read_bytes(path)
@@ -96,7 +101,9 @@ def validate_inputs(read: Inputs) -> Problem:
     unread = {file.name for file in read.files if file.role == "gtfs" and not file.cells}
     feed = validate_feed(cells, findings)
     tables = {table.name: validate_table(cells[table.name], findings) for table in inputs.OWN if table.name in cells}
-    feed_is_whole = all(table.name in cells for table in gtfs.REQUIRED) and not any(f.file in unread for f in read.findings)
+    feed_is_whole = all(table.name in cells for table in gtfs.REQUIRED) and not any(
+        f.file in unread for f in read.findings
+    )
     if not feed_is_whole:
         raise InputError(findings.items)
     try:

@@ -96,7 +96,12 @@ def _clock(text: pl.Series) -> pl.Series:
     afternoon = (half.str.to_lowercase() == "p").cast(pl.Int64)
     hours = pl.when(half.is_null()).then(hours).when(hours.is_between(1, 12)).then(hours % 12 + 12 * afternoon)
     total = hours * 3600 + minutes.cast(pl.Int64) * 60 + seconds.cast(pl.Int64).fill_null(0)
-    return text.str.extract_groups(spelled).struct.unnest().select(pl.when(total <= limits.CLOCK_S).then(total)).to_series()
+    return (
+        text.str.extract_groups(spelled)
+        .struct.unnest()
+        .select(pl.when(total <= limits.CLOCK_S).then(total))
+        .to_series()
+    )
 
 
 def _date(text: str, day_first: bool) -> dt.date | None:

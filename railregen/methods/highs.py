@@ -28,7 +28,13 @@ def solve_linear(model: Any, time_limit_s: float) -> bool:
 
     highs = highspy.Highs()
     import os
-    options = {"output_flag": False, "time_limit": max(time_limit_s, 0.001), "solver": os.environ.get("SOLVER", "simplex"), **eval(os.environ.get("OPT", "{}"))}
+
+    options = {
+        "output_flag": False,
+        "time_limit": max(time_limit_s, 0.001),
+        "solver": os.environ.get("SOLVER", "simplex"),
+        **eval(os.environ.get("OPT", "{}")),
+    }
     for name, value in options.items():
         highs.setOptionValue(name, value)
     highs.passModel(lp)

@@ -53,7 +53,9 @@ def between(faster: Curve, slower: Curve, run_time_s: int) -> Curve:
     """
     weight = (run_time_s - len(faster.power_kw)) / (len(slower.power_kw) - len(faster.power_kw))
     parts = [[np.maximum(sign * curve.power_kw, 0) for curve in (faster, slower)] for sign in (1, -1)]
-    power = _morphed(*parts[0], weight=weight, seconds=run_time_s) - _morphed(*parts[1], weight=weight, seconds=run_time_s)
+    power = _morphed(*parts[0], weight=weight, seconds=run_time_s) - _morphed(
+        *parts[1], weight=weight, seconds=run_time_s
+    )
     for sign, (one, other) in zip((1, -1), parts, strict=True):
         if (side := sign * power > 0).any():
             power[side] *= ((1 - weight) * one.sum() + weight * other.sum()) / np.abs(power[side]).sum()

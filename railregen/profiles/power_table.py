@@ -54,7 +54,9 @@ def _numbered_measurements(rows: pl.DataFrame, file: str, findings: Findings) ->
         time = pl.col("time_s")
         is_start, falls_back = time == time.min(), (time <= time.shift(1)).fill_null(True)
         rows = rows.with_columns(
-            in_turn=((falls_back == is_start).all() & ~(is_start & is_start.shift(-1, fill_value=True)).any()).over(run),
+            in_turn=((falls_back == is_start).all() & ~(is_start & is_start.shift(-1, fill_value=True)).any()).over(
+                run
+            ),
             turn=is_start.cum_sum().over(run),
             copy=pl.int_range(1, pl.len() + 1).over(*run, "time_s"),
             copies=pl.len().over(*run, "time_s"),
@@ -69,7 +71,9 @@ def _numbered_measurements(rows: pl.DataFrame, file: str, findings: Findings) ->
             "If the run was measured several times, tell the measurements apart in a `measurement` column.",
         )
         number = pl.when("in_turn").then("turn").otherwise("copy")
-        rows = rows.filter(~stray).with_columns(measurement=pl.format("{}/{}", pl.col("measurement").fill_null(""), number))
+        rows = rows.filter(~stray).with_columns(
+            measurement=pl.format("{}/{}", pl.col("measurement").fill_null(""), number)
+        )
     return rows.sort(*run, "time_s")
 
 

@@ -17,7 +17,9 @@ from schemas.study import Study
 class Tracks:
     """A segment's rows are found by its stops or their stations, and mirrored if only the way back is listed."""
 
-    def __init__(self, calls: pl.DataFrame, table: Checked | None, feed: Feed, study: Study, findings: Findings) -> None:
+    def __init__(
+        self, calls: pl.DataFrame, table: Checked | None, feed: Feed, study: Study, findings: Findings
+    ) -> None:
         self._calls, self._table, self._feed, self._study, self._findings = calls, table, feed, study, findings
         self._parent = dict(calls.select("stop_id", "parent_station").unique().rows())
         self._rows = _by_segment(table, feed, findings) if table else {}

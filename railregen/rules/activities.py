@@ -23,10 +23,13 @@ def with_midnight(times: Ints) -> Ints:
     return np.append(times, 0)
 
 
-def activities(kind: str, start: Events | int, end: Events, least_s: Events | int, most_s: Events | int) -> pl.DataFrame:
+def activities(
+    kind: str, start: Events | int, end: Events, least_s: Events | int, most_s: Events | int
+) -> pl.DataFrame:
     """least_s <= time of `end` - time of `start` <= most_s."""
     columns = np.broadcast_arrays(*(np.asarray(column, np.int64) for column in (start, end, least_s, most_s)))
-    return pl.DataFrame([pl.repeat(kind, len(end), eager=True), *map(np.ascontiguousarray, columns)], ACTIVITY, orient="col")
+    values = [pl.repeat(kind, len(end), eager=True), *map(np.ascontiguousarray, columns)]
+    return pl.DataFrame(dict(zip(ACTIVITY, values, strict=True)), ACTIVITY)
 
 
 def stack(parts: Sequence[pl.DataFrame]) -> pl.DataFrame:
@@ -39,7 +42,9 @@ class Day:
     def __init__(self, calls: pl.DataFrame, rules: Rules, feed: Feed) -> None:
         self.calls, self.rules, self.feed = calls, rules, feed
         self.times = event_times(calls)
-        self._values = {key: np.array([getattr(rules, key)], np.int64).repeat(calls.height, 0) for key in Windows.model_fields}
+        self._values = {
+            key: np.array([getattr(rules, key)], np.int64).repeat(calls.height, 0) for key in Windows.model_fields
+        }
         for override in rules.override:
             applies = calls.select(in_scope(override, feed)).to_series().to_numpy()
             for key in override.model_fields_set & self._values.keys():
@@ -52,10 +57,14 @@ class Day:
     def was(self, start: Events, end: Events) -> Ints:
         return self.times[np.asarray(end, np.int64)] - self.times[np.asarray(start, np.int64)]
 
-    def window(self, kind: str, start: Events, end: Events, change_s: Ints, floor_s: Ints | int = -UNBOUNDED) -> pl.DataFrame:
+    def window(
+        self, kind: str, start: Events, end: Events, change_s: Ints, floor_s: Ints | int = -UNBOUNDED
+    ) -> pl.DataFrame:
         """least = min(was, max(floor, was + lo)) and most = was + hi, with [lo, hi] the rows of `change_s`."""
         was = self.was(start, end)
-        return activities(kind, start, end, np.minimum(was, np.maximum(floor_s, was + change_s[:, 0])), was + change_s[:, 1])
+        return activities(
+            kind, start, end, np.minimum(was, np.maximum(floor_s, was + change_s[:, 0])), was + change_s[:, 1]
+        )
 
     def floor(self, key: str, start: Events, end: Events) -> Ints:
         """Between two trips, the stricter one's floor holds."""

@@ -78,7 +78,9 @@ def transfer_rules(day: Day) -> pl.DataFrame:
         .rename({name: f"only_{name}" for name in ("from_stop_id", "to_stop_id")})
         .join(arrivals, on="from_trip_id")
         .join(departures, on="to_trip_id")
-        .filter(agrees("from_stop_id", "to_stop_id"), (pl.col("to_s") - pl.col("from_s")).is_between(0, 2 * LONGEST_WAIT_S))
+        .filter(
+            agrees("from_stop_id", "to_stop_id"), (pl.col("to_s") - pl.col("from_s")).is_between(0, 2 * LONGEST_WAIT_S)
+        )
         .filter(pl.col("only_to_stop_id").is_not_null() | (pl.col("from_station") == pl.col("to_station")))
     )
     general = rules.filter(transfers.select(~by_trips).to_series()).join(arrivals, on="from_stop_id")
@@ -88,7 +90,9 @@ def transfer_rules(day: Day) -> pl.DataFrame:
     changes = (
         pl.concat([named.select(columns), general.select(columns)])
         .filter(pl.col("rank") == pl.col("rank").max().over("from_event", "to_event"))
-        .filter(pl.col("transfer_type").is_in([TIMED, NEEDS_TIME, STAY_SEATED]) | pl.col("min_transfer_time").is_not_null())
+        .filter(
+            pl.col("transfer_type").is_in([TIMED, NEEDS_TIME, STAY_SEATED]) | pl.col("min_transfer_time").is_not_null()
+        )
         .filter(pl.col("transfer_type").ne_missing(IMPOSSIBLE))
         .sort(columns)
         .unique(maintain_order=True)
@@ -112,22 +116,30 @@ def interchange_rules(day: Day) -> pl.DataFrame:
 def table_rules(day: Day, table: Checked, findings: Findings) -> pl.DataFrame:
     """min_s <= departure - arrival <= max_s as the user's table says, whether or not the original keeps it."""
     rows = table.rows.with_columns(to_stop_id=pl.coalesce("to_stop_id", "from_stop_id"))
-    findings.each("error", table.file, rows.filter(pl.col("min_s") > pl.col("max_s")), "min_s {min_s} is above max_s {max_s}.")
+    findings.each(
+        "error", table.file, rows.filter(pl.col("min_s") > pl.col("max_s")), "min_s {min_s} is above max_s {max_s}."
+    )
     known = pl.concat([day.feed.trips.mentioned("trip_id")["trip_id"], day.calls["trip_id"]]).drop_nulls().implode()
     today = day.calls.filter(pl.col("day") == 0)
     for side, verb in (("from", "alight from"), ("to", "board")):
         trip, stop = f"{side}_trip_id", f"{side}_stop_id"
-        findings.each("error", table.file, rows.filter(~pl.col(trip).is_in(known)), f"trip {{{trip}}} is not in the feed.")
+        findings.each(
+            "error", table.file, rows.filter(~pl.col(trip).is_in(known)), f"trip {{{trip}}} is not in the feed."
+        )
         runs = pl.col(trip).is_in(today["trip_id"].implode())
         idle = rows.filter(pl.col(trip).is_in(known), ~runs)
-        findings.each("warning", table.file, idle, f"trip {{{trip}}} does not run with the studied ones, so the row is unused.")
+        findings.each(
+            "warning", table.file, idle, f"trip {{{trip}}} does not run with the studied ones, so the row is unused."
+        )
         visits = _visits(today, side).select(stop, f"{side}_event", f"{side}_s", pl.col(f"{side}_train").alias(trip))
         rows = rows.filter(runs).join(visits, on=[trip, stop], how="left", maintain_order="left")
         absent = pl.col(f"{side}_event").is_null()
         findings.each("error", table.file, rows.filter(absent), f"nobody can {verb} trip {{{trip}}} at {{{stop}}}.")
         rows = rows.filter(~absent)
     # A loop calls at a stop twice: the nearer pair is meant.
-    rows = rows.sort("line", (pl.col("to_s") - pl.col("from_s")).abs()).unique("line", keep="first", maintain_order=True)
+    rows = rows.sort("line", (pl.col("to_s") - pl.col("from_s")).abs()).unique(
+        "line", keep="first", maintain_order=True
+    )
     start, end = rows["from_event"], rows["to_event"]
     usual_s = np.minimum(day.was(start, end), day.floor("min_connection_s", start, end)).clip(0)
     least_s = rows.select(pl.coalesce("min_s", pl.min_horizontal(pl.Series(usual_s), "max_s"))).to_series()

@@ -38,7 +38,9 @@ def nearest_timetable(network: Network, original: Ints) -> Ints:
         raise Conflict(network.activities[cycle % rows.height].with_columns(is_most=cycle < rows.height))
     earliest = np.append(-bounds.earliest_s, 0)
     _lower(earliest, head, tail, length)
-    on_the_grid = original + network.grid_s // 2 - (original + network.grid_s // 2 - network.grid_offset_s) % network.grid_s
+    on_the_grid = (
+        original + network.grid_s // 2 - (original + network.grid_s // 2 - network.grid_offset_s) % network.grid_s
+    )
     times = with_midnight(on_the_grid).clip(-earliest, latest)
     _lower(times, tail, head, length)
     return times[:MIDNIGHT]

@@ -44,7 +44,9 @@ def rules_between_trips(day: Day, turns: pl.DataFrame, hidden_s: Ints) -> pl.Dat
     return rows.unique(maintain_order=True)
 
 
-def build_network(day: Day, turns: pl.DataFrame, runs: pl.DataFrame, library: Library, listed: pl.DataFrame, interpolate: bool) -> Network:
+def build_network(
+    day: Day, turns: pl.DataFrame, runs: pl.DataFrame, library: Library, listed: pl.DataFrame, interpolate: bool
+) -> Network:
     """`listed` holds the activities of the user's table of connections."""
     hidden_s = np.zeros(len(day.times), np.int64)
     hidden_s[runs["to_event"].to_numpy()] = runs["hidden_s"].to_numpy()
@@ -64,8 +66,12 @@ def build_network(day: Day, turns: pl.DataFrame, runs: pl.DataFrame, library: Li
     rows = _tie_days(rows, day.calls)
     studied = 2 * day.calls["studied"].sum()
     rows = rows.filter(pl.any_horizontal(pl.col("from_event", "to_event").is_between(0, studied - 1)))
-    rows = pl.concat([_with_margins(rows, day.rules.margins), trip.fixed_rules(day).with_columns(offset_s=pl.lit(0, pl.Int64))])
-    return Network(rows, _choices(runs.clear() if interpolate else runs, library), day.rules.grid_s, _grid_offsets(day, rows))
+    rows = pl.concat(
+        [_with_margins(rows, day.rules.margins), trip.fixed_rules(day).with_columns(offset_s=pl.lit(0, pl.Int64))]
+    )
+    return Network(
+        rows, _choices(runs.clear() if interpolate else runs, library), day.rules.grid_s, _grid_offsets(day, rows)
+    )
 
 
 def _tie_days(rows: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFrame:

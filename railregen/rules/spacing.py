@@ -15,10 +15,14 @@ IN_ORDER = ("departure_s", "next_arrival_s", "trip_id")
 
 def _followers(day: Day) -> tuple[pl.Series, pl.Series]:
     """The departures of successive runs on a segment: among the studied trips, and among all trains."""
-    legs = day.calls.with_columns(next_stop_id=pl.col("stop_id").shift(-1), next_arrival_s=pl.col("arrival_s").shift(-1))
+    legs = day.calls.with_columns(
+        next_stop_id=pl.col("stop_id").shift(-1), next_arrival_s=pl.col("arrival_s").shift(-1)
+    )
     legs = legs.filter("on_rails", ~pl.col("is_last"))
     pairs = [successive(among, SEGMENT, IN_ORDER) for among in (legs.filter("studied"), legs)]
-    both = pl.concat(pl.DataFrame({"first": first["departure"], "second": second["departure"]}) for first, second in pairs)
+    both = pl.concat(
+        pl.DataFrame({"first": first["departure"], "second": second["departure"]}) for first, second in pairs
+    )
     both = both.unique(maintain_order=True)
     return both["first"], both["second"]
 
@@ -81,7 +85,9 @@ def _with_platforms(calls: pl.DataFrame) -> pl.DataFrame:
     patterns = calls.group_by("trip", maintain_order=True).agg("stop_id", "station")
     patterns = patterns.with_columns(pattern=pl.col("stop_id").list.join("\0").rank("dense"))
     visits: dict[str, list[tuple[int, int, list[str], list[str]]]] = defaultdict(list)
-    for pattern, stops, stations in patterns.unique("pattern").sort("pattern").select("pattern", "stop_id", "station").rows():
+    for pattern, stops, stations in (
+        patterns.unique("pattern").sort("pattern").select("pattern", "stop_id", "station").rows()
+    ):
         for index, stop in enumerate(stops):
             visits[stop].append((pattern, index, stations[:index][::-1], stations[index + 1 :]))
     divided = set(calls.filter(pl.col("stop_id").n_unique().over("station") > 1)["stop_id"])
@@ -111,7 +117,11 @@ def _sides(uses: list[tuple[list[str], list[str]]], is_divided: bool) -> list[in
         for other, (other_behind, other_ahead) in enumerate(uses[:one]):
             against = (behind and behind[:1] == other_ahead[:1]) or (ahead and ahead[:1] == other_behind[:1])
             any_against |= bool(against)
-            if not against and side[one] != side[other] and any(a & b for a, b in zip(sets[one], sets[other], strict=True)):
+            if (
+                not against
+                and side[one] != side[other]
+                and any(a & b for a, b in zip(sets[one], sets[other], strict=True))
+            ):
                 old, new = side[one], side[other]
                 side = [new if number == old else number for number in side]
     return [0] * len(uses) if is_divided and not any_against else side

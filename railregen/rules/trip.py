@@ -44,7 +44,9 @@ def dwell_rules(day: Day) -> pl.DataFrame:
     arrival = stops["arrival"]
     return stack(
         [
-            day.window("dwell", arrival, stops["departure"], day.at("dwell_s", arrival), day.at("min_dwell_s", arrival)),
+            day.window(
+                "dwell", arrival, stops["departure"], day.at("dwell_s", arrival), day.at("min_dwell_s", arrival)
+            ),
             day.fixed("dwell", others["arrival"], others["departure"]),
         ]
     )
@@ -52,7 +54,10 @@ def dwell_rules(day: Day) -> pl.DataFrame:
 
 def journey_rules(day: Day) -> pl.DataFrame:
     """least_s <= last arrival - first departure <= most_s."""
-    first, last = day.calls.filter("studied", "is_first")["departure"], day.calls.filter("studied", "is_last")["arrival"]
+    first, last = (
+        day.calls.filter("studied", "is_first")["departure"],
+        day.calls.filter("studied", "is_last")["arrival"],
+    )
     return day.window("journey", first, last, day.at("journey_s", first))
 
 
@@ -78,7 +83,9 @@ def lock_rules(day: Day) -> pl.DataFrame:
     if day.rules.keep_first_and_last:
         boarding = calls.with_columns(towards=pl.col("station").shift(-1)).filter(~pl.col("is_last"), ~pl.col("passes"))
         time = pl.col("departure_s")
-        outermost = boarding.filter(((time == time.min()) | (time == time.max())).over("route_id", "station", "towards"))
+        outermost = boarding.filter(
+            ((time == time.min()) | (time == time.max())).over("route_id", "station", "towards")
+        )
         parts.append(_pinned("first_and_last", day, calls.filter(pl.col("trip").is_in(outermost["trip"].implode()))))
     return stack(parts)
 

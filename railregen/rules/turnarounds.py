@@ -61,7 +61,9 @@ def _inferred(trips: pl.DataFrame) -> pl.DataFrame:
     arrivals = trips.sort("end_s", "end", descending=True).select("end_s", "end", "end_station", "end_from").rows()
     found = []
     for time_s, event, station, towards, floor_s in (
-        trips.sort("departure_s", "departure").select("departure_s", "departure", "station", "towards", "floor_s").rows()
+        trips.sort("departure_s", "departure")
+        .select("departure_s", "departure", "station", "towards", "floor_s")
+        .rows()
     ):
         while arrivals and arrivals[-1][0] <= time_s:
             end_s, end, end_station, end_from = arrivals.pop()

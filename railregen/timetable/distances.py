@@ -40,24 +40,32 @@ def segment_lengths(
         legs.with_columns(stated_m=pl.when(believable).then(stated_m))
         .group_by("from_stop_id", "stop_id", maintain_order=True)
         .agg(pl.col("stated", "stated_m", "crow_m").median())
-        .with_columns(length_m=pl.coalesce("stated_m", "crow_m").round(1), name=pl.format("{} → {}", "from_stop_id", "stop_id"))
+        .with_columns(
+            length_m=pl.coalesce("stated_m", "crow_m").round(1), name=pl.format("{} → {}", "from_stop_id", "stop_id")
+        )
         .drop_nulls("length_m")
     )
     straight = segments.filter(pl.col("stated_m").is_null())
     if wrong := straight.drop_nulls("stated")["name"].to_list():
-        findings.warn(f"shape_dist_traveled disagrees with the stops' coordinates, and is not used, on {some(wrong)}.", file)
+        findings.warn(
+            f"shape_dist_traveled disagrees with the stops' coordinates, and is not used, on {some(wrong)}.", file
+        )
     if straight.height:
         findings.assume(
             f"{straight.height:,} of {segments.height:,} segments have no usable distance, and are taken as straight lines.",
             file,
             "Give length_m in simulator.track for the true ones.",
         )
-    return {(start, end): length for start, end, length in segments.select("from_stop_id", "stop_id", "length_m").rows()}
+    return {
+        (start, end): length for start, end, length in segments.select("from_stop_id", "stop_id", "length_m").rows()
+    }
 
 
 def _unit(legs: pl.DataFrame) -> str | None:
     """The unit in which a route's distances match its coordinates or, if it has none, give a train's speed."""
-    detour, speed = legs.select((pl.col("stated") / pl.col(over)).median().alias(over) for over in ("crow_m", "run_s")).row(0)
+    detour, speed = legs.select(
+        (pl.col("stated") / pl.col(over)).median().alias(over) for over in ("crow_m", "run_s")
+    ).row(0)
     if detour is not None:
         return next((name for name, m in UNIT_M.items() if TYPICAL_DETOUR[0] <= detour * m < TYPICAL_DETOUR[1]), None)
     return None if speed is None else "km" if speed < TOO_SLOW_MS else "m"

@@ -26,7 +26,9 @@ def in_scope(scope: Scope, feed: Feed) -> pl.Expr:
         matches &= at_stops(scope.stops)
     if scope.between:
         start_s, end_s = scope.between
-        matches &= (pl.col("departure_s") - start_s) % DAY_S < (end_s - start_s if end_s > start_s else (end_s - start_s) % DAY_S)
+        matches &= (pl.col("departure_s") - start_s) % DAY_S < (
+            end_s - start_s if end_s > start_s else (end_s - start_s) % DAY_S
+        )
     return matches
 
 
@@ -47,4 +49,6 @@ def check_scopes(study: Study, feed: Feed, calls: pl.DataFrame, findings: Findin
                 )
             applies = in_scope(entry, feed) if isinstance(entry, Scope) else at_stops(entry.stops)
             if not strangers and calls.filter("studied", applies).is_empty():
-                findings.warn(f"this {table}.{key} applies to no call that is studied.", *study.place(table, key, index))
+                findings.warn(
+                    f"this {table}.{key} applies to no call that is studied.", *study.place(table, key, index)
+                )

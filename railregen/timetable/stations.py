@@ -20,7 +20,11 @@ def stations(stops: pl.DataFrame) -> pl.DataFrame:
     """
     placed = pl.col("stop_lat").is_not_null() & ((pl.col("stop_lat") != 0) | (pl.col("stop_lon") != 0))
     own = stops.select(
-        "stop_id", "stop_name", "parent_station", lat=pl.when(placed).then("stop_lat"), lon=pl.when(placed).then("stop_lon")
+        "stop_id",
+        "stop_name",
+        "parent_station",
+        lat=pl.when(placed).then("stop_lat"),
+        lon=pl.when(placed).then("stop_lon"),
     )
     parents = own.select(parent_station="stop_id", parent_lat="lat", parent_lon="lon")
     own = own.join(parents, on="parent_station", how="left", maintain_order="left").with_columns(

@@ -48,7 +48,9 @@ def departures(feed: Feed) -> pl.DataFrame:
             trip_line="line",
             template_id="trip_id",
             block_id=pl.when(pl.col("start_s").is_null()).then("block_id"),
-            trip_id=pl.when(is_later).then(pl.col("trip_id") + "@" + clock_text(pl.col("start_s"))).otherwise("trip_id"),
+            trip_id=pl.when(is_later)
+            .then(pl.col("trip_id") + "@" + clock_text(pl.col("start_s")))
+            .otherwise("trip_id"),
         )
     )
 
@@ -83,9 +85,15 @@ def impossible(calls: pl.DataFrame) -> list[tuple[pl.DataFrame, str]]:
             pl.col("arrival_s").is_null() & (pl.col("is_first") | pl.col("is_last")),
             "trip {trip_id} has no time at {stop_id}, where it starts or ends.",
         ),
-        (pl.col("run_s") < 0, "trip {trip_id} reaches {stop_id} at {at}, {early_s:,} s before it leaves the stop before."),
+        (
+            pl.col("run_s") < 0,
+            "trip {trip_id} reaches {stop_id} at {at}, {early_s:,} s before it leaves the stop before.",
+        ),
         (pl.col("dwell_s") < 0, "trip {trip_id} leaves {stop_id} {short_s:,} s before it arrives there at {at}."),
-        (pl.col("run_s") > limits.RUN_S, "trip {trip_id} reaches {stop_id} at {at}, {hours:.1f} h after the stop before."),
+        (
+            pl.col("run_s") > limits.RUN_S,
+            "trip {trip_id} reaches {stop_id} at {at}, {hours:.1f} h after the stop before.",
+        ),
         (pl.col("dwell_s") > limits.RUN_S, "trip {trip_id} stands at {stop_id} for {hours:.1f} h from {at}."),
     )
     words = {
@@ -111,7 +119,9 @@ def fill_blank_times(calls: pl.DataFrame) -> pl.DataFrame:
         return ((pl.col(length) > 0).fill_null(False) | pl.col("is_first")).all().over("trip_id")
 
     length = pl.when(usable("stated")).then("stated").when(usable("crow_m")).then("crow_m").otherwise(1.0)
-    calls = calls.with_columns(length=length.fill_null(0)).with_columns(along=pl.col("length").cum_sum().over("trip_id"))
+    calls = calls.with_columns(length=length.fill_null(0)).with_columns(
+        along=pl.col("length").cum_sum().over("trip_id")
+    )
     timed_along = pl.when(~pl.col("is_interpolated")).then("along")
     share = (pl.col("along") - timed_along.forward_fill()) / (timed_along.backward_fill() - timed_along.forward_fill())
     left_s, reached_s = pl.col("departure_s").forward_fill(), pl.col("arrival_s").backward_fill()

@@ -41,6 +41,7 @@ def whole_steps(shift_s: Floats, step_s: int, offset: float) -> Ints:
 def time_windows(problem: Problem, times: Ints, movable: Bools) -> list[Bools]:
     """The events to free in turn."""
     import os
+
     width_s = problem.study.optimize.lp_window_s
     trip = problem.calls["trip"].to_numpy().repeat(2)
     when_s = (np.bincount(trip, times) / np.bincount(trip))[trip] if os.environ.get("BY") != "event" else times

@@ -34,7 +34,10 @@ def add_shifts(model: Any, bounds: Bounds, times: Ints, free: Bools) -> None:
     least, most = bounds.earliest_s - times, bounds.latest_s - times
     gap_s = times[bounds.end] - times[bounds.start]
     below, above = bounds.least_s - gap_s, bounds.most_s - gap_s
-    for event, held, low, high in ((bounds.end, bounds.start, below, above), (bounds.start, bounds.end, -above, -below)):
+    for event, held, low, high in (
+        (bounds.end, bounds.start, below, above),
+        (bounds.start, bounds.end, -above, -below),
+    ):
         rows = ~free[held]
         np.maximum.at(least, event[rows], low[rows])
         np.minimum.at(most, event[rows], high[rows])
@@ -67,7 +70,9 @@ def add_hypograph(model: Any, objective: Objective, times: Ints, pairs: Ints) ->
         # A phase's edge moves with the run's departure, and by its slope with the run time.
         weights = np.column_stack([late - 1, -late, 1 - early, early]).tolist()
         events = [side[run] for run in (ending, starting) for side in (objective.from_event, objective.to_event)]
-        for pair, most_s, weight, event in zip(pairs.tolist(), now_s.tolist(), weights, np.column_stack(events).tolist(), strict=True):
+        for pair, most_s, weight, event in zip(
+            pairs.tolist(), now_s.tolist(), weights, np.column_stack(events).tolist(), strict=True
+        ):
             terms = [(w, shift[e]) for w, e in zip(weight, event, strict=True) if w and e in shift]
             expressions[pair, end, start] = (None, _linear([(1, model.overlap[pair]), *terms]), most_s)
     model.hypograph = pyo.Constraint(list(expressions), rule=expressions)

@@ -15,7 +15,9 @@ class Objective:
 
     def __init__(self, problem: Problem, start: Ints) -> None:
         self.runs = problem.runs
-        self.from_event, self.to_event, segment = (self.runs[name].to_numpy() for name in ("from_event", "to_event", "segment"))
+        self.from_event, self.to_event, segment = (
+            self.runs[name].to_numpy() for name in ("from_event", "to_event", "segment")
+        )
         self.traction_slope, self.traction_intercept = (part[segment] for part in problem.fits.line("traction_kwh"))
         lines = np.array([problem.fits.line(quantity) for quantity in PHASES])
         self.phase_slope, self.phase_intercept = lines[:, 0, segment].T, lines[:, 1, segment].T
@@ -47,7 +49,13 @@ class Objective:
         accelerating, braking = meeting_phases(self.runs, phases, options.lp_radius_s)
         trip = problem.calls["trip"].to_numpy()[self.from_event // 2]
         pairs = (
-            pl.DataFrame({"accelerating": accelerating, "braking": braking, "overlap_s": signed_overlap(phases, accelerating, braking)})
+            pl.DataFrame(
+                {
+                    "accelerating": accelerating,
+                    "braking": braking,
+                    "overlap_s": signed_overlap(phases, accelerating, braking),
+                }
+            )
             .with_columns(segment=segment.gather(accelerating), partner=segment.gather(braking))
             .filter(pl.Series(trip[accelerating] != trip[braking]))
             .join(problem.fits.transfers.filter(pl.col("slope") > 0), on=["segment", "partner"])

@@ -62,7 +62,9 @@ def place(trips: Trips, shapes: Shapes, load: Load, times: Ints, runs: Ints, sig
 
 
 @vector_kernel
-def price(run: Ints, profile: int, shapes: Shapes, load: Load, start: int, lanes: int, peaks: bool, cost: Singles) -> None:
+def price(
+    run: Ints, profile: int, shapes: Shapes, load: Load, start: int, lanes: int, peaks: bool, cost: Singles
+) -> None:
     """Add to `cost[i]` what this run adds if it starts in second `start + i`: Σ max(0, load + p) - max(0, load)."""
     stride, cap, weight = np.float32(shapes.stride), np.float32(load.cap_kw), np.float32(load.weight)
     total = load.total_kw
@@ -92,7 +94,12 @@ def narrow(trips: Trips, trip: int, times: Ints, scratch: Scratch) -> None:
         low[e] = max(trips.earliest_s[first + e], times[first + e] - back // trips.step_s * trips.step_s)
         high[e] = min(trips.latest_s[first + e], times[first + e] - back + 2 * REACH_S)
     for link in range(trips.first_link[trip], trips.first_link[trip + 1]):
-        event, other, least, most = trips.links[link, 0], trips.links[link, 1], trips.links[link, 2], trips.links[link, 3]
+        event, other, least, most = (
+            trips.links[link, 0],
+            trips.links[link, 1],
+            trips.links[link, 2],
+            trips.links[link, 3],
+        )
         below, above = times[event] - times[other] - least, most - times[event] + times[other]
         # Where both events are this trip's, each may use half of the slack.
         share = trips.step_s * (2 if first <= other < first + count else 1)
@@ -131,7 +138,9 @@ def tabulate(trips: Trips, trip: int, shapes: Shapes, load: Load, times: Ints, s
                 leaves = low[own] + choice if start == own else times[run[FROM]]
                 takes = (low[own] + choice if end == own else times[run[TO]]) - leaves
                 cost = scratch.alone[own, choice : choice + 1]
-            profile = trips.profiles[run[PLACE] + takes - run[SHORTEST]] if run[SHORTEST] <= takes <= run[LONGEST] else -1
+            profile = (
+                trips.profiles[run[PLACE] + takes - run[SHORTEST]] if run[SHORTEST] <= takes <= run[LONGEST] else -1
+            )
             if profile < 0:
                 cost.fill(NEVER)
             else:

@@ -66,7 +66,9 @@ def lay_out(problem: Problem) -> Trips:
     steps, journey = (np.tile([-UNBOUNDED, UNBOUNDED], (rows, 1)) for rows in (len(trip), count))
     steps[end[is_step]], journey[trip[start[is_journey]]] = ranges[is_step], ranges[is_journey]
     rest = ~is_step & ~is_journey
-    links = np.concatenate([np.column_stack([end, start, ranges])[rest], np.column_stack([start, end, -ranges[:, ::-1]])[rest]])
+    links = np.concatenate(
+        [np.column_stack([end, start, ranges])[rest], np.column_stack([start, end, -ranges[:, ::-1]])[rest]]
+    )
     links = links[np.argsort(links[:, 0], kind="stable")]
 
     runs, profiles = _runs(problem)
@@ -74,7 +76,19 @@ def lay_out(problem: Problem) -> Trips:
     members = np.unique(np.column_stack([trip[runs[:, :2].T.ravel()], np.tile(np.arange(len(runs)), 2)]), axis=0)
     first_run = np.searchsorted(members[:, 0], np.arange(count + 1))
     first_link = np.searchsorted(links[:, 0], first_event)
-    arrays = (first_event, bounds.earliest_s, bounds.latest_s, steps, journey, first_link, links, first_run, members[:, 1], runs, profiles)
+    arrays = (
+        first_event,
+        bounds.earliest_s,
+        bounds.latest_s,
+        steps,
+        journey,
+        first_link,
+        links,
+        first_run,
+        members[:, 1],
+        runs,
+        profiles,
+    )
     return Trips(*(np.array(array, np.int64, order="C") for array in arrays), bounds.step_s)  # type: ignore[call-arg]
 
 
