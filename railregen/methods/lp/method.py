@@ -12,6 +12,7 @@ from railregen.methods.shape import Budget, Outcome
 from railregen.problem import Problem
 from railregen.rules.bounds import Bounds
 
+WINDOW_OVERLAP = 1 / 3
 ROUNDING_OFFSETS = (0.5, 0.1, 0.3, 0.7, 0.9)
 
 
@@ -39,20 +40,17 @@ def whole_steps(shift_s: Floats, step_s: int, offset: float) -> Ints:
 
 
 def time_windows(problem: Problem, times: Ints, movable: Bools) -> list[Bools]:
-    """The events to free in turn."""
-    import os
-
+    """The events to free in turn: those of the trips whose middle lies in each of a series of overlapping windows."""
     width_s = problem.study.optimize.lp_window_s
     trip = problem.calls["trip"].to_numpy().repeat(2)
-    when_s = (np.bincount(trip, times) / np.bincount(trip))[trip] if os.environ.get("BY") != "event" else times
+    middle_s = (np.bincount(trip, times) / np.bincount(trip))[trip]
     if not movable.any():
         return []
-    first_s, last_s = when_s[movable].min(), when_s[movable].max()
+    first_s, last_s = middle_s[movable].min(), middle_s[movable].max()
     if not width_s or last_s - first_s < width_s:
         return [movable]
-    stride = float(os.environ.get("STRIDE", 0.5))
-    starts_s = np.arange(first_s, last_s - width_s * (1 - stride) + 1, width_s * stride)
-    windows = (movable & (when_s >= start_s) & (when_s < start_s + width_s) for start_s in starts_s)
+    starts_s = np.arange(first_s, last_s - width_s * WINDOW_OVERLAP + 1e-6, width_s * (1 - WINDOW_OVERLAP))
+    windows = (movable & (middle_s >= start_s) & (middle_s < start_s + width_s) for start_s in starts_s)
     return [free for free in windows if free.any()]
 
 
@@ -63,5 +61,10 @@ def _holding_listed_runs(problem: Problem, start: Ints) -> Bounds:
     ends = np.sort(runs.select("from_event", "to_event").to_numpy().reshape(-1, 2))
     gap_s = start[ends[:, 1]] - start[ends[:, 0]]
     others = ~np.isin(bounds.start * len(start) + bounds.end, ends[:, 0] * len(start) + ends[:, 1])
-    held = {"start": ends[:, 0], "end": ends[:, 1], "least_s": gap_s, "most_s": gap_s}
-    return replace(bounds, **{name: np.append(getattr(bounds, name)[others], rows) for name, rows in held.items()})
+    return replace(
+        bounds,
+        start=np.append(bounds.start[others], ends[:, 0]),
+        end=np.append(bounds.end[others], ends[:, 1]),
+        least_s=np.append(bounds.least_s[others], gap_s),
+        most_s=np.append(bounds.most_s[others], gap_s),
+    )
