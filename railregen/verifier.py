@@ -18,16 +18,22 @@ def broken_activities(rows: pl.DataFrame, times: Ints) -> pl.DataFrame:
     return rows.filter(~pl.col("is_s").is_between("least_s", "most_s"))
 
 
+def broken_findings(broken: pl.DataFrame, calls: pl.DataFrame, file: str) -> list[Finding]:
+    """The rows of `broken_activities` in words."""
+    words = Words(calls)
+    found = []
+    for row in broken.group_by("kind", maintain_order=True).head(KEPT_PER_KIND).iter_rows(named=True):
+        kind, start, end = row["kind"], row["from_event"], row["to_event"]
+        value = f"{words.span(start, end)} is {words.value(start, row['is_s'])}"
+        bound = words.bound(start, row["least_s"], row["most_s"], row["is_s"] > row["most_s"])
+        found.append(Finding("error", f"{kind}: {value}, but must be {bound}.", file, words.line(end), kind=kind))
+    return found
+
+
 def violations(network: Network, times: Ints, calls: pl.DataFrame, file: str) -> list[Finding]:
     """One finding per broken rule, at the `line` of the later call. Its `kind` is the rule's."""
     words = Words(calls)
     found = []
-    broken = broken_activities(network.activities, times)
-    for row in broken.group_by("kind", maintain_order=True).head(KEPT_PER_KIND).iter_rows(named=True):
-        start, end = row["from_event"], row["to_event"]
-        value = f"{words.span(start, end)} is {words.value(start, row['is_s'])}"
-        bound = words.bound(start, row["least_s"], row["most_s"], row["is_s"] > row["most_s"])
-        found.append((row["kind"], end, f"{value}, but must be {bound}."))
     for start, end, allowed_s in network.choices.rows():
         if (is_s := times[end] - times[start]) not in allowed_s:
             found.append(
@@ -36,7 +42,9 @@ def violations(network: Network, times: Ints, calls: pl.DataFrame, file: str) ->
     for event in np.flatnonzero((times - network.grid_offset_s) % network.grid_s)[:KEPT_PER_KIND].tolist():
         off = f"{words.event(event)} is at {clock(times[event])}, off the grid of {network.grid_s} s."
         found.append(("grid", event, off))
-    return [Finding("error", f"{kind}: {text}", file, words.line(event), kind=kind) for kind, event, text in found]
+    return broken_findings(broken_activities(network.activities, times), calls, file) + [
+        Finding("error", f"{kind}: {text}", file, words.line(event), kind=kind) for kind, event, text in found
+    ]
 
 
 def conflict_findings(rows: pl.DataFrame, calls: pl.DataFrame, grid_s: int, file: str) -> list[Finding]:

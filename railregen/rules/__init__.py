@@ -1,1 +1,1 @@
-"""The event–activity network: every rule is a row that bounds the time between two events."""
+"""The event-activity network: every rule is a row that bounds the time between two events."""

@@ -62,7 +62,7 @@ def _lower(times: Ints, tail: Ints, head: Ints, length: Ints) -> Ints:
 
 @kernel
 def _relax(times: Ints, first: Ints, head: Ints, length: Ints, cause: Ints) -> int:
-    """Bellman–Ford with a queue. Returns -1, or midnight as soon as it would have to move."""
+    """Bellman-Ford with a queue. Returns -1, or midnight as soon as it would have to move."""
     count = len(times)
     queue = np.arange(count)[::-1].copy()
     is_queued = np.ones(count, np.bool_)

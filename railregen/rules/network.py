@@ -29,6 +29,13 @@ class Network:
     grid_offset_s: Ints
 
 
+def hidden_dwells_s(runs: pl.DataFrame, events: int) -> Ints:
+    """For each event, the dwell that the feed hides in the run time before it."""
+    hidden_s = np.zeros(events, np.int64)
+    hidden_s[runs["to_event"].to_numpy()] = runs["hidden_s"].to_numpy()
+    return hidden_s
+
+
 def rules_between_trips(day: Day, turns: pl.DataFrame, hidden_s: Ints) -> pl.DataFrame:
     """Those that depend on which other trains run. `hidden_s` is the dwell hidden before each event."""
     rows = stack(
@@ -48,8 +55,7 @@ def build_network(
     day: Day, turns: pl.DataFrame, runs: pl.DataFrame, library: Library, listed: pl.DataFrame, interpolate: bool
 ) -> Network:
     """`listed` holds the activities of the user's table of connections."""
-    hidden_s = np.zeros(len(day.times), np.int64)
-    hidden_s[runs["to_event"].to_numpy()] = runs["hidden_s"].to_numpy()
+    hidden_s = hidden_dwells_s(runs, len(day.times))
     rows = stack(
         [
             trip.run_rules(day, runs),
@@ -67,7 +73,7 @@ def build_network(
     studied = 2 * day.calls["studied"].sum()
     rows = rows.filter(pl.any_horizontal(pl.col("from_event", "to_event").is_between(0, studied - 1)))
     rows = pl.concat(
-        [_with_margins(rows, day.rules.margins), trip.fixed_rules(day).with_columns(offset_s=pl.lit(0, pl.Int64))]
+        [with_margins(rows, day.rules.margins), trip.fixed_rules(day).with_columns(offset_s=pl.lit(0, pl.Int64))]
     )
     return Network(
         rows, _choices(runs.clear() if interpolate else runs, library), day.rules.grid_s, _grid_offsets(day, rows)
@@ -87,7 +93,7 @@ def _tie_days(rows: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFrame:
     return rows.filter(pl.col("from_event") != pl.col("to_event")).unique(maintain_order=True)
 
 
-def _with_margins(rows: pl.DataFrame, margins: Margins) -> pl.DataFrame:
+def with_margins(rows: pl.DataFrame, margins: Margins) -> pl.DataFrame:
     """An uncertain bound holds at its tightest end. A time that is fixed has no bounds to be unsure of."""
     for key, (above_s, below_s) in margins:
         applies = (pl.col("kind") == key.removesuffix("_s")) & (pl.col("least_s") < pl.col("most_s"))

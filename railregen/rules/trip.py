@@ -63,7 +63,7 @@ def journey_rules(day: Day) -> pl.DataFrame:
 
 def shift_rules(day: Day) -> pl.DataFrame:
     """|time - original time| <= shift_s, and not before the day's midnight, which GTFS cannot write."""
-    events = np.arange(2 * day.calls["studied"].sum())
+    events = np.arange(2 * int(day.calls["studied"].sum()))
     was, shift_s = day.times[events], day.at("shift_s", events)
     return activities("shift", MIDNIGHT, events, np.maximum(was - shift_s, 0), was + shift_s)
 

@@ -26,8 +26,9 @@ def turns(day: Day, findings: Findings) -> pl.DataFrame:
     given = pl.DataFrame({"from_event": first["end"], "to_event": second["departure"]})
     clashes = first.filter(second["departure_s"] < first["end_s"])
     if (ours := clashes.filter("studied")).height:
+        blocks = some(ours["block_id"].unique().sort().to_list())
         findings.warn(
-            f"trips of one block run at the same time, so no one train can run {some(ours['block_id'].unique().sort().to_list())}.",
+            f"trips of one block run at the same time, so no one train can run {blocks}.",
             day.feed.trips.file,
             ours["trip_line"][0],
             "Turnarounds are inferred for them as well.",
