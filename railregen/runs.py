@@ -15,6 +15,7 @@ from railregen.profiles.power_table import SegmentKey, listed_sources
 from railregen.profiles.sources import Listed, Simulated, Source
 from railregen.profiles.tracks import Tracks
 from railregen.simulator import CannotRun
+from railregen.timetable.distances import stays_put
 from railregen.timetable.feed import Feed
 from railregen.timetable.scope import in_scope
 from schemas.findings import Findings, some
@@ -43,15 +44,24 @@ def with_trains(calls: pl.DataFrame, study: Study, feed: Feed) -> pl.DataFrame:
 
 
 def service_runs(calls: pl.DataFrame, listed: set[SegmentKey]) -> pl.DataFrame:
-    """From stop to stop. A train runs through a pass-through stop, unless the power file ends a segment there."""
+    """From stop to stop. A train runs through a pass-through stop, and stands between two calls at one place.
+
+    Neither holds for a segment that the power file lists.
+    """
     ends = pl.DataFrame([key[:2] for key in listed], {"left": pl.String, "stop_id": pl.String}, orient="row").unique()
     legs = calls.filter("studied").with_columns(
-        pl.col("train").shift(1), left=pl.col("stop_id").shift(1), left_s=pl.col("departure_s").shift(1)
+        pl.col("train").shift(1),
+        left=pl.col("stop_id").shift(1),
+        left_s=pl.col("departure_s").shift(1),
+        stands=stays_put(),
     )
     legs = legs.filter(~pl.col("is_first")).join(
         ends.with_columns(is_listed=True), on=["left", "stop_id"], how="left", maintain_order="left"
     )
-    is_end = ~pl.col("passes") | pl.col("is_listed").fill_null(False)
+    is_listed = pl.col("is_listed").fill_null(False)
+    legs = legs.with_columns(stands=pl.col("stands") & ~is_listed)
+    legs = legs.with_columns(then_stands=pl.col("stands").shift(-1, fill_value=False)).filter(~pl.col("stands"))
+    is_end = ~pl.col("passes") | is_listed | pl.col("then_stands")
     return (
         legs.group_by(run=is_end.shift(1, fill_value=True).cum_sum(), maintain_order=True)
         .agg(
@@ -113,6 +123,7 @@ def build_runs(
     named = {(a, b, train or "") for a, b, train in power.mentioned(*SEGMENT).rows()} if power else set()
     calls = with_trains(calls, study, feed)
     runs = service_runs(calls, named)
+    _report_standing(calls, runs, feed, findings)
     served = set(runs.select("from_stop_id", "to_stop_id").rows())
     crossings = crossing_runs(calls, turns, {key: source for key, source in listed.items() if key[:2] not in served})
     runs = pl.concat([runs, crossings], how="diagonal_relaxed")
@@ -205,6 +216,14 @@ def _with_hidden_dwells(runs: pl.DataFrame, feed: Feed, study: Study, findings: 
     return runs.with_columns(stand_s=pl.col("stand_s") + pl.col("hidden_s"), was_s=pl.col("was_s") - pl.col("hidden_s"))
 
 
+def _report_standing(calls: pl.DataFrame, runs: pl.DataFrame, feed: Feed, findings: Findings) -> None:
+    standing = calls.filter("studied", stays_put(), ~pl.col("arrival").is_in(runs["to_event"].implode()))
+    if standing.height:
+        stops = some(standing["stop_id"].unique(maintain_order=True).to_list())
+        message = f"{standing.height:,} calls repeat the stop before ({stops}); the train stands there for that time."
+        findings.assume(message, feed.stop_times.file)
+
+
 def _report_kept(runs: pl.DataFrame, feed: Feed, findings: Findings) -> None:
     for outside, limit in (
         (pl.col("was_s") < pl.col("shortest_s"), "the train needs {shortest_s} s"),
@@ -217,6 +236,6 @@ def _report_kept(runs: pl.DataFrame, feed: Feed, findings: Findings) -> None:
             alike.agg(pl.all().first(), count=pl.len()),
             "trip {trip_id} has {was_s} s from {from_stop_id} to {to_stop_id}, but "
             + limit
-            + " ({count:,} such runs).",
+            + " (runs like it: {count:,}).",
             "These runs keep their time, and their energy is only an estimate.",
         )

@@ -48,8 +48,12 @@ class Table:
         import pandera.polars as pa
 
         def checks(column: Column) -> list[pa.Check]:
-            bounds = [(pa.Check.ge, "least", column.least), (pa.Check.le, "most", column.most)]
-            return [check(at, error=f"must be at {word} {at:,.10g}") for check, word, at in bounds if at is not None]
+            found = []
+            if column.least is not None:
+                found.append(pa.Check.ge(column.least, error=f"must be at least {column.least:,.10g}"))
+            if column.most is not None:
+                found.append(pa.Check.le(column.most, error=f"must be at most {column.most:,.10g}"))
+            return found
 
         return pa.DataFrameSchema(
             {column.name: pa.Column(checks=checks(column), nullable=column.blank) for column in self.columns},

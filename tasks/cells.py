@@ -20,7 +20,12 @@ SEPARATORS = ",;\t|"
 HEADER_WITHIN_LINES = 50
 BATCH_ROWS = 100_000
 
-Record = tuple[int, list[str]]
+# Blank fields that feeds often leave off a row's end. Any other short row may have lost a field in the middle.
+OFTEN_LEFT_OFF = {"block_id", "parent_station", "pickup_type", "drop_off_type", "shape_dist_traveled"}
+OFTEN_LEFT_OFF |= {"min_transfer_time", "from_route_id", "to_route_id", "min_s", "max_s", "radius_m", "length_m"}
+
+# A record's line, and its fields joined by NUL, which no text holds: Polars splits them far faster than it takes lists.
+Record = tuple[int, str]
 
 
 @dataclass(frozen=True)
@@ -160,7 +165,7 @@ def _records(lines: Iterator[str], file: str, layout: Layout) -> Iterator[Record
             after = layout.header_line + reader.line_num + 1
             if after > line + 1 and _swallows_rows(record, layout):
                 raise fault(unclosed, file, line)
-            yield line, record
+            yield line, "\0".join(record)
             line = after
     except csv.Error:
         raise fault(f"a field is far too long, or {unclosed}", file, line) from None
@@ -173,36 +178,28 @@ def _swallows_rows(record: list[str], layout: Layout) -> bool:
 
 
 def _frame(records: list[Record], file: str, layout: Layout, findings: Findings) -> pl.DataFrame:
+    """Without empty rows, comments, and the header where it is repeated."""
     width = len(layout.header)
-    needed = max(layout.position.values()) + 1
-    kept, ragged = [], []
-    for line, record in records:
-        if len(record) == width and record != layout.header:
-            kept.append((line, record))
-        elif not "".join(record).strip() or record == layout.header or record[0].startswith("#"):
-            continue
-        elif "".join(record[width:]).strip() or (len(record) < needed and _could_have_slipped(record, layout)):
-            ragged.append((line, len(record), width))
-        else:
-            kept.append((line, record + [""] * width))
+    needed = max((index + 1 for name, index in layout.position.items() if name not in OFTEN_LEFT_OFF), default=0)
+    text, fields = pl.col("text"), pl.col("fields")
+    rows = (
+        pl.DataFrame({"line": [line for line, _ in records], "text": [joined for _, joined in records]})
+        .filter(text.str.contains(r"[^\x00\s]"), text != "\0".join(layout.header))
+        .with_columns(fields=text.str.split("\0"))
+        .with_columns(found=fields.list.len())
+        .filter(~text.str.starts_with("#") | (pl.col("found") == width))
+    )
+    overflows = fields.list.slice(width).list.join("").str.strip_chars() != ""
+    ragged = rows.filter(pl.col("found") != width).filter((pl.col("found") < needed) | overflows)
     findings.each(
         "error",
         file,
-        pl.DataFrame(ragged, schema=["line", "found", "width"], orient="row"),
-        "the row has {found} fields, and the header {width}.",
+        ragged,
+        f"the row has {{found}} fields, and the header {width}.",
         "Put quotes around a value that holds the separator.",
     )
-    columns = {str(i): pl.Series([record[i] for _, record in kept], dtype=pl.String) for i in layout.position.values()}
-    return pl.DataFrame({"line": pl.Series([line for line, _ in kept], dtype=pl.Int64)} | columns)
-
-
-def _could_have_slipped(record: list[str], layout: Layout) -> bool:
-    """Feeds often leave blank optional fields off a row's end; any other short row may have lost one in the middle."""
-    return any(index >= len(record) and name not in OFTEN_LEFT_OFF for name, index in layout.position.items())
-
-
-OFTEN_LEFT_OFF = {"block_id", "parent_station", "pickup_type", "drop_off_type", "shape_dist_traveled"}
-OFTEN_LEFT_OFF |= {"min_transfer_time", "from_route_id", "to_route_id", "min_s", "max_s", "radius_m", "length_m"}
+    columns = {str(index): fields.list.get(index, null_on_oob=True) for index in layout.position.values()}
+    return rows.filter(~pl.col("line").is_in(ragged["line"].implode())).select("line", **columns)
 
 
 def _numbered(frame: pl.DataFrame, first_line: int) -> pl.DataFrame:

@@ -15,8 +15,8 @@ MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
-CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1254", "cp1253", "cp1257", "cp1256", "cp1255", "cp874", "iso8859-2")
-CODE_PAGES += ("cp850", "cp852", "cp866", "mac-roman", "gbk", "cp932", "cp949", "cp950")
+CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1254", "cp1253", "cp1257", "cp1256", "cp1255", "cp874", "iso8859-2"]
+CODE_PAGES += ["cp850", "cp852", "cp866", "mac-roman", "gbk", "cp932", "cp949", "cp950"]
 
 
 def size(count: int) -> str:

@@ -17,8 +17,8 @@ EXPECTED = {
     "clock": f"a time from 00:00:00 to {limits.CLOCK_S // 3600}:00:00",
     "date": "a date such as 20260302",
 }
-DATE_FORMATS = ("%Y%m%d", "%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%d.%m.%Y", "%d.%m.%y")
-DATE_FORMATS += ("%d %b %Y", "%d %B %Y", "%d-%b-%Y", "%d-%b-%y", "%b %d %Y", "%B %d %Y")
+DATE_FORMATS = ["%Y%m%d", "%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%d.%m.%Y", "%d.%m.%y"]
+DATE_FORMATS += ["%d %b %Y", "%d %B %Y", "%d-%b-%Y", "%d-%b-%y", "%b %d %Y", "%B %d %Y"]
 
 
 def parse(cells: Cells, findings: Findings) -> tuple[pl.DataFrame, set[tuple[int, str]]]:

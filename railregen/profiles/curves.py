@@ -18,7 +18,7 @@ def per_second(start_s: Floats, power_kw: Floats, run_time_s: int) -> Floats:
     """Mean power of each second, where each sample holds until the next one starts."""
     edges = np.append(start_s, run_time_s)
     energy = np.concatenate([[0], np.cumsum(power_kw * np.diff(edges))])
-    return np.diff(np.interp(np.arange(run_time_s + 1), edges, energy))
+    return np.asarray(np.diff(np.interp(np.arange(run_time_s + 1), edges, energy)))
 
 
 def position_from_power(power_kw: Floats) -> Floats:

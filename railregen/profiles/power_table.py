@@ -67,7 +67,8 @@ def _numbered_measurements(rows: pl.DataFrame, file: str, findings: Findings) ->
             "error",
             file,
             rows.filter(stray),
-            "time_s {time_s:g} of the {run_time_s:g} s run from {from_stop_id} to {to_stop_id} is a duplicate of line {first}.",
+            "time_s {time_s:g} of the {run_time_s:g} s run from {from_stop_id} to {to_stop_id} "
+            "is a duplicate of line {first}.",
             "If the run was measured several times, tell the measurements apart in a `measurement` column.",
         )
         number = pl.when("in_turn").then("turn").otherwise("copy")

@@ -31,8 +31,8 @@ class Tracks:
             legs = [self.along(leg) for leg in pairwise(stops)]
             return _joined([leg for leg in legs if leg]) if all(legs) else None
         rows, is_mirrored = self._listed(stops[0], stops[-1]) or (None, False)
-        given = rows["length_m"].drop_nulls() if rows is not None else []
-        length_m = given[0] if len(given) else sum(self._lengths.get(leg, math.nan) for leg in pairwise(stops))
+        given: list[float] = rows["length_m"].drop_nulls().to_list() if rows is not None else []
+        length_m = given[0] if given else sum(self._lengths.get(leg, math.nan) for leg in pairwise(stops))
         if math.isnan(length_m):
             return None
         if rows is None:

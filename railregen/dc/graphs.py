@@ -1,0 +1,43 @@
+"""Connected parts and shortest paths of small undirected graphs, whose nodes have any names."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Generic, TypeVar
+
+import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+N = TypeVar("N", bound=Hashable)
+
+
+def parts(nodes: Iterable[N], edges: Iterable[tuple[N, N]]) -> dict[N, int]:
+    """The connected part of each node, numbered in the order of `nodes`."""
+    sets = DisjointSet(nodes)
+    for one, other in edges:
+        sets.merge(one, other)
+    numbers: dict[N, int] = {}
+    return {node: numbers.setdefault(sets[node], len(numbers)) for node in sets}
+
+
+class Paths(Generic[N]):
+    """Shortest paths over edges of given lengths."""
+
+    def __init__(self, lengths: Mapping[tuple[N, N], float]) -> None:
+        self._nodes = list(dict.fromkeys(node for edge in lengths for node in edge))
+        self._number = {node: number for number, node in enumerate(self._nodes)}
+        ends = np.array([[self._number[node] for node in edge] for edge in lengths], np.int32).reshape(-1, 2)
+        self._matrix = csr_array((list(lengths.values()), tuple(ends.T)), shape=(len(self._nodes),) * 2)
+
+    def distances(self, start: N) -> dict[N, float]:
+        return dict(zip(self._nodes, dijkstra(self._matrix, False, self._number[start]).tolist(), strict=True))
+
+    def between(self, start: N, end: N) -> tuple[list[N], float]:
+        """The nodes on the way and its length, which is infinite if there is none."""
+        if start not in self._number or end not in self._number:
+            return [], np.inf
+        lengths, next_node = dijkstra(self._matrix, False, self._number[end], return_predecessors=True)
+        way = [self._number[start]]
+        while next_node[way[-1]] >= 0:
+            way.append(next_node[way[-1]])
+        return [self._nodes[number] for number in way], float(lengths[way[0]])

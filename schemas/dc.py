@@ -1,0 +1,116 @@
+"""The DC supply: the study file's `[supply.dc]` table, and the table of substations."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, Strict, model_validator
+
+from schemas.gtfs import ROUTE_ID, STOP_ID
+from schemas.table import Column, Table
+
+Volts = Annotated[float, Strict(), Field(ge=100, le=5_000)]
+Ohms = Annotated[float, Strict(), Field(ge=0.0001, le=5)]
+Switch = Annotated[bool, Strict()]
+
+# What differs from the defaults. These are the Batong line's (Sun et al., table 1) down to the auxiliary power;
+# the rest is typical of its kind, and not any operator's data.
+PRESETS: dict[str, dict[str, float]] = {
+    "750": {},
+    "1500": {
+        "no_load_v": 1650,
+        "limit_v": 1800,
+        "under_voltage_v": 1000,
+        "floor_v": 900,
+        "substation_ohm": 0.03,
+        "contact_ohm_per_km": 0.03,
+    },
+}
+
+
+class Dc(BaseModel):
+    """A preset, and the keys that differ from it."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    preset: Literal["750", "1500"] = Field(default="750", description="The nominal voltage; it sets the other keys.")
+    no_load_v: Volts = Field(default=825.0, description="A substation's voltage when it carries no current.")
+    limit_v: Volts = Field(default=900.0, description="A braking train burns what would lift it above this voltage.")
+    substation_ohm: Ohms = Field(default=0.02, description="A substation's internal resistance.")
+    contact_ohm_per_km: Ohms = Field(default=0.0081, description="One track's contact line or conductor rail.")
+    rail_ohm_per_km: Annotated[float, Strict()] = Field(
+        default=0.0136, ge=0, le=5, description="One track's running rails, together."
+    )
+    auxiliary_kw: Annotated[float, Strict()] = Field(
+        default=100.0, ge=0, le=5_000, description="What a train in service draws beside its power curve."
+    )
+    under_voltage_v: Volts = Field(default=500.0, description="A train below this voltage is reported.")
+    floor_v: Volts = Field(default=450.0, description="A train forgoes the power that would pull it below this.")
+    reversible: Switch = Field(default=False, description="Whether substations can return power to the grid.")
+    reversible_v: Volts | None = Field(
+        default=None, description="They return power above this voltage; by default a third of the way to limit_v."
+    )
+    reversible_ohm: Ohms | None = Field(
+        default=None, description="Their resistance while they do; by default, the same as while they supply."
+    )
+    tied_at_stations: Switch = Field(default=False, description="Whether the tracks are also tied at every station.")
+    max_iterations: Annotated[int, Strict()] = Field(
+        default=100, ge=1, le=10_000, description="A second that needs more is reported as not converged."
+    )
+
+    @property
+    def ohm_per_m(self) -> float:
+        """Out along the contact line and back along the rails."""
+        return (self.contact_ohm_per_km + self.rail_ohm_per_km) / 1000
+
+    @property
+    def returns_above_v(self) -> float:
+        return self.reversible_v or self.no_load_v + (self.limit_v - self.no_load_v) / 3
+
+    @model_validator(mode="before")
+    @classmethod
+    def _over_preset(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or type(given.get("preset")) not in (str, int):
+            return given
+        name = str(given["preset"])
+        return PRESETS.get(name, {}) | given | {"preset": name}
+
+    @model_validator(mode="after")
+    def _voltages_in_order(self) -> Self:
+        faults = [
+            f"{lower} ({getattr(self, lower):g} V) must be below {higher} ({getattr(self, higher):g} V)"
+            for lower, higher in (("under_voltage_v", "no_load_v"), ("no_load_v", "limit_v"))
+            if getattr(self, lower) >= getattr(self, higher)
+        ]
+        # A line delivers the most power at half its no-load voltage; below that, more current brings less.
+        if not self.no_load_v / 2 <= self.floor_v <= self.under_voltage_v:
+            faults.append(
+                f"floor_v ({self.floor_v:g} V) must be from half of no_load_v ({self.no_load_v / 2:g} V) "
+                f"to under_voltage_v ({self.under_voltage_v:g} V)"
+            )
+        if self.reversible_v is not None and not self.no_load_v <= self.reversible_v < self.limit_v:
+            faults.append(
+                f"reversible_v ({self.reversible_v:g} V) must be at least no_load_v ({self.no_load_v:g} V) "
+                f"and below limit_v ({self.limit_v:g} V)"
+            )
+        if faults:
+            raise ValueError(f"{'; '.join(faults)}. Keys that are not given come from the {self.preset} V preset")
+        return self
+
+
+SUBSTATION_ID = Column("substation_id", "text", "Substation")
+
+SUBSTATIONS = Table(
+    "substations",
+    "Where substations feed the track; one that feeds several lines from one busbar has a row for each",
+    (
+        SUBSTATION_ID,
+        STOP_ID.named("stop_id", "Stop or station at or near which it feeds"),
+        STOP_ID.named("towards_stop_id", "Neighbouring stop or station, if it feeds between the two").optional(),
+        Column("offset_m", "number", "Distance towards that neighbour, m", least=0, units={"offset_km": 1000}).optional(),
+        ROUTE_ID.named("route_id", "Any route of the line that it feeds; needed where lines meet").optional(),
+        Column("no_load_v", "number", "No-load voltage, V; blank for the study's", least=100, most=5_000).optional(),
+        Column(
+            "resistance_ohm", "number", "Internal resistance, ohm; blank for the study's", least=0.0001, most=5
+        ).optional(),
+        Column("reversible", "text", "Whether it can return power, yes or no; blank for the study's").optional(),
+    ),
+)
