@@ -9,6 +9,8 @@ from schemas.findings import Findings
 
 # Past this wait, nobody plans on the change.
 LONGEST_WAIT_S = 1800
+# A transfer between two named trips is meant even with a longer wait.
+NAMED_WAIT_S = 3600
 TIMED, NEEDS_TIME, IMPOSSIBLE, STAY_SEATED = 1, 2, 3, 4
 NARROWED_BY = ("from_trip_id", "to_trip_id", "from_route_id", "to_route_id")
 
@@ -79,7 +81,7 @@ def transfer_rules(day: Day) -> pl.DataFrame:
         .join(arrivals, on="from_trip_id")
         .join(departures, on="to_trip_id")
         .filter(
-            agrees("from_stop_id", "to_stop_id"), (pl.col("to_s") - pl.col("from_s")).is_between(0, 2 * LONGEST_WAIT_S)
+            agrees("from_stop_id", "to_stop_id"), (pl.col("to_s") - pl.col("from_s")).is_between(0, NAMED_WAIT_S)
         )
         .filter(pl.col("only_to_stop_id").is_not_null() | (pl.col("from_station") == pl.col("to_station")))
     )
