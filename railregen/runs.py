@@ -23,6 +23,9 @@ from schemas.study import Study
 
 SEGMENT = ["from_stop_id", "to_stop_id", "train"]
 USUAL_DWELL_S = 20
+# A dwell is not assumed at the cost of this share on top of the shortest run: a train that was taken to run flat out
+# would save far more with each second than a real one does.
+ALLOWANCE = 0.05
 
 
 def moving_s(runs: pl.DataFrame, times: Ints) -> Ints:
@@ -195,7 +198,8 @@ def _with_hidden_dwells(runs: pl.DataFrame, feed: Feed, study: Study, findings: 
     """
     given_s = study.timetable.assumed_dwell_s
     dwell_s = USUAL_DWELL_S if given_s is None else given_s
-    stand_s = (pl.col("was_s") - pl.col("shortest_s")).clip(0, dwell_s)
+    allowance_s = (pl.col("shortest_s") * ALLOWANCE).round().cast(pl.Int64) * pl.col("is_simulated")
+    stand_s = (pl.col("was_s") - pl.col("shortest_s") - allowance_s).clip(0, dwell_s)
     stops = runs.filter(
         pl.col("trip_id").is_duplicated(),
         ~pl.col("is_crossing"),

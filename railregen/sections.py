@@ -1,16 +1,30 @@
 """The supply section of each stop."""
 
+from dataclasses import replace
+
 import polars as pl
 
 from railregen.checked import Checked
 from railregen.timetable.feed import Feed, unknown
 from schemas.findings import Findings
 
+# A spreadsheet takes a cell that starts with one of these for a formula.
+FORMULA_MARKS = ("=", "+", "-", "@")
+
+
+def as_text(cell: str) -> str:
+    """Spelled so that a spreadsheet leaves it alone. `given_sections` reads a stop's identifier back from it."""
+    return f"'{cell}" if cell.startswith(FORMULA_MARKS) else cell
+
 
 def given_sections(calls: pl.DataFrame, table: Checked, feed: Feed, findings: Findings) -> dict[str, str]:
     """A stop's own row comes before its parent station's."""
     stops = feed.stops.mentioned("stop_id", "parent_station")
-    strangers = unknown(table, "stop_id", pl.concat([stops["stop_id"], stops["parent_station"]]))
+    known = pl.concat([stops["stop_id"], stops["parent_station"]]).drop_nulls()
+    names = set(known)
+    unmarked = {as_text(stop): stop for stop in names if as_text(stop) not in names}
+    table = replace(table, rows=table.rows.with_columns(pl.col("stop_id").replace(unmarked)))
+    strangers = unknown(table, "stop_id", known)
     findings.each("warning", table.file, strangers, f"stop {{stop_id}} is not in {feed.stops.file}.")
     given = dict(table.faulty.select("stop_id", "section_id").rows()) | dict(
         table.rows.select("stop_id", "section_id").rows()

@@ -1,7 +1,7 @@
 """What validation has to say, and the errors that carry it to the user."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Container, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -106,7 +106,17 @@ class Findings:
         for row in rows.head(KEPT_PER_KIND).iter_rows(named=True):
             self.items.append(Finding(severity, template.format_map(row), file, row.get("line"), remedy, template))
         if rows.height > KEPT_PER_KIND:
-            self.items.append(Finding(severity, f"{rows.height - KEPT_PER_KIND:,} further rows are not listed.", file))
+            rest = f"{rows.height - KEPT_PER_KIND:,} further rows like this one are not listed."
+            self.items.append(Finding(severity, rest, file, rows.row(KEPT_PER_KIND, named=True).get("line")))
+
+    def excuse(self, file: str, lines: Container[int | None], remedy: str) -> None:
+        """Make warnings of the errors at these lines, since the work can go on without them."""
+        self.items[:] = [
+            replace(found, severity="warning", remedy=remedy)
+            if found.severity == "error" and found.file == file and found.line in lines
+            else found
+            for found in self.items
+        ]
 
     @property
     def errors(self) -> int:

@@ -21,6 +21,11 @@ def read_study(path: str | PathLike[str]) -> Study:
     """The study in a TOML file, with its paths made absolute. Raises `InputError` with every fault."""
     path = Path(path)
     text, _ = decode(read_bytes(path, limits.STUDY_BYTES), path.name, legacy=False)
+    return parse_study(text, path)
+
+
+def parse_study(text: str, path: Path) -> Study:
+    """The study that `text` would be if it stood at `path`."""
     try:
         written = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -93,9 +98,17 @@ def _lines_of_keys(text: str) -> dict[Key, int]:
     return lines
 
 
+def _resolved(path: Path, folder: Path) -> Path:
+    try:
+        return folder / path.expanduser()
+    except RuntimeError:
+        # The ~ names no user, so it is part of a file's name.
+        return folder / path
+
+
 def _anchored(study: Study, folder: Path) -> Study:
     for name, table in study:
         if isinstance(table, BaseModel):
-            paths = {key: folder / value.expanduser() for key, value in table if isinstance(value, Path)}
+            paths = {key: _resolved(value, folder) for key, value in table if isinstance(value, Path)}
             study = study.model_copy(update={name: table.model_copy(update=paths)})
     return study

@@ -10,7 +10,7 @@ import polars as pl
 from railregen.arrays import Ints
 from railregen.timetable import trips
 from railregen.timetable.calendar import DAY, Calendar
-from railregen.timetable.feed import Feed
+from railregen.timetable.feed import Feed, unknown
 from railregen.timetable.stations import stations
 from schemas.clock import DAY_S
 from schemas.findings import Findings, some, suggest
@@ -18,17 +18,22 @@ from schemas.study import Study
 
 # Trips of the days before and after count if they run within this time of ours.
 NEAR_S = 1800
+LEFT_AS_THEY_ARE = "Such trips are left as they are: they count toward no energy and no rule."
 
 
 @dataclass(frozen=True)
 class Service:
-    """What is studied of a feed. `calls` holds, for any date, every sound trip that could meet a studied one."""
+    """What is studied of a feed. `calls` holds, for any date, every sound trip that could meet a studied one.
+
+    `skipped` names the trips for whose sake the study needs `skip_bad_trips`.
+    """
 
     feed: Feed
     calendar: Calendar
     date: dt.date
     routes: list[str]
     calls: pl.DataFrame
+    skipped: frozenset[str] = frozenset()
 
     def day(self) -> pl.DataFrame:
         is_running = pl.col("service_id").is_in(list(self.calendar.services(self.date)))
@@ -67,6 +72,7 @@ def event_times(calls: pl.DataFrame) -> Ints:
 
 def select_service(feed: Feed, study: Study, findings: Findings, linked: Collection[str] = ()) -> Service | None:
     """None where errors leave nothing to study. Trips in `linked` are kept wherever they run."""
+    excused = _excuse_faulty_calls(feed, findings) if study.timetable.skip_bad_trips else set()
     routes = _routes(feed, study, findings)
     calendar, trains = Calendar(feed), trips.departures(feed)
     ours = trains.filter(pl.col("route_id").is_in(routes))
@@ -90,7 +96,8 @@ def select_service(feed: Feed, study: Study, findings: Findings, linked: Collect
         if not findings.errors:
             findings.error(f"no trip of {date} can be studied.", feed.stop_times.file)
         return None
-    return Service(feed, calendar, date, routes, calls.with_columns(on_rails=on_rails))
+    impossible = (set(written["trip_id"].unique()) - set(sound["trip_id"].unique())) & set(studied["template_id"])
+    return Service(feed, calendar, date, routes, calls.with_columns(on_rails=on_rails), frozenset(excused | impossible))
 
 
 def report_day(calls: pl.DataFrame, feed: Feed, findings: Findings) -> None:
@@ -163,6 +170,21 @@ def _within_reach(feed: Feed, studied: pl.DataFrame, linked: Collection[str]) ->
     ).unique()
 
 
+def _excuse_faulty_calls(feed: Feed, findings: Findings) -> set[str]:
+    """Turns the errors in rows of stop_times.txt into warnings, wherever it is plain which trip they spoil.
+
+    It is not plain for a lone row of an unknown trip: that may be the missing call of any other.
+    """
+    calls = feed.stop_times
+    strays = unknown(calls, "trip_id", feed.trips.mentioned("trip_id")["trip_id"])
+    spoiled = pl.concat([calls.faulty, unknown(calls, "stop_id", feed.stops.mentioned("stop_id")["stop_id"]), strays])
+    is_listed = pl.col("trip_id").is_in(feed.trips.rows["trip_id"].implode())
+    spoiled = spoiled.drop_nulls("trip_id").filter(is_listed | (pl.col("line").n_unique().over("trip_id") > 1))
+    lines = set(spoiled["line"])
+    findings.excuse(calls.file, lines, LEFT_AS_THEY_ARE)
+    return set(spoiled["trip_id"])
+
+
 def _without_impossible(
     written: pl.DataFrame, studied: pl.DataFrame, file: str, study: Study, findings: Findings
 ) -> pl.DataFrame:
@@ -172,8 +194,8 @@ def _without_impossible(
         bad.update(calls["trip_id"])
         ours = calls.filter(pl.col("trip_id").is_in(studied["template_id"].implode()))
         if study.timetable.skip_bad_trips:
-            remedy = "Such trips are left as they are: they count toward no energy and no rule."
-            findings.each("warning", file, ours.unique("trip_id", keep="first", maintain_order=True), template, remedy)
+            first_of_each = ours.unique("trip_id", keep="first", maintain_order=True)
+            findings.each("warning", file, first_of_each, template, LEFT_AS_THEY_ARE)
         else:
             remedy = "Correct the feed, or set timetable.skip_bad_trips = true to leave these trips as they are."
             findings.each("error", file, ours, template, remedy)
