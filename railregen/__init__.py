@@ -1,0 +1,36 @@
+"""The railway: rules, physics, methods and KPIs. The names in `__all__` are the public ones (see docs/library.md).
+
+They load on first use, since Numba and Polars take seconds that `railregen --help` must not pay.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from railregen.evaluator import Evaluation, Kpis, evaluate
+    from railregen.job import Result, Stage, optimize
+    from railregen.problem import Problem, verify
+    from schemas.findings import Finding, InputError, RailregenError, RulesError
+
+__all__ = [
+    "Evaluation",
+    "Finding",
+    "InputError",
+    "Kpis",
+    "Problem",
+    "RailregenError",
+    "Result",
+    "RulesError",
+    "Stage",
+    "evaluate",
+    "optimize",
+    "verify",
+]
+
+
+def __getattr__(name: str) -> object:
+    if name in __all__:
+        for module in ("schemas.findings", "railregen.problem", "railregen.evaluator", "railregen.job"):
+            if found := getattr(import_module(module), name, None):
+                return found
+    raise AttributeError(f"module 'railregen' has no attribute {name!r}")

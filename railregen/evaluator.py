@@ -1,5 +1,6 @@
 """The energy and peaks of a timetable, section by section and second by second. Every published figure is from here."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 
 import numpy as np
@@ -10,6 +11,7 @@ from railregen.jit import kernel
 from railregen.problem import Problem
 from railregen.profiles.library import Library
 from railregen.runs import moving_s, starts_s
+from schemas.findings import Finding
 
 QUARTER_S = 900
 PEAK_WINDOWS_S = (1, 60, 300, QUARTER_S)
@@ -41,6 +43,7 @@ class Evaluation:
     kpis: Kpis
     sections: pl.DataFrame = field(repr=False)
     quarter_hours: pl.DataFrame = field(repr=False)
+    findings: Sequence[Finding] = ()
 
 
 @dataclass(frozen=True, eq=False)

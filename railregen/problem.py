@@ -121,8 +121,9 @@ def build_problem(study: Study, feed: Feed, tables: Tables, findings: Findings) 
         findings.items,
     )
     if broken := verify(problem, problem.original):
+        kinds = ", ".join(dict.fromkeys(finding.kind for finding in broken))
         findings.warn(
-            f"The original timetable breaks {len(broken):,} of the study's bounds ({', '.join(dict.fromkeys(f.kind for f in broken))}), "
+            f"The original timetable breaks {len(broken):,} of the study's bounds ({kinds}), "
             "so obeying them may cost energy."
         )
     return problem

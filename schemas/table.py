@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Literal
 if TYPE_CHECKING:
     import pandera.polars as pa
 
-Kind = Literal["text", "integer", "number", "clock", "date", "timestamp", "boolean"]
+Kind = Literal["text", "integer", "number", "clock", "date", "timestamp", "boolean", "bytes"]
 
 
 @dataclass(frozen=True)

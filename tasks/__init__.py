@@ -1,0 +1,15 @@
+"""Pipeline steps, and the readers and writers of users' files. `__all__` is public (see docs/library.md)."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from tasks.library import Loaded, load, save
+
+__all__ = ["Loaded", "load", "save"]
+
+
+def __getattr__(name: str) -> object:
+    if name in __all__:
+        return getattr(import_module("tasks.library"), name)
+    raise AttributeError(f"module 'tasks' has no attribute {name!r}")

@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 from railregen.problem import Problem, Tables, build_problem
@@ -25,7 +26,7 @@ class InputFile:
     content: bytes = field(repr=False)
     cells: Cells | None = field(repr=False, default=None)
 
-    @property
+    @cached_property
     def content_hash(self) -> str:
         return hashlib.sha256(self.content).hexdigest()
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from railregen.arrays import Floats, Ints, Singles
+from railregen.evaluator import QUARTER_S
 from railregen.problem import Problem
 from railregen.rules.activities import UNBOUNDED
 from railregen.runs import starts_s
@@ -56,7 +57,7 @@ class Shapes(NamedTuple):
 def lay_out(problem: Problem) -> Trips:
     bounds, calls = problem.bounds, problem.calls
     trip = calls["trip"].to_numpy().repeat(2)
-    first_event = np.append(calls.filter("studied", "is_first")["arrival"].to_numpy(), 2 * calls["studied"].sum())
+    first_event = np.append(calls.filter("studied", "is_first")["arrival"].to_numpy(), 2 * calls.filter("studied").height)
     count = len(first_event) - 1
     start, end, ranges = bounds.start, bounds.end, np.column_stack([bounds.least_s, bounds.most_s])
     inside = (trip[start] == trip[end]) & (trip[start] < count)
@@ -76,20 +77,25 @@ def lay_out(problem: Problem) -> Trips:
     members = np.unique(np.column_stack([trip[runs[:, :2].T.ravel()], np.tile(np.arange(len(runs)), 2)]), axis=0)
     first_run = np.searchsorted(members[:, 0], np.arange(count + 1))
     first_link = np.searchsorted(links[:, 0], first_event)
-    arrays = (
-        first_event,
-        bounds.earliest_s,
-        bounds.latest_s,
-        steps,
-        journey,
-        first_link,
-        links,
-        first_run,
-        members[:, 1],
-        runs,
-        profiles,
+    return Trips(
+        first_event=_flat(first_event),
+        earliest_s=_flat(bounds.earliest_s),
+        latest_s=_flat(bounds.latest_s),
+        steps=_flat(steps),
+        journey=_flat(journey),
+        first_link=_flat(first_link),
+        links=_flat(links),
+        first_run=_flat(first_run),
+        run_of=_flat(members[:, 1]),
+        runs=_flat(runs),
+        profiles=_flat(profiles),
+        step_s=bounds.step_s,
     )
-    return Trips(*(np.array(array, np.int64, order="C") for array in arrays), bounds.step_s)  # type: ignore[call-arg]
+
+
+def _flat(array: Ints) -> Ints:
+    """One type and memory order, so that Numba compiles the kernels once."""
+    return np.array(array, np.int64, order="C")
 
 
 def _runs(problem: Problem) -> tuple[Ints, Ints]:
@@ -108,12 +114,12 @@ def _runs(problem: Problem) -> tuple[Ints, Ints]:
 
 
 def clock_span(problem: Problem, blur_s: float) -> tuple[int, int]:
-    """The first second and the number of seconds that hold any load that the search can look at: whole quarter hours."""
+    """The first second and the length of the whole quarter hours that hold any load that the search can look at."""
     margin_s = 2 * LANES + int(BLUR_WIDTHS * blur_s) + 1
     runs, bounds = problem.runs, problem.bounds
-    first_s = (int(starts_s(runs, bounds.earliest_s).min()) - margin_s) // 900 * 900
+    first_s = (int(starts_s(runs, bounds.earliest_s).min()) - margin_s) // QUARTER_S * QUARTER_S
     last_s = int((starts_s(runs, bounds.latest_s) + runs["most_s"].to_numpy()).max()) + margin_s
-    return first_s, -(-(last_s - first_s) // 900) * 900
+    return first_s, -(-(last_s - first_s) // QUARTER_S) * QUARTER_S
 
 
 def shapes(problem: Problem, used: Ints, blur_s: float) -> Shapes:

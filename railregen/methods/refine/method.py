@@ -1,23 +1,24 @@
 """The order of the sweeps: blurred, then sharp, then hard on what is left of the peaks."""
 
-import os
 from collections.abc import Iterator
 
 import numpy as np
 
 from railregen.arrays import Ints
+from railregen.evaluator import QUARTER_S
 from railregen.methods.refine.judge import Figures, Judge
 from railregen.methods.refine.search import Search
 from railregen.methods.shape import Budget, Outcome
 from railregen.problem import Problem
 
-WIDEST_BLUR_S, NARROWEST_BLUR_S = float(os.environ.get("B", 14)), 2.0
+WIDEST_BLUR_S, NARROWEST_BLUR_S = 14.0, 2.0
 # What a kW·s costs, in kW·s, at a total that is above the cap by the whole original peak; half of the slope there.
-PEAK_WEIGHT = float(os.environ.get("W", 10))
+PEAK_WEIGHT = 10.0
 # The penalty starts below the cap, since a square has no slope where it starts.
 AIM_BELOW = 0.97
 SHAVING_WEIGHTS = (3, 10, 30, 100, 30, 10, 3, 1)
 TRIPS_PER_LOOK_AT_THE_CLOCK = 200
+SINGLE_PRECISION = 1e-6
 
 
 def solve(problem: Problem, start: Ints, budget: Budget) -> Outcome:
@@ -47,7 +48,7 @@ def _sweeps(search: Search, judge: Judge, count: int) -> Iterator[float]:
     blurs_s = np.geomspace(WIDEST_BLUR_S, NARROWEST_BLUR_S, count - sharp).tolist() + [0] * sharp
     total = count + len(SHAVING_WEIGHTS)
     for done, blur_s in enumerate(blurs_s):
-        search.aim(blur_s, AIM_BELOW * judge.cap_kw * (1 - float(os.environ.get("C", 0)) * blur_s), weight)
+        search.aim(blur_s, AIM_BELOW * judge.cap_kw, weight)
         yield done / total
     if judge.consider(search.times).peak_1s_kw <= judge.cap_kw:
         return
@@ -87,10 +88,7 @@ def _descend_within_limits(problem: Problem, judge: Judge, chance: np.random.Gen
     return True
 
 
-SINGLE_PRECISION = 1e-6
-
-
 def _as_searched(search: Search) -> Figures:
     total_kw = search.load.total_kw
-    quarters_kw = total_kw.reshape(-1, 900).mean(axis=1, dtype=np.float64)
+    quarters_kw = total_kw.reshape(-1, QUARTER_S).mean(axis=1, dtype=np.float64)
     return Figures(float(quarters_kw.sum() / 4), float(total_kw.max()), float(quarters_kw.max()))

@@ -1,0 +1,121 @@
+"""The command line's arguments. Each command imports what it needs as it runs, so that `--help` is instant."""
+
+import argparse
+import datetime as dt
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+
+from schemas.findings import RailregenError
+
+DESCRIPTION = "Retime a railway timetable by seconds, so that braking trains feed accelerating ones."
+EPILOG = "Exit status: 0 done, 2 bad input or usage, 3 rules broken or impossible to meet, 1 anything else."
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = vars(build_parser().parse_args(arguments))
+    module, function = options.pop("command").split(":")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        status: int | None = getattr(import_module(f"flows.commands.{module}"), function)(**options)
+        sys.stdout.flush()
+        return status or 0
+    except RailregenError as error:
+        print(error, file=sys.stderr)
+        return error.exit_status
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return 1
+    except BrokenPipeError:
+        # The reader, such as `head`, has seen enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except OSError as error:
+        print(f"{error.filename}: {error.strerror}." if error.filename else error, file=sys.stderr)
+        return 1
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="railregen", description=DESCRIPTION, epilog=EPILOG)
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version", default=argparse.SUPPRESS)
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, module: str, summary: str) -> argparse.ArgumentParser:
+        added = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
+        added.set_defaults(command=f"{module}:{name}")
+        return added
+
+    init = command("init", "start", "write a study for a GTFS feed, ready to run")
+    init.add_argument("gtfs", type=Path, metavar="GTFS", help="a zip or a folder")
+    init.add_argument("folder", type=Path, nargs="?", default=Path(), metavar="DIR", help="default: this folder")
+    init.add_argument("--date", type=_date, metavar="D", help="YYYY-MM-DD; default: the feed's busiest day")
+    init.add_argument("--route", dest="routes", action="append", metavar="R", help="repeatable; default: all rail")
+    init.add_argument("--force", action="store_true", help="replace an existing study.toml and sections.csv")
+
+    run = command("run", "run", "retime a study's timetable, publish its KPIs and export it")
+    _add_study(run)
+    _add_job_flags(run)
+
+    demo = command("demo", "run", "write the bundled example study, and run it")
+    demo.add_argument(
+        "folder", type=Path, nargs="?", default=Path("railregen-demo"), metavar="DIR", help="for its files"
+    )
+    _add_job_flags(demo)
+
+    check = command("check", "inspect", "list every fault of a study's inputs, or every rule that a timetable breaks")
+    _add_study(check)
+    check.add_argument("--timetable", type=Path, metavar="GTFS", help="a feed to check against the study's rules")
+
+    evaluate = command("evaluate", "inspect", "give the energy and peaks of a timetable")
+    _add_study(evaluate)
+    evaluate.add_argument("--timetable", type=Path, metavar="GTFS", help="default: the study's own")
+    evaluate.add_argument("--json", dest="as_json", action="store_true", help="print one flat JSON object")
+
+    sql = command("sql", "sql", "run a read-only query on the warehouse")
+    sql.add_argument("query", metavar="QUERY", help='such as "from kpi.savings"')
+    sql.add_argument("--format", dest="form", choices=["table", "csv", "json"], default="table")
+    _add_warehouse(sql)
+    return parser
+
+
+def _add_study(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("study", type=Path, metavar="STUDY", help="a study file (TOML)")
+
+
+def _add_warehouse(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--warehouse", metavar="FILE", help="default: $RAILREGEN_WAREHOUSE, or railregen.duckdb")
+
+
+def _add_solver_flags(parser: argparse.ArgumentParser, time_limit_help: str) -> None:
+    parser.add_argument("--method", dest="methods", type=_names, action="extend", metavar="A,B", help="in this order")
+    parser.add_argument("--seed", type=int, metavar="N", help="the same seed gives the same timetable")
+    parser.add_argument("--time-limit", dest="time_limit_s", type=float, metavar="SECONDS", help=time_limit_help)
+    _add_warehouse(parser)
+
+
+def _add_job_flags(parser: argparse.ArgumentParser) -> None:
+    _add_solver_flags(parser, "for all methods together")
+    parser.add_argument("--out", metavar="DIR", help="default: results/<study name>")
+    parser.add_argument("--force", action="store_true", help="optimise even if the warehouse has this very run")
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
+
+
+def _date(text: str) -> dt.date:
+    try:
+        return dt.date.fromisoformat(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is no date; write it as 2026-03-02") from None
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from importlib.metadata import version
+
+        print(f"railregen {version('railregen')}")
+        parser.exit()

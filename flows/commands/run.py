@@ -1,0 +1,50 @@
+"""`railregen run` and `railregen demo`."""
+
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from flows.commands.printing import LABELS, change, number, print_doubts, print_table
+from flows.server import prefect_server
+from tasks import progress
+from tasks.overrides import overridden
+from tasks.study_file import read_study
+from warehouse.place import warehouse_path
+
+HEADLINE = ("net_kwh", "traction_kwh", "regen_used_kwh", "jittered_net_kwh", "peak_1s_kw", "peak_900s_kw")
+
+
+def run(study: Path, out: str | None, warehouse: str | None, force: bool, **options: Any) -> None:
+    # A mistyped key or flag is refused before the server is started for it.
+    checked = overridden(read_study(study), {"optimize": options})
+    print(f"Running {checked.name}", file=sys.stderr, flush=True)
+    with prefect_server() as wait_for_server:
+        with progress.step("start"):
+            from flows.optimize import optimize_study
+            from tasks.outputs import FILES, default_out
+
+            wait_for_server()
+        summary = optimize_study(str(study), out=out, warehouse=warehouse, force=force, **options)
+    print_doubts(summary["assumptions"], summary["warnings"])
+    _print_summary(summary)
+    folder = Path(out) if out else default_out(checked)
+    print("", *(folder / name for name in FILES), warehouse_path(warehouse), sep="\n")
+
+
+def demo(folder: Path, **flags: Any) -> None:
+    from tasks.demo import write_demo
+
+    study = write_demo(folder)
+    print(f"The example study is {study}", file=sys.stderr)
+    run(study, **flags)
+
+
+def _print_summary(summary: Mapping[str, Any]) -> None:
+    before, after = summary["before"], summary["after"]
+    print(f"\n{summary['study']}, {summary['service_date']}: {summary['trips']:,} trips, every rule kept")
+    if summary["reused"]:
+        print(f"Nothing has changed since run {summary['run_id']}, so this is its result; --force optimises anew.")
+    print()
+    rows = ([LABELS[k], number(before[k]), number(after[k]), change(before[k], after[k])] for k in HEADLINE)
+    print_table(["", "before", "after", "change"], rows)

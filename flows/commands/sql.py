@@ -1,0 +1,61 @@
+"""`railregen sql`."""
+
+import json
+import math
+import sys
+from collections import Counter
+from decimal import Decimal
+
+from flows.commands.printing import print_table
+from tasks.spreadsheet import write_csv
+from warehouse import queries
+from warehouse.place import warehouse_path
+
+
+def sql(query: str, warehouse: str | None, form: str) -> None:
+    answer = queries.query(warehouse_path(warehouse), query)
+    if form == "csv":
+        write_csv(sys.stdout, answer.columns, answer.rows)
+    elif form == "json":
+        keys = _distinct(answer.columns)
+        objects = [dict(zip(keys, map(_plain, row), strict=True)) for row in answer.rows]
+        print(json.dumps(objects, indent=2, ensure_ascii=False))
+    else:
+        numeric = [any(_is_number(row[at]) for row in answer.rows) for at in range(len(answer.columns))]
+        print_table(answer.columns, ([_shown(value) for value in row] for row in answer.rows), numeric)
+
+
+def _distinct(names: list[str]) -> list[str]:
+    """A join can give two columns one name, and an object would keep only the last."""
+    distinct: list[str] = []
+    repeats: Counter[str] = Counter()
+    for name in names:
+        key = name
+        while key in distinct or (key != name and key in names):
+            repeats[name] += 1
+            key = f"{name}_{repeats[name]}"
+        distinct.append(key)
+    return distinct
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, int | float | Decimal) and not isinstance(value, bool)
+
+
+def _plain(value: object) -> object:
+    """As JSON can hold it."""
+    if isinstance(value, float | Decimal):
+        return float(value) if math.isfinite(value) else None
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if value is None or isinstance(value, int | str):
+        return value
+    return value.isoformat() if hasattr(value, "isoformat") else str(value)
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.2f}" if abs(value) >= 10 or value == 0 else f"{value:.4g}"
+    return "" if value is None else str(value)

@@ -1,0 +1,51 @@
+"""The main job."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from prefect import flow
+
+from railregen.job import chain
+from schemas.findings import RailregenError
+from tasks import steps
+from tasks.outputs import check_out, default_out
+from tasks.overrides import overridden
+from tasks.run import Run, all_findings
+from tasks.study_file import read_study
+from warehouse import pending, queries
+from warehouse.place import warehouse_path
+
+
+@flow(name="optimize", persist_result=False)
+def optimize_study(
+    study: str,
+    methods: list[str] | None = None,
+    out: str | None = None,
+    warehouse: str | None = None,
+    seed: int | None = None,
+    time_limit_s: float | None = None,
+    force: bool = False,
+) -> dict[str, Any]:
+    """Retimes a study's timetable, publishes its KPIs and exports it. Returns the content of summary.json."""
+    flags = {"methods": methods, "seed": seed, "time_limit_s": time_limit_s}
+    run = Run(overridden(read_study(study), {"optimize": flags}))
+    folder, store = Path(out) if out else default_out(run.study), warehouse_path(warehouse)
+    check_out(folder, run.study)
+    with steps.recorded(run, store):
+        inputs = steps.ingest(run)
+        problem = steps.validate(run, inputs)
+        if not force and (stored := queries.stored_run(store, run.input_hash)):
+            times, summary = steps.stored_times(problem, stored), stored.summary | {"reused": True}
+            steps.export(run, folder, steps.verify(run, inputs, problem, times), problem, times, summary)
+            pending.withdraw(store, run.run_id)
+            return summary
+        steps.fit(run, problem)
+        result = chain(problem, steps.evaluate(run, problem), steps.solver(run))
+        feed = steps.verify(run, inputs, problem, result.times)
+        summary, held = steps.publish(run, inputs, result, all_findings(result, feed.findings), store)
+        steps.export(run, folder, feed, problem, result.times, summary)
+    if held:
+        kept = f"The results are in {folder}, and will enter the warehouse with the next run or query."
+        raise RailregenError([replace(finding, remedy=f"{finding.remedy} {kept}") for finding in held.findings])
+    return summary

@@ -1,0 +1,133 @@
+"""Runs methods one after another, and has the verifier and the evaluator judge each."""
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import polars as pl
+
+from railregen.arrays import Ints
+from railregen.evaluator import Evaluation, Kpis, evaluate
+from railregen.methods import find_method
+from railregen.methods.shape import Budget
+from railregen.problem import Problem, verify
+from schemas.findings import Finding, RulesError
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """The original timetable, or what one method made of the stage before. `predicted` is the method's own estimate."""
+
+    method: str
+    status: str
+    seconds: float
+    times: Ints = field(repr=False)
+    evaluation: Evaluation
+    predicted: Mapping[str, float] = field(default_factory=dict)
+    findings: Sequence[Finding] = ()
+
+    @property
+    def kpis(self) -> Kpis:
+        return self.evaluation.kpis
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """`stages` starts with the original. The last one's timetable obeys every rule."""
+
+    problem: Problem = field(repr=False)
+    stages: Sequence[Stage]
+
+    @property
+    def times(self) -> Ints:
+        return self.stages[-1].times
+
+    @property
+    def before(self) -> Kpis:
+        return self.stages[0].kpis
+
+    @property
+    def after(self) -> Kpis:
+        return self.stages[-1].kpis
+
+    @property
+    def saving_pct(self) -> float:
+        return saving_pct(self.before.net_kwh, self.after.net_kwh)
+
+    def changes(self) -> pl.DataFrame:
+        """One row per call of the studied trips, with its original and new times."""
+        return changes(self.problem, self.times)
+
+
+def saving_pct(before: float, after: float) -> float:
+    return 100 * (before - after) / before if before else 0.0
+
+
+def optimize(problem: Problem) -> Result:
+    """Runs the study's methods in order, within its time limit. Raises `RulesError` if the rules cannot all hold."""
+    return chain(problem, original_stage(problem), solve_stage)
+
+
+def chain(problem: Problem, original: Stage, solve: Callable[[Problem, str, Ints, float], Stage]) -> Result:
+    """Each method gets an equal share of the time that is left, so what one does not use goes to the next."""
+    options = problem.study.optimize
+    stages, times, left_s = [original], problem.start, options.time_limit_s
+    for done, method in enumerate(options.methods):
+        stages.append(solve(problem, method, times, max(left_s, 0) / (len(options.methods) - done)))
+        times, left_s = stages[-1].times, left_s - stages[-1].seconds
+    return Result(problem, stages)
+
+
+def original_stage(problem: Problem) -> Stage:
+    evaluation = evaluate(problem)
+    return Stage("original", "given", 0.0, problem.original, evaluation, findings=evaluation.findings)
+
+
+def solve_stage(
+    problem: Problem, method: str, start: Ints, limit_s: float, progress: Callable[[float], None] = lambda share: None
+) -> Stage:
+    solve = find_method(method)
+    began = time.monotonic()
+    outcome = solve(problem, start, Budget(began + limit_s, progress))
+    seconds = time.monotonic() - began
+    if broken := verify(problem, outcome.times):
+        raise RulesError([Finding("error", f"The result of {method} breaks rules, and was discarded."), *broken])
+    notes = [Finding("warning", f"{method}: {note}") for note in outcome.notes]
+    if outcome.status == "time_limit":
+        message = f"{method} was stopped by the time limit, with its best timetable so far."
+        notes.append(Finding("warning", message, remedy="A higher --time-limit may save more."))
+    evaluation = evaluate(problem, outcome.times)
+    findings = [*notes, *evaluation.findings]
+    return Stage(method, outcome.status, seconds, outcome.times, evaluation, outcome.predicted, findings)
+
+
+def changes(problem: Problem, times: Ints) -> pl.DataFrame:
+    was, now = problem.original.reshape(-1, 2), np.asarray(times).reshape(-1, 2)
+    calls = problem.calls.select(
+        "studied",
+        "route_id",
+        "trip_id",
+        "stop_sequence",
+        "stop_id",
+        original_arrival_s=was[:, 0],
+        original_departure_s=was[:, 1],
+        new_arrival_s=now[:, 0],
+        new_departure_s=now[:, 1],
+    )
+    return calls.filter("studied").select(
+        "route_id",
+        "trip_id",
+        "stop_sequence",
+        "stop_id",
+        *(_clock(name).alias(name.removesuffix("_s")) for name in calls.columns[-4:]),
+        *calls.columns[-4:],
+        arrival_shift_s=pl.col("new_arrival_s") - pl.col("original_arrival_s"),
+        departure_shift_s=pl.col("new_departure_s") - pl.col("original_departure_s"),
+    )
+
+
+def _clock(name: str) -> pl.Expr:
+    seconds = pl.col(name)
+    parts = (seconds // 3600, seconds // 60 % 60, seconds % 60)
+    return pl.concat_str([part.cast(pl.String).str.zfill(2) for part in parts], separator=":")

@@ -1,0 +1,76 @@
+"""Every table and view of the warehouse, by its full name. Their comments and the data dictionary come from here."""
+
+from dataclasses import replace
+
+from schemas import gtfs, inputs, results
+from schemas.results import CONTENT_HASH, RUN_ID, STUDY
+from schemas.table import Column, Table
+
+LINE = Column("line", "integer", "Line of the row in its file, from 1")
+
+FILES = Table(
+    "files",
+    "Every input file, once",
+    (
+        CONTENT_HASH,
+        Column("size_bytes", "integer", "Size of the file, bytes"),
+        Column("gzipped", "bytes", "Its bytes, compressed with gzip"),
+    ),
+)
+
+FORMAT = Table(
+    "format",
+    "One row per migration that has been applied; the highest is the warehouse's format version",
+    (
+        Column("version", "integer", "Number of the migration"),
+        Column("applied_at", "timestamp", "When it was applied, UTC"),
+    ),
+)
+
+SAVINGS = Table(
+    "savings",
+    "One row per finished run: its last stage against the original",
+    (
+        RUN_ID,
+        STUDY,
+        *(column for column in results.RUNS.columns if column.name in ("service_date", "methods", "finished_at")),
+        Column("net_before_kwh", "number", "Energy from the supply under the original timetable, kWh"),
+        Column("net_after_kwh", "number", "The same under the new timetable, kWh"),
+        Column("saving_kwh", "number", "Before less after, kWh"),
+        Column("saving_pct", "number", "The saving as a share of before, %"),
+        Column("traction_saving_kwh", "number", "Part of the saving that comes from less traction, kWh"),
+        Column("regen_saving_kwh", "number", "Part that comes from more reuse of braking energy, kWh"),
+        Column("other_saving_kwh", "number", "The rest: changed losses and auxiliary load in the DC power flow, kWh"),
+        Column("jittered_saving_pct", "number", "The saving when both timetables run with jitter, %"),
+        Column("peak_1s_cut_pct", "number", "Fall of the 1 s peak, %"),
+        Column("peak_900s_cut_pct", "number", "Fall of the quarter-hour peak, %"),
+    ),
+)
+
+
+def as_read(table: Table) -> Table:
+    """An input table as `raw` holds it: text, before any check or change of unit."""
+    cells = (replace(column, kind="text") for column in table.columns)
+    return Table(table.name, f"{table.doc}; as read, once per file", (CONTENT_HASH, LINE, *cells))
+
+
+RAW = (FILES, *map(as_read, (*gtfs.REQUIRED, *gtfs.OPTIONAL, *inputs.OWN)))
+
+TABLES = {f"raw.{table.name}": table for table in RAW} | {
+    f"core.{table.name}": table for table in (FORMAT, *results.CORE)
+}
+
+VIEWS = {
+    f"kpi.{view.name}": view
+    for view in (
+        replace(results.RUNS, columns=tuple(c for c in results.RUNS.columns if c.name not in ("settings", "summary"))),
+        replace(results.STAGES, name="energy"),
+        SAVINGS,
+        replace(SAVINGS, name="latest", doc="One row per study: the savings of its newest finished run"),
+        results.SECTIONS,
+        results.QUARTER_HOURS,
+        results.CHANGES,
+        results.FITS,
+        results.FINDINGS,
+    )
+}

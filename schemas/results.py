@@ -1,0 +1,154 @@
+"""What is derived from a study: the warehouse's `core` tables."""
+
+from schemas.gtfs import FROM_STOP_ID, ROUTE_ID, STOP_ID, STOP_SEQUENCE, TO_STOP_ID, TRIP_ID
+from schemas.inputs import SECTION_ID, TRAIN
+from schemas.table import Column, Table
+
+RUN_ID = Column("run_id", "text", "Identifier of the run of the pipeline")
+STUDY = Column("study", "text", "Name of the study")
+STAGE = Column("stage", "text", "original, or the method that made the timetable; a repeated one is numbered: refine_2")
+CONTENT_HASH = Column("content_hash", "text", "SHA-256 of the file's bytes")
+SECONDS = Column("seconds", "number", "Wall-clock time taken, s")
+
+ENERGY = (
+    Column("traction_kwh", "number", "Energy drawn by trains for traction, kWh"),
+    Column("regen_kwh", "number", "Energy fed back by braking trains, kWh"),
+    Column("regen_used_kwh", "number", "Braking energy that was reused, kWh"),
+    Column("net_kwh", "number", "Energy from the supply, kWh"),
+)
+PEAKS = tuple(
+    Column(f"peak_{window_s}s_kw", "number", f"Highest mean supply in a clock-aligned window of {window_s} s, kW")
+    for window_s in (1, 60, 300, 900)
+)
+OVERLAP = (
+    Column("pairs", "integer", "Count of accelerating and braking phases that meet in a section"),
+    Column("overlap_s", "integer", "Time for which those phases meet, s"),
+)
+JITTERED = Column("jittered_net_kwh", "number", "Mean net_kwh over seeded days of displaced runs, kWh")
+DC_ONLY = (
+    Column("line_loss_kwh", "number", "Heat in contact lines and rails, kWh; DC power flow only"),
+    Column("resistor_kwh", "number", "Braking energy burnt in resistors, kWh; DC power flow only"),
+    Column("auxiliary_kwh", "number", "Energy of trains' auxiliary loads, kWh; DC power flow only"),
+    Column("min_voltage_v", "number", "Lowest voltage at a train, V; DC power flow only"),
+    Column("max_voltage_v", "number", "Highest voltage at a train, V; DC power flow only"),
+)
+KPIS = (*ENERGY, *PEAKS, *OVERLAP, JITTERED, *DC_ONLY)
+
+RUNS = Table(
+    "runs",
+    "One row per run of the pipeline, failed ones too",
+    (
+        RUN_ID,
+        STUDY,
+        Column("service_date", "date", "The day that was studied; null if the run failed before choosing it"),
+        Column("methods", "text", "The methods, in order, separated by commas"),
+        Column("status", "text", "finished or failed"),
+        Column("started_at", "timestamp", "When the run started, UTC"),
+        Column("finished_at", "timestamp", "When it ended, UTC; null if its process was killed"),
+        Column("input_hash", "text", "SHA-256 of its input files, settings and product version"),
+        Column("command", "text", "The command that made it, such as run or compare"),
+        Column("product_version", "text", "Version of railregen"),
+        Column("error", "text", "Why it failed"),
+        Column("settings", "text", "Every study key as it applied, JSON"),
+        Column("summary", "text", "Its summary.json, JSON"),
+    ),
+)
+
+RUN_FILES = Table(
+    "run_files",
+    "One row per finished run and input file",
+    (
+        RUN_ID,
+        Column("role", "text", "gtfs for a file of the feed; otherwise the table that it holds, such as power"),
+        Column("name", "text", "Name of the file"),
+        CONTENT_HASH,
+    ),
+)
+
+STAGES = Table(
+    "stages",
+    "One row per run and stage: the evaluated KPIs of its timetable",
+    (
+        RUN_ID,
+        STAGE,
+        Column("stage_number", "integer", "Order within the run; the original is 0"),
+        Column("status", "text", "given, optimal, finished or time_limit"),
+        SECONDS,
+        *KPIS,
+        Column("predicted_net_kwh", "number", "The method's own estimate of net_kwh, kWh; no result"),
+        Column("predicted", "text", "All of the method's own estimates, JSON"),
+    ),
+)
+
+SECTIONS = Table(
+    "sections",
+    "One row per run, stage and supply section, with reuse counted within the section",
+    (RUN_ID, STAGE, SECTION_ID, *ENERGY, *PEAKS, *OVERLAP),
+)
+
+QUARTER_HOURS = Table(
+    "quarter_hours",
+    "One row per run, stage and quarter hour",
+    (
+        RUN_ID,
+        STAGE,
+        Column("starts_at", "timestamp", "Start of the quarter hour, on the timetable's local clock"),
+        Column("starts_s", "integer", "The same, s after the service day's midnight"),
+        Column("mean_kw", "number", "Mean supply of the whole network, kW"),
+    ),
+)
+
+_EVENTS = [(which, event) for which in ("original", "new") for event in ("arrival", "departure")]
+
+CHANGES = Table(
+    "changes",
+    "One row per run and call of a studied trip",
+    (
+        RUN_ID,
+        ROUTE_ID,
+        TRIP_ID,
+        STOP_SEQUENCE,
+        STOP_ID,
+        *(Column(f"{which}_{event}", "text", f"The {which} {event}, HH:MM:SS") for which, event in _EVENTS),
+        *(
+            Column(f"{which}_{event}_s", "integer", f"The {which} {event}, s after midnight")
+            for which, event in _EVENTS
+        ),
+        Column("arrival_shift_s", "integer", "New less original arrival, s"),
+        Column("departure_shift_s", "integer", "New less original departure, s"),
+    ),
+)
+
+FITS = Table(
+    "fits",
+    "One row per run, segment and fitted quantity; for transfer_kwh, also per braking partner",
+    (
+        RUN_ID,
+        FROM_STOP_ID,
+        TO_STOP_ID,
+        TRAIN,
+        Column("quantity", "text", "What is fitted, with its unit: against run time or, for transfer_kwh, overlap"),
+        FROM_STOP_ID.named("partner_from_stop_id", "For transfer_kwh: stop that the braking train left"),
+        TO_STOP_ID.named("partner_to_stop_id", "For transfer_kwh: stop that the braking train reaches"),
+        TRAIN.named("partner_train", "For transfer_kwh: type of the braking train"),
+        Column("slope", "number", "Slope of the least-squares line, in the quantity's unit per s"),
+        Column("intercept", "number", "Its intercept, in the quantity's unit"),
+        Column("r_squared", "number", "Share of the variance that it explains; null if the quantity does not vary"),
+        Column("samples", "integer", "Count of the points that it was fitted to"),
+    ),
+)
+
+FINDINGS = Table(
+    "findings",
+    "One row per run and finding",
+    (
+        RUN_ID,
+        Column("severity", "text", "error, warning or assumption"),
+        Column("file", "text", "File that it is about"),
+        Column("line", "integer", "Line in that file, from 1"),
+        Column("message", "text", "What was found"),
+        Column("remedy", "text", "What can be done about it"),
+    ),
+)
+
+CORE = (RUNS, RUN_FILES, STAGES, SECTIONS, QUARTER_HOURS, CHANGES, FITS, FINDINGS)

@@ -1,0 +1,83 @@
+"""What a run leaves in its output folder."""
+
+import io
+import json
+import os
+import re
+import tempfile
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+from pydantic import BaseModel
+
+from railregen.arrays import Ints
+from railregen.other_dates import check_other_dates
+from railregen.problem import Problem, verify
+from schemas.findings import Finding, RailregenError, RulesError, fault
+from schemas.study import Study
+from tasks.archive import unzip
+from tasks.export_feed import export_feed
+from tasks.inputs import Inputs
+from tasks.read_timetable import read_times
+from tasks.spreadsheet import write_csv
+
+FEED, CHANGES, SUMMARY = "gtfs.zip", "changes.csv", "summary.json"
+FILES = (FEED, CHANGES, SUMMARY)
+
+
+@dataclass(frozen=True)
+class Export:
+    zipped: bytes = field(repr=False)
+    findings: list[Finding]
+
+
+def default_out(study: Study) -> Path:
+    """results/<study name>, where the name can lead nowhere else."""
+    return Path("results", re.sub(r'[\x00-\x1f<>:"/\\|?*]', "_", study.name).strip(". ") or "study")
+
+
+def check_out(out: Path, study: Study) -> None:
+    """Before any work: the folder can be written, and no result will replace an input."""
+    inputs = [value for _, table in study if isinstance(table, BaseModel) for _, value in table]
+    written = {out.resolve(), *((out / name).resolve() for name in FILES)}
+    for path in inputs:
+        if isinstance(path, Path) and path.resolve() in written:
+            raise fault(f"the results would overwrite the input {path.name}.", str(out), None, "Give another --out.")
+    nearest = next(path for path in (out.absolute(), *out.absolute().parents) if path.exists())
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise fault(f"{nearest} is no folder that can be written to.", str(out), None, "Give another --out.")
+
+
+def verified_export(inputs: Inputs, problem: Problem, times: Ints) -> Export:
+    """The zip is read back as anybody's feed would be, and those are the times that must obey the rules."""
+    zipped = export_feed(inputs, problem, times).zipped()
+    exported = read_times(problem, unzip(zipped, FEED))
+    if broken := verify(problem, exported):
+        raise RulesError([Finding("error", "The exported timetable breaks rules, and was discarded."), *broken])
+    if (exported != times).any():
+        raise RailregenError("The exported times are not those that were evaluated, so nothing was written.")
+    return Export(zipped, check_other_dates(problem, exported))
+
+
+def write_outputs(out: Path, feed: bytes, changes: pl.DataFrame, summary: Mapping[str, Any]) -> None:
+    text = io.StringIO()
+    write_csv(text, changes.columns, changes.iter_rows())
+    as_json = json.dumps(summary, indent=2, ensure_ascii=False) + "\n"
+    write_together(out, {FEED: feed, CHANGES: text.getvalue().encode(), SUMMARY: as_json.encode()})
+
+
+def write_together(folder: Path, files: Mapping[str, bytes]) -> None:
+    """All files are on the disk before the first replaces an older one."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".railregen-", dir=folder) as draft:
+            for number, content in enumerate(files.values()):
+                Path(draft, str(number)).write_bytes(content)
+            for number, name in enumerate(files):
+                (folder / name).parent.mkdir(exist_ok=True)
+                Path(draft, str(number)).replace(folder / name)
+    except OSError as error:
+        raise RailregenError([Finding("error", f"cannot be written: {error.strerror}.", str(folder))]) from error

@@ -1,0 +1,148 @@
+"""A run as rows of the warehouse's tables."""
+
+import datetime as dt
+import gzip
+import json
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from importlib.metadata import version
+from typing import Any
+
+import polars as pl
+
+from railregen.job import Result, Stage
+from railregen.problem import Problem
+from schemas import results
+from schemas.catalog import TABLES
+from schemas.findings import Finding, RailregenError
+from schemas.table import Kind
+from tasks.inputs import Inputs
+from tasks.run import Run, settings, utc_now
+
+Records = dict[str, pl.DataFrame]
+
+TYPES: dict[Kind, pl.DataType] = {
+    "text": pl.String(),
+    "integer": pl.Int64(),
+    "number": pl.Float64(),
+    "date": pl.Date(),
+    "timestamp": pl.Datetime("us"),
+    "boolean": pl.Boolean(),
+    "bytes": pl.Binary(),
+}
+
+
+def finished(run: Run, result: Result, findings: Sequence[Finding], summary: Mapping[str, Any]) -> Records:
+    """Every table but those of the input files."""
+    stages = named(result.stages)
+    midnight = dt.datetime.combine(result.problem.date, dt.time())
+    quarters = _by_stage({name: stage.evaluation.quarter_hours for name, stage in stages.items()})
+    return of_run(
+        run,
+        runs=_run_row(run, status="finished", finished_at=utc_now(), summary=json.dumps(summary)),
+        stages=_stage_rows(stages),
+        sections=_by_stage({name: stage.evaluation.sections for name, stage in stages.items()}),
+        quarter_hours=quarters.with_columns(starts_at=midnight + pl.duration(seconds="starts_s")),
+        changes=result.changes() if run.command == "run" else pl.DataFrame(),
+        fits=_fit_rows(result.problem),
+        findings=_finding_rows(findings),
+    )
+
+
+def failed(run: Run, error: BaseException) -> Records:
+    explained = isinstance(error, RailregenError)
+    cause = str(error) if explained else f"{type(error).__name__}: {error}".removesuffix(": ")
+    findings = error.findings if isinstance(error, RailregenError) else [Finding("error", cause)]
+    row = _run_row(run, status="failed", finished_at=utc_now(), error=cause)
+    return of_run(run, runs=row, findings=_finding_rows(findings))
+
+
+def killed(run: Run) -> Records:
+    return of_run(run, runs=_run_row(run, status="failed", error="Its process ended before the run did."))
+
+
+def input_files(run: Run, inputs: Inputs, stored: Collection[str]) -> Records:
+    """The run's files, with the content of those whose hash is not among the `stored` ones."""
+    listed = [{"role": file.role, "name": file.name, "content_hash": file.content_hash} for file in inputs.files]
+    records = of_run(run, run_files=pl.DataFrame(listed))
+    contents = {file.content_hash: file.content for file in inputs.files if file.content_hash not in stored}
+    rows = [
+        {"content_hash": key, "size_bytes": len(content), "gzipped": gzip.compress(content, 1, mtime=0)}
+        for key, content in contents.items()
+    ]
+    records["raw.files"] = _shaped("raw.files", pl.DataFrame(rows))
+    for file in inputs.files:
+        if file.cells and file.content_hash in contents:
+            name = f"raw.{file.cells.table.name}"
+            records[name] = _shaped(name, file.cells.rows.with_columns(content_hash=pl.lit(file.content_hash)))
+    return records
+
+
+def named(stages: Iterable[Stage]) -> dict[str, Stage]:
+    seen: Counter[str] = Counter()
+    names = {}
+    for stage in stages:
+        seen[stage.method] += 1
+        names[stage.method if seen[stage.method] == 1 else f"{stage.method}_{seen[stage.method]}"] = stage
+    return names
+
+
+def of_run(run: Run, **tables: pl.DataFrame) -> Records:
+    """Frames for `core` tables, each with the run's identifier."""
+    return {
+        f"core.{name}": _shaped(f"core.{name}", rows.with_columns(run_id=pl.lit(run.run_id)))
+        for name, rows in tables.items()
+        if rows.height
+    }
+
+
+def _shaped(name: str, rows: pl.DataFrame) -> pl.DataFrame:
+    """In the table's types, with null where a column is absent. A column that the table lacks is a bug, and raises."""
+    schema = {column.name: TYPES[column.kind] for column in TABLES[name].columns}
+    return pl.concat([pl.DataFrame(schema=schema), rows.cast({c: schema[c] for c in rows.columns})], how="diagonal")
+
+
+def _run_row(run: Run, **outcome: object) -> pl.DataFrame:
+    known = {
+        "study": run.study.name,
+        "service_date": run.service_date or run.study.timetable.date,
+        "methods": ",".join(run.study.optimize.methods),
+        "started_at": run.started_at,
+        "input_hash": run.input_hash,
+        "command": run.command,
+        "product_version": version("railregen"),
+        "settings": settings(run.study),
+    }
+    return pl.DataFrame([known | outcome])
+
+
+def _stage_rows(stages: Mapping[str, Stage]) -> pl.DataFrame:
+    return pl.DataFrame(
+        {
+            "stage": name,
+            "stage_number": number,
+            "status": stage.status,
+            "seconds": stage.seconds,
+            **stage.kpis.as_dict(),
+            "predicted_net_kwh": stage.predicted.get("net_kwh"),
+            "predicted": json.dumps(dict(stage.predicted)),
+        }
+        for number, (name, stage) in enumerate(stages.items())
+    )
+
+
+def _by_stage(frames: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
+    return pl.concat(rows.with_columns(stage=pl.lit(name)) for name, rows in frames.items())
+
+
+def _fit_rows(problem: Problem) -> pl.DataFrame:
+    segments = problem.library.segments.with_columns(pl.col("train").replace("", None), segment=pl.int_range(pl.len()))
+    partners = segments.select(pl.exclude("segment").name.prefix("partner_"), partner="segment")
+    transfers = problem.fits.transfers.join(partners, on="partner").with_columns(quantity=pl.lit("transfer_kwh"))
+    rows = pl.concat([problem.fits.segments, transfers], how="diagonal").join(segments, on="segment")
+    return rows.sort("segment", "quantity", "partner").select(results.FITS.names[1:])
+
+
+def _finding_rows(findings: Iterable[Finding]) -> pl.DataFrame:
+    rows = [(f.severity, f.file, f.line, f.message, f.remedy or None) for f in findings]
+    return pl.DataFrame(rows, results.FINDINGS.names[1:], orient="row", infer_schema_length=None)

@@ -1,0 +1,102 @@
+"""One run of the pipeline: what identifies it, and its summary."""
+
+import datetime as dt
+import hashlib
+import json
+import uuid
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from railregen.job import Result
+from schemas.findings import Finding, describe
+from schemas.study import Study
+from tasks.inputs import Inputs
+
+
+def utc_now() -> dt.datetime:
+    return dt.datetime.now(dt.UTC).replace(tzinfo=None)
+
+
+def _new_id() -> str:
+    return f"{utc_now():%Y%m%d-%H%M%S}-{uuid.uuid4().hex[:8]}"
+
+
+@dataclass
+class Run:
+    """Filled in as the run goes, so that a failure is recorded with all that was known by then."""
+
+    study: Study
+    command: str = "run"
+    run_id: str = field(default_factory=_new_id)
+    started_at: dt.datetime = field(default_factory=utc_now)
+    input_hash: str | None = None
+    service_date: dt.date | None = None
+    seconds: dict[str, float] = field(default_factory=dict)
+
+
+def input_hash(inputs: Inputs) -> str:
+    """Equal for equal files, settings and product, wherever the files lie and however the feed was zipped."""
+    files = sorted((file.role, file.name, file.content_hash) for file in inputs.files)
+    return hashlib.sha256(json.dumps([files, settings(inputs.study), _product()]).encode()).hexdigest()
+
+
+def settings(study: Study) -> str:
+    """Every key as JSON. Paths are reduced to names, and the overrides list only the keys that they set."""
+    keys = study.model_dump(exclude={"train": True, "rules": {"override"}})
+    keys["train"] = study.train.model_dump(exclude_unset=True)
+    keys["rules"]["override"] = [entry.model_dump(exclude_unset=True) for entry in study.rules.override]
+    return json.dumps(keys, sort_keys=True, default=lambda value: value.name if isinstance(value, Path) else str(value))
+
+
+@cache
+def _product() -> str:
+    """The source counts as well as the version, since installs from git share a version number."""
+    root, digest = Path(__file__).parents[1], hashlib.sha256(version("railregen").encode())
+    for package in ("railregen", "schemas", "tasks"):
+        for file in sorted((root / package).rglob("*.py")):
+            digest.update(file.read_bytes())
+    return digest.hexdigest()
+
+
+def all_findings(result: Result, more: Iterable[Finding] = ()) -> list[Finding]:
+    staged = (finding for stage in result.stages for finding in stage.findings)
+    found = [*result.problem.findings, *staged, *more]
+    if result.after.net_kwh > result.before.net_kwh * (1 + 1e-9):
+        remedy = "" if result.stages[-1].method == "refine" else "End the methods with refine."
+        found.append(Finding("warning", "The new timetable uses more energy than the original.", remedy=remedy))
+    return list(dict.fromkeys(found))
+
+
+def summarise(run: Run, result: Result, findings: Sequence[Finding]) -> dict[str, Any]:
+    """The content of summary.json."""
+    calls = result.problem.calls.filter("studied")
+    return {
+        "run_id": run.run_id,
+        "study": run.study.name,
+        "service_date": str(result.problem.date),
+        "trips": calls["trip"].n_unique(),
+        "methods": [stage.method for stage in result.stages[1:]],
+        "seed": run.study.optimize.seed,
+        "product_version": version("railregen"),
+        "reused": False,
+        "saving_pct": result.saving_pct,
+        "before": result.before.as_dict(),
+        "after": result.after.as_dict(),
+        "stages": [
+            {
+                "method": stage.method,
+                "status": stage.status,
+                "seconds": round(stage.seconds, 3),
+                "kpis": stage.kpis.as_dict(),
+                "predicted": dict(stage.predicted),
+            }
+            for stage in result.stages[1:]
+        ],
+        "seconds": {step: round(seconds, 3) for step, seconds in run.seconds.items()},
+        "assumptions": describe(finding for finding in findings if finding.severity == "assumption"),
+        "warnings": describe(finding for finding in findings if finding.severity == "warning"),
+    }

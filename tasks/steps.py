@@ -1,0 +1,136 @@
+"""The pipeline's steps, as Prefect tasks."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, Concatenate, ParamSpec, TypeVar, cast
+
+import numpy as np
+from prefect import task
+from prefect.cache_policies import NO_CACHE
+from prefect.utilities.annotations import quote
+
+from railregen import job
+from railregen.arrays import Ints
+from railregen.job import Result, Stage
+from railregen.problem import Problem
+from schemas.findings import Finding, RailregenError
+from tasks import outputs, progress, records
+from tasks.inputs import Inputs, read_inputs, validate_inputs
+from tasks.outputs import Export
+from tasks.run import Run, input_hash, summarise
+from warehouse import pending, queries
+from warehouse.file import Held
+from warehouse.queries import StoredRun
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+# How long a run waits for somebody to close a read-write connection to the warehouse.
+HOLDER_WAIT_S = 30
+
+
+def as_task(name: str, work: Callable[..., R], *arguments: object) -> R:
+    """Prefect neither hashes nor searches the arguments and the result, which can hold millions of values."""
+
+    def run(*given: object) -> quote:
+        return quote(work(*given))
+
+    prefect_task = task(name=name, task_run_name=name, cache_policy=NO_CACHE, persist_result=False)(run)
+    return cast(R, prefect_task(*map(quote, arguments)).unwrap())
+
+
+def step(work: Callable[Concatenate[Run, P], R]) -> Callable[Concatenate[Run, P], R]:
+    """A Prefect task that shows its progress and adds its time to the run's."""
+
+    def timed(run: Run, /, *arguments: P.args, **keywords: P.kwargs) -> R:
+        with progress.step(work.__name__, run.seconds):
+            return as_task(work.__name__, lambda: work(run, *arguments, **keywords))
+
+    return timed
+
+
+@contextmanager
+def recorded(run: Run, warehouse: Path) -> Iterator[None]:
+    """However the run ends, the warehouse hears of it."""
+    queries.check_usable(warehouse)
+    with pending.under_way(warehouse, run.run_id, records.killed(run)):
+        try:
+            yield
+        except BaseException as error:
+            # Trouble with the warehouse must not hide why the run failed.
+            with suppress(RailregenError, OSError):
+                pending.deliver(warehouse, run.run_id, records.failed(run, error))
+                pending.land(warehouse, 0)
+            raise
+
+
+@step
+def ingest(run: Run) -> Inputs:
+    inputs = read_inputs(run.study)
+    run.input_hash = input_hash(inputs)
+    return inputs
+
+
+@step
+def validate(run: Run, inputs: Inputs) -> Problem:
+    problem = validate_inputs(inputs)
+    run.service_date = problem.date
+    return problem
+
+
+@step
+def fit(run: Run, problem: Problem) -> None:
+    """The problem keeps the fits."""
+    _ = problem.fits
+
+
+@step
+def evaluate(run: Run, problem: Problem) -> Stage:
+    return job.original_stage(problem)
+
+
+def solver(run: Run) -> Callable[[Problem, str, Ints, float], Stage]:
+    """The step that runs one method, and has its result verified and evaluated."""
+
+    def solve(problem: Problem, method: str, start: Ints, limit_s: float) -> Stage:
+        with progress.step(method, run.seconds) as show:
+            return as_task(method, job.solve_stage, problem, method, start, limit_s, show)
+
+    return solve
+
+
+@step
+def verify(run: Run, inputs: Inputs, problem: Problem, times: Ints) -> Export:
+    return outputs.verified_export(inputs, problem, times)
+
+
+def publish(
+    run: Run, inputs: Inputs, result: Result, findings: Sequence[Finding], warehouse: Path
+) -> tuple[dict[str, Any], Held | None]:
+    """Returns the summary and, if the results have to wait for the next publish, the reason."""
+
+    def land() -> Held | None:
+        stored = queries.stored_hashes(warehouse, [file.content_hash for file in inputs.files])
+        rows = records.finished(run, result, findings, summarise(run, result, findings))
+        pending.deliver(warehouse, run.run_id, rows | records.input_files(run, inputs, stored))
+        try:
+            pending.land(warehouse, HOLDER_WAIT_S)
+        except Held as held:
+            return held
+        return None
+
+    with progress.step("publish", run.seconds):
+        held = as_task("publish", land)
+    return summarise(run, result, findings), held
+
+
+@step
+def export(run: Run, out: Path, feed: Export, problem: Problem, times: Ints, summary: Mapping[str, Any]) -> None:
+    outputs.write_outputs(out, feed.zipped, job.changes(problem, times), summary)
+
+
+def stored_times(problem: Problem, stored: StoredRun) -> Ints:
+    calls, times = problem.calls.filter("studied"), problem.original.copy()
+    times[: 2 * calls.height] = np.ravel([stored.times[key] for key in calls.select("trip_id", "stop_sequence").rows()])
+    return times

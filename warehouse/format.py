@@ -1,0 +1,47 @@
+"""The warehouse's format: numbered migrations, then the views and every comment."""
+
+from pathlib import Path
+
+import duckdb
+
+from schemas.findings import fault
+
+FOLDER = Path(__file__).parent
+MIGRATIONS = sorted((FOLDER / "migrations").glob("[0-9]*.sql"))
+VERSION = len(MIGRATIONS)
+
+
+def stored_version(connection: duckdb.DuckDBPyConnection, name: str) -> int:
+    """0 for a file that holds no warehouse yet. A newer format is refused."""
+    try:
+        ((version,),) = connection.execute("SELECT max(version) FROM core.format").fetchall()
+    except duckdb.CatalogException:
+        return 0
+    if version > VERSION:
+        message = f"the warehouse has format {version}, and this railregen knows formats up to {VERSION}."
+        raise fault(message, name, None, "It was left as it is. Upgrade railregen, or give another --warehouse.")
+    return int(version)
+
+
+def migrate(connection: duckdb.DuckDBPyConnection, version: int) -> None:
+    if version == VERSION:
+        return
+    for number, migration in enumerate(MIGRATIONS[version:], start=version + 1):
+        connection.execute(migration.read_text(encoding="utf-8"))
+        connection.execute("INSERT INTO core.format VALUES (?, now() AT TIME ZONE 'UTC')", [number])
+    connection.execute((FOLDER / "views.sql").read_text(encoding="utf-8"))
+    connection.execute(";".join(_comments()))
+
+
+def _comments() -> list[str]:
+    from schemas.catalog import TABLES, VIEWS
+
+    def text(doc: str) -> str:
+        return "'" + doc.replace("'", "''") + "'"
+
+    comments = []
+    for kind, tables in (("TABLE", TABLES), ("VIEW", VIEWS)):
+        for name, table in tables.items():
+            comments.append(f"COMMENT ON {kind} {name} IS {text(table.doc)}")
+            comments += [f'COMMENT ON COLUMN {name}."{c.name}" IS {text(c.doc)}' for c in table.columns]
+    return comments

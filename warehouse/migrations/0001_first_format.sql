@@ -1,0 +1,260 @@
+-- A released migration is never edited: a change of format is the next numbered file.
+
+CREATE SCHEMA IF NOT EXISTS raw;
+CREATE SCHEMA IF NOT EXISTS core;
+CREATE SCHEMA IF NOT EXISTS kpi;
+
+CREATE TABLE raw.files (
+    content_hash VARCHAR,
+    size_bytes BIGINT,
+    gzipped BLOB
+);
+
+CREATE TABLE raw.stops (
+    content_hash VARCHAR,
+    line BIGINT,
+    stop_id VARCHAR,
+    stop_name VARCHAR,
+    stop_lat VARCHAR,
+    stop_lon VARCHAR,
+    parent_station VARCHAR
+);
+
+CREATE TABLE raw.routes (
+    content_hash VARCHAR,
+    line BIGINT,
+    route_id VARCHAR,
+    route_short_name VARCHAR,
+    route_long_name VARCHAR,
+    route_type VARCHAR
+);
+
+CREATE TABLE raw.trips (
+    content_hash VARCHAR,
+    line BIGINT,
+    route_id VARCHAR,
+    service_id VARCHAR,
+    trip_id VARCHAR,
+    block_id VARCHAR
+);
+
+CREATE TABLE raw.stop_times (
+    content_hash VARCHAR,
+    line BIGINT,
+    trip_id VARCHAR,
+    arrival_time VARCHAR,
+    departure_time VARCHAR,
+    stop_id VARCHAR,
+    stop_sequence VARCHAR,
+    pickup_type VARCHAR,
+    drop_off_type VARCHAR,
+    shape_dist_traveled VARCHAR
+);
+
+CREATE TABLE raw.calendar (
+    content_hash VARCHAR,
+    line BIGINT,
+    service_id VARCHAR,
+    monday VARCHAR,
+    tuesday VARCHAR,
+    wednesday VARCHAR,
+    thursday VARCHAR,
+    friday VARCHAR,
+    saturday VARCHAR,
+    sunday VARCHAR,
+    start_date VARCHAR,
+    end_date VARCHAR
+);
+
+CREATE TABLE raw.calendar_dates (
+    content_hash VARCHAR,
+    line BIGINT,
+    service_id VARCHAR,
+    date VARCHAR,
+    exception_type VARCHAR
+);
+
+CREATE TABLE raw.frequencies (
+    content_hash VARCHAR,
+    line BIGINT,
+    trip_id VARCHAR,
+    start_time VARCHAR,
+    end_time VARCHAR,
+    headway_secs VARCHAR
+);
+
+CREATE TABLE raw.transfers (
+    content_hash VARCHAR,
+    line BIGINT,
+    from_stop_id VARCHAR,
+    to_stop_id VARCHAR,
+    from_route_id VARCHAR,
+    to_route_id VARCHAR,
+    from_trip_id VARCHAR,
+    to_trip_id VARCHAR,
+    transfer_type VARCHAR,
+    min_transfer_time VARCHAR
+);
+
+CREATE TABLE raw.power (
+    content_hash VARCHAR,
+    line BIGINT,
+    from_stop_id VARCHAR,
+    to_stop_id VARCHAR,
+    run_time_s VARCHAR,
+    time_s VARCHAR,
+    position_m VARCHAR,
+    power_kw VARCHAR,
+    train VARCHAR,
+    measurement VARCHAR
+);
+
+CREATE TABLE raw.sections (
+    content_hash VARCHAR,
+    line BIGINT,
+    stop_id VARCHAR,
+    section_id VARCHAR
+);
+
+CREATE TABLE raw.track (
+    content_hash VARCHAR,
+    line BIGINT,
+    from_stop_id VARCHAR,
+    to_stop_id VARCHAR,
+    start_m VARCHAR,
+    gradient_permille VARCHAR,
+    speed_limit_kmh VARCHAR,
+    radius_m VARCHAR,
+    length_m VARCHAR
+);
+
+CREATE TABLE raw.connections (
+    content_hash VARCHAR,
+    line BIGINT,
+    from_trip_id VARCHAR,
+    from_stop_id VARCHAR,
+    to_trip_id VARCHAR,
+    to_stop_id VARCHAR,
+    min_s VARCHAR,
+    max_s VARCHAR
+);
+
+CREATE TABLE core.format (
+    version BIGINT,
+    applied_at TIMESTAMP
+);
+
+CREATE TABLE core.runs (
+    run_id VARCHAR,
+    study VARCHAR,
+    service_date DATE,
+    methods VARCHAR,
+    status VARCHAR,
+    started_at TIMESTAMP,
+    finished_at TIMESTAMP,
+    input_hash VARCHAR,
+    command VARCHAR,
+    product_version VARCHAR,
+    error VARCHAR,
+    settings VARCHAR,
+    summary VARCHAR
+);
+
+CREATE TABLE core.run_files (
+    run_id VARCHAR,
+    role VARCHAR,
+    name VARCHAR,
+    content_hash VARCHAR
+);
+
+CREATE TABLE core.stages (
+    run_id VARCHAR,
+    stage VARCHAR,
+    stage_number BIGINT,
+    status VARCHAR,
+    seconds DOUBLE,
+    traction_kwh DOUBLE,
+    regen_kwh DOUBLE,
+    regen_used_kwh DOUBLE,
+    net_kwh DOUBLE,
+    peak_1s_kw DOUBLE,
+    peak_60s_kw DOUBLE,
+    peak_300s_kw DOUBLE,
+    peak_900s_kw DOUBLE,
+    pairs BIGINT,
+    overlap_s BIGINT,
+    jittered_net_kwh DOUBLE,
+    line_loss_kwh DOUBLE,
+    resistor_kwh DOUBLE,
+    auxiliary_kwh DOUBLE,
+    min_voltage_v DOUBLE,
+    max_voltage_v DOUBLE,
+    predicted_net_kwh DOUBLE,
+    predicted VARCHAR
+);
+
+CREATE TABLE core.sections (
+    run_id VARCHAR,
+    stage VARCHAR,
+    section_id VARCHAR,
+    traction_kwh DOUBLE,
+    regen_kwh DOUBLE,
+    regen_used_kwh DOUBLE,
+    net_kwh DOUBLE,
+    peak_1s_kw DOUBLE,
+    peak_60s_kw DOUBLE,
+    peak_300s_kw DOUBLE,
+    peak_900s_kw DOUBLE,
+    pairs BIGINT,
+    overlap_s BIGINT
+);
+
+CREATE TABLE core.quarter_hours (
+    run_id VARCHAR,
+    stage VARCHAR,
+    starts_at TIMESTAMP,
+    starts_s BIGINT,
+    mean_kw DOUBLE
+);
+
+CREATE TABLE core.changes (
+    run_id VARCHAR,
+    route_id VARCHAR,
+    trip_id VARCHAR,
+    stop_sequence BIGINT,
+    stop_id VARCHAR,
+    original_arrival VARCHAR,
+    original_departure VARCHAR,
+    new_arrival VARCHAR,
+    new_departure VARCHAR,
+    original_arrival_s BIGINT,
+    original_departure_s BIGINT,
+    new_arrival_s BIGINT,
+    new_departure_s BIGINT,
+    arrival_shift_s BIGINT,
+    departure_shift_s BIGINT
+);
+
+CREATE TABLE core.fits (
+    run_id VARCHAR,
+    from_stop_id VARCHAR,
+    to_stop_id VARCHAR,
+    train VARCHAR,
+    quantity VARCHAR,
+    partner_from_stop_id VARCHAR,
+    partner_to_stop_id VARCHAR,
+    partner_train VARCHAR,
+    slope DOUBLE,
+    intercept DOUBLE,
+    r_squared DOUBLE,
+    samples BIGINT
+);
+
+CREATE TABLE core.findings (
+    run_id VARCHAR,
+    severity VARCHAR,
+    file VARCHAR,
+    line BIGINT,
+    message VARCHAR,
+    remedy VARCHAR
+);

@@ -1,0 +1,123 @@
+"""Results on their way into the warehouse, kept on disk so that none is lost if they cannot land yet.
+
+A delivery is a folder of Parquet files, one for each table. A run leaves one as it starts, saying that it failed, and
+holds a lock on it. If the run ends, its real delivery takes that one's place; if it is killed, the next writer finds
+the lock free and lands the failure.
+"""
+
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import duckdb
+
+from schemas.findings import Finding, RailregenError
+from warehouse.file import Connection, rewriting, sync, work_folder, writing_turn
+
+if TYPE_CHECKING:
+    import polars as pl
+
+Delivery = Mapping[str, "pl.DataFrame"]
+
+IF_KILLED, ENDED = "if_killed", "ended"
+# Other writers of ours are quick and always finish, so they are worth a long wait.
+TURN_WAIT_S = 600
+
+
+@contextmanager
+def under_way(path: Path, run_id: str, if_killed: Delivery) -> Iterator[None]:
+    from filelock import FileLock
+
+    folder = _folder(path, run_id)
+    lock = FileLock(folder / "lock")
+    with writing_turn(path, TURN_WAIT_S):
+        folder.mkdir(parents=True)
+        lock.acquire()
+    try:
+        _write(folder / IF_KILLED, if_killed)
+        yield
+    finally:
+        lock.release()
+
+
+def withdraw(path: Path, run_id: str) -> None:
+    """For a run that turns out to have nothing to publish."""
+    with writing_turn(path, TURN_WAIT_S):
+        shutil.rmtree(_folder(path, run_id))
+
+
+def deliver(path: Path, run_id: str, delivery: Delivery) -> None:
+    """Only a run's first delivery counts: a failure to land it does not make the run a failed one."""
+    folder = _folder(path, run_id)
+    if folder.exists() and not (folder / ENDED).exists():
+        _write(folder / ENDED, delivery)
+
+
+def land(path: Path, wait_s: float, turn_wait_s: float = TURN_WAIT_S) -> None:
+    """Publish all that is ready, in one transaction. Raises `Held` after `wait_s` behind a read-write connection."""
+    try:
+        with writing_turn(path, turn_wait_s):
+            over = [folder for folder in _folders(path) if (folder / ENDED).exists() or not _is_alive(folder)]
+            if ready := [found for folder in over if (found := _delivery_in(folder))]:
+                with rewriting(path, wait_s) as connection:
+                    for delivery in ready:
+                        _insert(connection, delivery)
+            for folder in over:
+                shutil.rmtree(folder)
+    except (OSError, duckdb.Error) as error:
+        raise RailregenError([Finding("error", f"the warehouse cannot be written: {error}", str(path))]) from error
+
+
+def land_if_free(path: Path) -> None:
+    """For a reader, which neither waits nor needs the right to write."""
+    with suppress(RailregenError, OSError):
+        if _folders(path):
+            land(path, 0, 0)
+
+
+def _folder(path: Path, run_id: str) -> Path:
+    return work_folder(path) / "pending" / run_id
+
+
+def _folders(path: Path) -> list[Path]:
+    return sorted(folder for folder in (work_folder(path) / "pending").glob("*") if folder.is_dir())
+
+
+def _delivery_in(folder: Path) -> Path | None:
+    return next((folder / name for name in (ENDED, IF_KILLED) if (folder / name).exists()), None)
+
+
+def _is_alive(folder: Path) -> bool:
+    from filelock import FileLock, Timeout
+
+    try:
+        with FileLock(folder / "lock", timeout=0):
+            return False
+    except Timeout:
+        return True
+
+
+def _write(folder: Path, delivery: Delivery) -> None:
+    draft = folder.with_name("draft")
+    shutil.rmtree(draft, ignore_errors=True)
+    draft.mkdir()
+    for table, rows in delivery.items():
+        with (draft / f"{table}.parquet").open("wb") as file:
+            rows.write_parquet(file)
+        sync(draft / f"{table}.parquet")
+    draft.rename(folder)
+    sync(folder.parent)
+
+
+def _insert(connection: Connection, delivery: Path) -> None:
+    """A writer that died after its rename leaves deliveries that have landed; they are passed over."""
+    if connection.execute("SELECT 1 FROM core.runs WHERE run_id = ?", [delivery.parent.name]).fetchall():
+        return
+    for file in sorted(delivery.glob("*.parquet")):
+        table = file.stem
+        is_new = f"WHERE content_hash NOT IN (SELECT content_hash FROM {table})" if table.startswith("raw.") else ""
+        pattern = "".join(f"[{letter}]" if letter in "*?[" else letter for letter in str(file))
+        source = "read_parquet(?, hive_partitioning = false)"
+        connection.execute(f"INSERT INTO {table} BY NAME FROM {source} {is_new}", [pattern])

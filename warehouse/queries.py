@@ -1,0 +1,78 @@
+"""Reading the warehouse: analysts' queries, and what a run looks up."""
+
+import json
+import os
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import duckdb
+
+from schemas.findings import InputError, fault
+from warehouse.file import Held, reading
+from warehouse.format import stored_version
+from warehouse.pending import land_if_free
+
+QUERY_WAIT_S = 5
+
+
+@dataclass(frozen=True)
+class Answer:
+    columns: list[str]
+    rows: list[tuple[Any, ...]]
+
+
+@dataclass(frozen=True)
+class StoredRun:
+    """`times` has the new arrival and departure of each studied call, by trip and stop sequence."""
+
+    summary: dict[str, Any]
+    times: dict[tuple[str, int], tuple[int, int]]
+
+
+def query(path: Path, sql: str) -> Answer:
+    """The query can change nothing: neither the warehouse nor any other file."""
+    land_if_free(path)
+    with reading(path, QUERY_WAIT_S) as connection:
+        connection.execute("SET enable_external_access = false; SET lock_configuration = true")
+        try:
+            if not connection.extract_statements(sql):
+                raise InputError("The query is empty.")
+            result = connection.execute(sql)
+            return Answer([column[0] for column in result.description], result.fetchall())
+        except duckdb.Error as error:
+            raise InputError(f"The query failed. {error}") from None
+
+
+def check_usable(path: Path) -> None:
+    """Refuses a file that is no warehouse, or a newer one, before any work is done for it."""
+    nearest = next(place for place in path.parents if place.exists())
+    if path.is_dir() or not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise fault("a warehouse file cannot be written here.", str(path), None, "Give another --warehouse.")
+    _look_up(path, "SELECT 1")
+
+
+def stored_run(path: Path, input_hash: str | None) -> StoredRun | None:
+    """The newest finished run with these inputs."""
+    land_if_free(path)
+    runs = "FROM core.runs WHERE input_hash = ? AND status = 'finished' AND command = 'run'"
+    for run_id, summary in _look_up(path, f"SELECT run_id, summary {runs} ORDER BY finished_at DESC", input_hash):
+        columns = "trip_id, stop_sequence, new_arrival_s, new_departure_s"
+        if calls := _look_up(path, f"SELECT {columns} FROM core.changes WHERE run_id = ?", run_id):
+            return StoredRun(json.loads(summary), {call[:2]: call[2:] for call in calls})
+    return None
+
+
+def stored_hashes(path: Path, hashes: list[str]) -> set[str]:
+    """Those of these input files that `raw` holds already."""
+    return {row[0] for row in _look_up(path, "SELECT content_hash FROM raw.files WHERE content_hash IN ?", hashes)}
+
+
+def _look_up(path: Path, sql: str, *parameters: object) -> list[tuple[Any, ...]]:
+    """Finds nothing where there is no warehouse yet, or none that can be read just now."""
+    if path.exists():
+        with suppress(Held), reading(path) as connection:
+            if stored_version(connection, path.name):
+                return connection.execute(sql, parameters).fetchall()
+    return []

@@ -1,0 +1,45 @@
+-- What analysts query. The views hold no data, so they are made afresh after every migration.
+
+CREATE OR REPLACE VIEW kpi.runs AS
+SELECT * EXCLUDE (settings, summary) FROM core.runs ORDER BY started_at;
+
+CREATE OR REPLACE VIEW kpi.energy AS FROM core.stages;
+
+CREATE OR REPLACE VIEW kpi.savings AS
+WITH last_stages AS (
+    FROM core.stages QUALIFY stage_number = max(stage_number) OVER (PARTITION BY run_id)
+)
+SELECT
+    run_id,
+    study,
+    service_date,
+    methods,
+    finished_at,
+    was.net_kwh AS net_before_kwh,
+    new.net_kwh AS net_after_kwh,
+    was.net_kwh - new.net_kwh AS saving_kwh,
+    100 * (1 - new.net_kwh / nullif(was.net_kwh, 0)) AS saving_pct,
+    was.traction_kwh - new.traction_kwh AS traction_saving_kwh,
+    new.regen_used_kwh - was.regen_used_kwh AS regen_saving_kwh,
+    round(saving_kwh - traction_saving_kwh - regen_saving_kwh, 3) + 0 AS other_saving_kwh,
+    100 * (1 - new.jittered_net_kwh / nullif(was.jittered_net_kwh, 0)) AS jittered_saving_pct,
+    100 * (1 - new.peak_1s_kw / nullif(was.peak_1s_kw, 0)) AS peak_1s_cut_pct,
+    100 * (1 - new.peak_900s_kw / nullif(was.peak_900s_kw, 0)) AS peak_900s_cut_pct
+FROM core.runs
+JOIN core.stages AS was USING (run_id)
+JOIN last_stages AS new USING (run_id)
+WHERE runs.status = 'finished' AND command = 'run' AND was.stage_number = 0
+ORDER BY finished_at;
+
+CREATE OR REPLACE VIEW kpi.latest AS
+FROM kpi.savings QUALIFY row_number() OVER (PARTITION BY study ORDER BY finished_at DESC, run_id) = 1 ORDER BY study;
+
+CREATE OR REPLACE VIEW kpi.sections AS FROM core.sections;
+
+CREATE OR REPLACE VIEW kpi.quarter_hours AS FROM core.quarter_hours;
+
+CREATE OR REPLACE VIEW kpi.changes AS FROM core.changes;
+
+CREATE OR REPLACE VIEW kpi.fits AS FROM core.fits;
+
+CREATE OR REPLACE VIEW kpi.findings AS FROM core.findings;
