@@ -11,8 +11,8 @@ Volts = Annotated[float, Strict(), Field(ge=100, le=5_000)]
 Ohms = Annotated[float, Strict(), Field(ge=0.0001, le=5)]
 Switch = Annotated[bool, Strict()]
 
-# What differs from the defaults. These are the Batong line's (Sun et al., table 1) down to the auxiliary power;
-# the rest is typical of its kind, and not any operator's data.
+# What differs from the defaults, which are the Batong line's (Sun et al., table 1) down to the auxiliary power.
+# docs/power-flow.md says where the other values come from; they are no operator's data.
 PRESETS: dict[str, dict[str, float]] = {
     "750": {},
     "1500": {
@@ -29,7 +29,7 @@ PRESETS: dict[str, dict[str, float]] = {
 class Dc(BaseModel):
     """A preset, and the keys that differ from it."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
 
     preset: Literal["750", "1500"] = Field(default="750", description="The nominal voltage; it sets the other keys.")
     no_load_v: Volts = Field(default=825.0, description="A substation's voltage when it carries no current.")
@@ -50,6 +50,9 @@ class Dc(BaseModel):
     )
     reversible_ohm: Ohms | None = Field(
         default=None, description="Their resistance while they do; by default, the same as while they supply."
+    )
+    lines: tuple[Annotated[tuple[str, ...], Field(min_length=1)], ...] = Field(
+        default=(), description="The routes of each line with track of its own; other routes are grouped by the feed."
     )
     tied_at_stations: Switch = Field(default=False, description="Whether the tracks are also tied at every station.")
     max_iterations: Annotated[int, Strict()] = Field(
@@ -105,11 +108,25 @@ SUBSTATIONS = Table(
         SUBSTATION_ID,
         STOP_ID.named("stop_id", "Stop or station at or near which it feeds"),
         STOP_ID.named("towards_stop_id", "Neighbouring stop or station, if it feeds between the two").optional(),
-        Column("offset_m", "number", "Distance towards that neighbour, m", least=0, units={"offset_km": 1000}).optional(),
-        ROUTE_ID.named("route_id", "Any route of the line that it feeds; needed where lines meet").optional(),
-        Column("no_load_v", "number", "No-load voltage, V; blank for the study's", least=100, most=5_000).optional(),
         Column(
-            "resistance_ohm", "number", "Internal resistance, ohm; blank for the study's", least=0.0001, most=5
+            "offset_m", "number", "Distance towards that neighbour, m", least=0, units={"offset_km": 1000}
+        ).optional(),
+        ROUTE_ID.named("route_id", "Any route of the line that it feeds; needed where lines meet").optional(),
+        Column(
+            "no_load_v",
+            "number",
+            "No-load voltage, V; blank for the study's",
+            least=100,
+            most=5_000,
+            units={"no_load_kv": 1000},
+        ).optional(),
+        Column(
+            "resistance_ohm",
+            "number",
+            "Internal resistance, ohm; blank for the study's",
+            least=0.0001,
+            most=5,
+            units={"resistance_mohm": 0.001},
         ).optional(),
         Column("reversible", "text", "Whether it can return power, yes or no; blank for the study's").optional(),
     ),

@@ -1,6 +1,7 @@
 """A study's DC circuit, in the arrays that the solver reads. It does not depend on the times of the timetable."""
 
 from dataclasses import dataclass, field
+from itertools import pairwise, product
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,8 +11,9 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from railregen.arrays import Ints
 from railregen.checked import Checked
-from railregen.dc.graphs import parts
-from railregen.dc.layout import Layout, Link, Place, build_layout
+from railregen.dc.courses import courses, stated_lines
+from railregen.dc.graphs import Paths, parts
+from railregen.dc.layout import Layout, Link, Place, build_layout, link
 from railregen.dc.solver import Grid, Spans
 from railregen.dc.substations import Substation, assumed_substations, given_substations
 from railregen.dc.wiring import Span, Wiring, build_wiring
@@ -24,7 +26,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Circuit:
-    """A grid is a part that no current leaves; `grid_of` has the one of each segment of the problem's library.
+    """A grid is a part that no current leaves; `grid_of` has the one of each course, `course_of` each run's course.
 
     `substations` has `substation_id, section_id, routes, stop_id, towards_stop_id, offset_m, no_load_v,
     resistance_ohm, reversible`. Every array with a value per substation is in its order.
@@ -34,14 +36,19 @@ class Circuit:
     substations: pl.DataFrame = field(repr=False)
     grids: list[Grid] = field(repr=False)
     grid_of: Ints = field(repr=False)
+    course_of: Ints = field(repr=False)
     spans: Spans = field(repr=False)
 
 
 def build_circuit(problem: "Problem", dc: Dc, substations: Checked | None, findings: Findings) -> Circuit:
     """Notes what it assumes in `findings`. Raises `InputError` if they hold an error by the end."""
     feed, errors = problem.service.feed, findings.errors
-    layout = build_layout(problem, findings)
-    _check_track(layout, feed.stop_times.file, findings)
+    stated = stated_lines(problem, dc.lines, findings)
+    all_courses, course_of = courses(problem, stated, findings)
+    layout = build_layout(all_courses, stated, findings)
+    if findings.errors == errors:
+        _check_track(layout, feed.stop_times.file, findings)
+    arrived_by = _arrivals(problem, course_of, findings)
     if findings.errors > errors:
         findings.raise_errors()
     if substations is None:
@@ -53,6 +60,9 @@ def build_circuit(problem: "Problem", dc: Dc, substations: Checked | None, findi
             _check_fed(layout, placed, substations.file, feed.stop_times.file, findings)
     findings.raise_errors()
     findings.assume(_description(dc), remedy="Set the real values in [supply.dc].")
+    if (dc.reversible_v or dc.reversible_ohm) and not any(substation.reversible for substation in placed):
+        message = "reversible_v and reversible_ohm have no effect, since no substation is reversible."
+        findings.warn(message, *problem.study.place("supply", "dc"), "Set supply.dc.reversible = true.")
 
     wiring = build_wiring(layout, placed, _single_track(problem, layout), dc.tied_at_stations)
     grid_of_tie = parts(wiring.tie.values(), (wire[:2] for wire in wiring.wires))
@@ -60,15 +70,20 @@ def build_circuit(problem: "Problem", dc: Dc, substations: Checked | None, findi
     grids = [
         _grid(np.flatnonzero(grid_of_wire == grid), wiring, layout, placed, dc) for grid in np.unique(grid_of_wire)
     ]
-    by_segment = _with_crossings(problem, wiring.spans)
-    grid_of = grid_of_wire[[spans[0].wire for spans in by_segment]]
-    return Circuit(dc, _table(placed, layout, problem.section_ids), grids, grid_of, _spans(by_segment, grid_of_wire, dc))
+    ways = [wiring.spans[course.number] for course in all_courses]
+    # A train that crosses over counts as standing where its trip ended: one more course for each such place.
+    ended, place = np.unique(arrived_by, return_inverse=True)
+    course_of[course_of < 0] = len(ways) + place
+    ways += [[ways[course][-1]._replace(from_m=ways[course][-1].to_m)] for course in ended]
+    grid_of = grid_of_wire[[spans[0].wire for spans in ways]]
+    table = _table(placed, layout, problem.section_ids)
+    return Circuit(dc, table, grids, grid_of, course_of, _spans(ways, grid_of_wire, dc))
 
 
 def _check_track(layout: Layout, file: str, findings: Findings) -> None:
     on_track = {place for ends in layout.lengths_m for place in ends}
     for course in layout.courses:
-        if layout.ways[course.segment][0] not in on_track:
+        if layout.ways[course.number][0] not in on_track:
             message = f"route {course.routes[0]} never leaves station {course.stations[0]}, so it has no track to feed."
             findings.error(message, file, course.line, "Leave it out with timetable.routes.")
 
@@ -76,7 +91,7 @@ def _check_track(layout: Layout, file: str, findings: Findings) -> None:
 def _check_fed(layout: Layout, placed: list[Substation], table: str, file: str, findings: Findings) -> None:
     seen = {layout.piece[Place(place.line, place.station)] for substation in placed for place in substation.places}
     for course in sorted(layout.courses, key=lambda course: course.line):
-        piece = layout.piece[layout.ways[course.segment][0]]
+        piece = layout.piece[layout.ways[course.number][0]]
         if piece not in seen:
             seen.add(piece)
             stations = [place.station for place, other in layout.piece.items() if other == piece]
@@ -94,10 +109,14 @@ def _description(dc: Dc) -> str:
 
 
 def _single_track(problem: "Problem", layout: Layout) -> set[Link]:
+    """The links from each stop that `rules.single_track` lists to the next, which need not be its neighbour."""
     single: set[Link] = set()
+    paths = Paths(layout.lengths_m)
     for stretch in problem.study.rules.single_track:
-        places = {place for stop, place, _ in layout.calls if {stop, place.station} & set(stretch.stops)}
-        single.update(ends for ends in layout.lengths_m if places.issuperset(ends))
+        listed = [{p for stop, p, _ in layout.calls if name in (stop, p.station)} for name in stretch.stops]
+        for starts, ends in pairwise(filter(None, listed)):
+            for start, end in product(starts, ends):
+                single.update(link(*step) for step in pairwise(paths.between(start, end)[0]))
     return single
 
 
@@ -124,6 +143,7 @@ def _grid(numbers: Ints, wiring: Wiring, layout: Layout, placed: list[Substation
         no_load_v=np.array([one.no_load_v for one in ours.values()], float),
         supply_siemens=np.array([1 / one.resistance_ohm for one in ours.values()]),
         return_siemens=np.array([one.reversible / (dc.reversible_ohm or one.resistance_ohm) for one in ours.values()]),
+        start_v=float(min(one.no_load_v for one in ours.values())),
         return_v=float(dc.returns_above_v),
         floor_v=float(dc.floor_v),
         limit_v=float(dc.limit_v),
@@ -131,28 +151,30 @@ def _grid(numbers: Ints, wiring: Wiring, layout: Layout, placed: list[Substation
     )
 
 
-def _with_crossings(problem: "Problem", spans: dict[int, list[Span]]) -> list[list[Span]]:
-    """Of every segment. A train that crosses over counts as standing where its trip ended."""
-    runs = problem.runs
-    arriving = runs.filter(~pl.col("is_crossing")).select("trip_id", arrived_by="segment").unique("trip_id", keep="last")
-    crossings = runs.filter("is_crossing").join(arriving, on="trip_id", maintain_order="left")
-    every = dict(spans)
-    for segment, arrived_by in crossings.select("segment", "arrived_by").rows():
-        last = spans[arrived_by][-1]
-        every.setdefault(segment, [last._replace(from_m=last.to_m)])
-    return [every[segment] for segment in range(problem.library.segments.height)]
+def _arrivals(problem: "Problem", course_of: Ints, findings: Findings) -> Ints:
+    """For each crossing-over, the course by which its train came."""
+    runs = problem.runs.select("trip_id", "line", "is_crossing").with_columns(course=course_of)
+    last = pl.col("course").filter(~pl.col("is_crossing")).last().over("trip_id")
+    crossings = runs.with_columns(course=last).filter("is_crossing")
+    findings.each(
+        "error",
+        problem.service.feed.stop_times.file,
+        crossings.filter(pl.col("course").is_null()),
+        "trip {trip_id} never leaves its stop, so the power flow cannot tell on which track its train crosses over.",
+    )
+    return np.array(crossings["course"].drop_nulls(), np.int64)
 
 
-def _spans(by_segment: list[list[Span]], grid_of_wire: Ints, dc: Dc) -> Spans:
+def _spans(ways: list[list[Span]], grid_of_wire: Ints, dc: Dc) -> Spans:
     in_grid = np.array([np.sum(grid_of_wire[:wire] == grid) for wire, grid in enumerate(grid_of_wire)])
     shares = []
-    for spans in by_segment:
+    for spans in ways:
         reached_m = np.cumsum([0, *(abs(span.to_m - span.from_m) for span in spans)])
         edges = reached_m / reached_m[-1] if reached_m[-1] else np.array([0.0, 1.0])
         shares.append(np.column_stack([edges[:-1], edges[1:]]))
-    flat = [span for spans in by_segment for span in spans]
+    flat = [span for spans in ways for span in spans]
     return Spans(
-        first=np.cumsum([0, *map(len, by_segment)]),
+        first=np.cumsum([0, *map(len, ways)]),
         wire=in_grid[[span.wire for span in flat]],
         share=np.concatenate(shares),
         ohm=np.array([span[1:] for span in flat]) * dc.ohm_per_m,

@@ -1,4 +1,4 @@
-"""What the timetable and the profiles say of each segment: its stations, its length and who runs it."""
+"""What the timetable and the profiles say of each run's way: its stations, its length and who else runs it."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -8,22 +8,26 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
+from railregen.arrays import Ints
 from railregen.profiles.library import Library
 from railregen.timetable.distances import segment_lengths
-from schemas.findings import Findings
+from schemas.findings import Findings, suggest
 
 if TYPE_CHECKING:
     from railregen.problem import Problem
 
-# A curve without positions holds shares of the way instead, which end at 1 or just below.
-SHARES_END = 1.0
+# A curve that ends short of this is not in metres: it has shares of the way, for want of positions, or kilometres.
+SHORTEST_M = 20.0
 
 
 @dataclass(frozen=True)
 class Course:
-    """The stops from a segment's first to its last; `legs_m` lie between them. `line` is in stop_times.txt."""
+    """A segment on one line's track: where two stated lines serve the same two stops, each has a course of its own.
 
-    segment: int
+    `stops` go from the segment's first to its last, and `legs_m` lie between them. `line` is in stop_times.txt.
+    """
+
+    number: int
     routes: list[str]
     stops: list[str]
     stations: list[str]
@@ -32,19 +36,38 @@ class Course:
     line: int
 
 
-def courses(problem: "Problem", findings: Findings) -> list[Course]:
-    """One for each segment, but for crossings-over."""
+def stated_lines(problem: "Problem", lines: tuple[tuple[str, ...], ...], findings: Findings) -> dict[str, int]:
+    """The line of each route that `supply.dc.lines` names."""
+    feed, place = problem.service.feed, problem.study.place("supply", "dc", "lines")
+    line_of: dict[str, int] = {}
+    for line, names in enumerate(lines):
+        for name in names:
+            routes = feed.routes_named(name)
+            if not routes:
+                hint = suggest(name, feed.routes.rows["route_id"])
+                findings.error(f"supply.dc.lines names route {name}, which is not in {feed.routes.file}.{hint}", *place)
+            for route in routes:
+                if line_of.setdefault(route, line) != line:
+                    findings.error(f"supply.dc.lines has route {route} in two lines.", *place)
+    return line_of
+
+
+def courses(problem: "Problem", stated: dict[str, int], findings: Findings) -> tuple[list[Course], Ints]:
+    """The courses, and the number of each run's. That is -1 for a crossing-over."""
     calls, file = problem.calls, problem.service.feed.stop_times.file
     stops, stations = calls["stop_id"].to_list(), calls["station"].to_list()
-    runs = problem.runs.filter(~pl.col("is_crossing"))
-    segments = (
-        runs.with_columns(routes=calls["route_id"].gather(runs["from_event"] // 2))
-        .group_by("segment")
+    line_of = pl.col("routes").replace_strict(stated, default=-1, return_dtype=pl.Int64)
+    runs = problem.runs.with_columns(routes=calls["route_id"].gather(problem.runs["from_event"] // 2)).with_columns(
+        course=pl.when(~pl.col("is_crossing")).then(pl.struct("segment", line_of)).rank("dense").cast(pl.Int64) - 1
+    )
+    firsts = (
+        runs.filter(~pl.col("is_crossing"))
+        .group_by("course")
         .agg(
             pl.col("routes").unique().sort(),
-            pl.col("from_stop_id", "from_event", "from_section", "to_section", "line").first(),
+            pl.col("segment", "from_stop_id", "from_event", "from_section", "to_section", "line").first(),
         )
-        .sort("segment")
+        .sort("course")
     )
     profiled_m = _profiled_lengths(problem.library)
 
@@ -57,7 +80,7 @@ def courses(problem: "Problem", findings: Findings) -> list[Course]:
         return lengths
 
     found = []
-    for segment, routes, from_stop, from_event, from_section, to_section, line in segments.rows():
+    for number, routes, segment, from_stop, from_event, from_section, to_section, line in firsts.rows():
         first, last = from_event // 2, from_event // 2 + 1
         while stops[first] != from_stop:
             first -= 1
@@ -75,15 +98,15 @@ def courses(problem: "Problem", findings: Findings) -> list[Course]:
             continue
         reached_m = np.append(0, legs_m.cumsum())
         sections = np.where(reached_m < reached_m[-1] / 2, from_section, to_section)
-        found.append(Course(segment, routes, way, stations[first : last + 1], sections.tolist(), legs_m.tolist(), line))
-    if unplaced := sum(course.segment not in profiled_m for course in found):
-        findings.assume(f"{unplaced:,} segments have no positions, so the power flow takes their lengths from the feed.")
-    return found
+        found.append(Course(number, routes, way, stations[first : last + 1], sections.tolist(), legs_m.tolist(), line))
+    if unplaced := len(set(firsts["segment"]) - set(profiled_m)):
+        findings.assume(f"{unplaced:,} segments have no positions in metres; the feed gives their lengths.")
+    return found, np.array(runs["course"].fill_null(-1), np.int64)
 
 
 def _profiled_lengths(library: Library) -> dict[int, float]:
     ends_m: dict[int, list[float]] = {}
     for segment, curve in zip(library.segment.tolist(), library.curves.values(), strict=True):
-        if len(curve.position_m) and curve.position_m[-1] > SHARES_END:
+        if len(curve.position_m) and curve.position_m[-1] >= SHORTEST_M:
             ends_m.setdefault(segment, []).append(curve.position_m[-1])
     return {segment: float(np.median(ends)) for segment, ends in ends_m.items()}

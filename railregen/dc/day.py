@@ -24,7 +24,7 @@ class Duties(NamedTuple):
     halfway_s: Ints
     serves_until_s: Ints
     leaves_s: Ints
-    segment: Ints
+    course: Ints
     sections: Ints
     first: Ints
     last: Ints
@@ -34,13 +34,16 @@ class Duties(NamedTuple):
 
 
 class Books(NamedTuple):
-    """What the day adds up. Per run: its lowest and highest voltage, when it is lowest, and how long it is too low."""
+    """What the day adds up. `sections_v` has the lowest and the highest voltage of any train in each section.
+
+    Per run: its lowest voltage, when that is, and how long it is too low.
+    """
 
     substation_kw: Floats
     sections_kws: Floats
+    sections_v: Floats
     unsolved: Bools
     lowest_v: Floats
-    highest_v: Floats
     lowest_at_s: Ints
     under_s: Ints
     under_voltage_v: float
@@ -88,7 +91,7 @@ def _place_trains(spans: Spans, duties: Duties, state: State, run_at: Ints, ties
         run = run_at[node]
         sample = duties.first[run] + second - duties.start_s[run]
         share = 0.0 if sample < duties.first[run] else 1.0 if sample >= duties.last[run] else duties.share[sample]
-        wire, at_ohm = locate(spans, duties.segment[run], share)
+        wire, at_ohm = locate(spans, duties.course[run], share)
         slot = node
         while slot > ties and (wires[slot - 1], ohms[slot - 1]) > (wire, at_ohm):
             wires[slot], ohms[slot], run_at[slot] = wires[slot - 1], ohms[slot - 1], run_at[slot - 1]
@@ -131,15 +134,18 @@ def _book_grid(grid: Grid, state: State, section_at: Ints, nodes: int, second: i
 
 
 @kernel
-def _book_trains(state: State, run_at: Ints, section_at: Ints, ties: int, nodes: int, second: int, books: Books) -> None:
+def _book_trains(
+    state: State, run_at: Ints, section_at: Ints, ties: int, nodes: int, second: int, books: Books
+) -> None:
     for node in range(ties, nodes):
-        run, volts = run_at[node], state.volts[node]
+        run, section, volts = run_at[node], section_at[node], state.volts[node]
         if state.held[node]:
             excess_kw = state.excess_a[node] * volts / 1000
-            books.sections_kws[section_at[node], UNSERVED if excess_kw > 0 else RESISTOR] += abs(excess_kw)
+            books.sections_kws[section, UNSERVED if excess_kw > 0 else RESISTOR] += abs(excess_kw)
         if volts < books.lowest_v[run]:
             books.lowest_v[run], books.lowest_at_s[run] = volts, second
-        books.highest_v[run] = max(books.highest_v[run], volts)
+        books.sections_v[section, 0] = min(books.sections_v[section, 0], volts)
+        books.sections_v[section, 1] = max(books.sections_v[section, 1], volts)
         books.under_s[run] += volts < books.under_voltage_v or (state.held[node] and state.excess_a[node] > 0)
 
 

@@ -88,11 +88,11 @@ class Flow:
     @property
     def min_voltage_v(self) -> float:
         """Of any train; not a number if no second converged."""
-        return _extreme(self._books.lowest_v.min())
+        return _extreme(self._books.sections_v[:, 0].min())
 
     @property
     def max_voltage_v(self) -> float:
-        return _extreme(self._books.highest_v.max())
+        return _extreme(self._books.sections_v[:, 1].max())
 
     @property
     def under_voltage_s(self) -> int:
@@ -121,11 +121,17 @@ class Flow:
 
     @cached_property
     def sections(self) -> pl.DataFrame:
-        """`section_id`, the fields of `Energy` and the peaks. Supply and peaks are of the substations in the section."""
+        """`section_id`, the fields of `Energy`, the peaks, `min_voltage_v` and `max_voltage_v`.
+
+        Supply and peaks are of the substations in the section; the rest is of the trains and the track in it.
+        """
+        volts = np.where(np.isfinite(self._books.sections_v), self._books.sections_v, np.nan)
         section_ids, kwh = self._problem.section_ids, self._books.sections_kws.T / 3600
         stands_in = self.substations["section_id"].to_numpy()[:, None] == np.array(section_ids, object)
         section_kw = np.column_stack([self.substation_kw[:, ours].sum(axis=1) for ours in stands_in.T])
-        supply = {name: self.substations[name].to_numpy() @ stands_in for name in ("net_kwh", "drawn_kwh", "returned_kwh")}
+        supply = {
+            name: self.substations[name].to_numpy() @ stands_in for name in ("net_kwh", "drawn_kwh", "returned_kwh")
+        }
         return pl.DataFrame(
             {
                 "section_id": section_ids,
@@ -139,7 +145,10 @@ class Flow:
                 "auxiliary_kwh": kwh[day.AUXILIARY],
                 "unserved_kwh": kwh[day.UNSERVED],
                 **_peaks(section_kw),
-            }
+                "min_voltage_v": volts[:, 0],
+                "max_voltage_v": volts[:, 1],
+            },
+            nan_to_null=True,
         )
 
     def findings(self, timetable: str = "the timetable") -> list[Finding]:
@@ -148,7 +157,8 @@ class Flow:
         if self.unserved_kwh:
             findings.warn(
                 f"In {timetable}, the supply cannot carry the load: trains held at {dc.floor_v:g} V go without "
-                f"{self.unserved_kwh:,.1f} kWh ({self.unserved_kwh / self.net_kwh:.2%} of net_kwh, which leaves it out).",
+                f"{self.unserved_kwh:,.1f} kWh ({self.unserved_kwh / self.energy.drawn_kwh:.2%} of what the "
+                "substations supply), which net_kwh leaves out.",
                 remedy="Real trains would lose time there. Check supply.substations and [supply.dc].",
             )
         findings.each(
@@ -184,28 +194,28 @@ class Flow:
 
 def power_flow(circuit: Circuit, problem: "Problem", times: Ints, displaced_s: Ints | None = None) -> Flow:
     """`displaced_s` moves each of `problem.runs`, whole, by that many seconds."""
-    duties, first_s = _duties(problem, times, displaced_s, circuit.dc.auxiliary_kw)
+    duties, first_s = _duties(circuit, problem, times, displaced_s)
     seconds = max(-(-int(duties.leaves_s.max()) // QUARTER_S), 1) * QUARTER_S
     count = problem.runs.height
     books = Books(
         substation_kw=np.zeros((seconds, circuit.substations.height)),
         sections_kws=np.zeros((len(problem.section_ids), day.SUBSTATION_LOSS + 1)),
+        sections_v=np.tile([np.inf, -np.inf], (len(problem.section_ids), 1)),
         unsolved=np.zeros(seconds, np.bool_),
         lowest_v=np.full(count, np.inf),
-        highest_v=np.full(count, -np.inf),
         lowest_at_s=np.zeros(count, np.int64),
         under_s=np.zeros(count, np.int64),
         under_voltage_v=float(circuit.dc.under_voltage_v),
     )
     order = np.argsort(duties.appears_s, kind="stable")
-    grid_of = circuit.grid_of[duties.segment[order]]
+    grid_of = circuit.grid_of[duties.course[order]]
     for number, grid in enumerate(circuit.grids):
         runs = order[grid_of == number]
         day.run_day(grid, circuit.spans, duties, runs, new_state(grid, len(runs)), books)
     return Flow(first_s, circuit, problem, books)
 
 
-def _duties(problem: "Problem", times: Ints, displaced_s: Ints | None, auxiliary_kw: float) -> tuple[Duties, int]:
+def _duties(circuit: Circuit, problem: "Problem", times: Ints, displaced_s: Ints | None) -> tuple[Duties, int]:
     """With their times counted from the quarter hour in which the first begins, and that quarter's first second."""
     runs = problem.runs
     segment, run_time_s = np.array(runs["segment"], np.int64), moving_s(runs, times).clip(0)
@@ -221,13 +231,13 @@ def _duties(problem: "Problem", times: Ints, displaced_s: Ints | None, auxiliary
         halfway_s=start_s + library.halfway_s[profile] - first_s,
         serves_until_s=serves_until_s - first_s,
         leaves_s=np.maximum(serves_until_s, start_s + run_time_s) - first_s,
-        segment=segment,
+        course=circuit.course_of,
         sections=np.array(runs.select("from_section", "to_section").to_numpy(), np.int64, order="C"),
         first=library.start[profile],
         last=library.start[profile + 1],
         power_kw=library.power_kw,
-        share=_shares(library),
-        auxiliary_kw=float(auxiliary_kw),
+        share=shares_of_way(library),
+        auxiliary_kw=float(circuit.dc.auxiliary_kw),
     )
     return duties, first_s
 
@@ -236,6 +246,7 @@ def _in_service(problem: "Problem", times: Ints, start_s: Ints, run_time_s: Ints
     """From when to when each run carries its train's auxiliaries: a trip's runs share out its whole time.
 
     The runs of a trip follow each other in `problem.runs`. A crossing-over carries them only while it moves.
+    A trip that is retimed to be shorter carries them as long as it did, since its train only stands longer instead.
     """
     runs, calls = problem.runs, problem.calls
     in_trip = ~runs["is_crossing"].to_numpy()
@@ -248,11 +259,13 @@ def _in_service(problem: "Problem", times: Ints, start_s: Ints, run_time_s: Ints
     appears_s = start_s.copy()
     appears_s[is_first] = np.minimum(times[first_arrival] + moved_s[is_first], start_s[is_first])
     until_s = np.where(goes_on, np.roll(start_s, -1), start_s + run_time_s)
-    until_s[is_last] = times[runs["to_event"].to_numpy()[is_last] + 1] + moved_s[is_last]
+    last_departure = runs["to_event"].to_numpy()[is_last] + 1
+    was_s = problem.original[last_departure] - problem.original[first_arrival]
+    until_s[is_last] = np.maximum(times[last_departure], times[first_arrival] + was_s) + moved_s[is_last]
     return appears_s, until_s
 
 
-def _shares(library: Library) -> Floats:
+def shares_of_way(library: Library) -> Floats:
     """The share of its way that each profile has covered in each second, laid out as `library.power_kw` is."""
     position = np.concatenate([curve.position_m for curve in library.curves.values()])
     whole = position[library.start[1:] - 1].repeat(library.run_time_s)

@@ -5,14 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 from statistics import median
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-from railregen.dc.courses import Course, courses
+from railregen.dc.courses import Course
 from railregen.dc.graphs import Paths, parts
 from schemas.findings import Findings, some
-
-if TYPE_CHECKING:
-    from railregen.problem import Problem
 
 # A run lies on the track of others if their way between its stops is as long as its own, to within this factor.
 # It is wide because a feed without distances gives an express the straight line.
@@ -38,7 +35,7 @@ def link(one: Place, other: Place) -> Link:
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """`ways` has the stations that each segment's trains pass; `lines` has each line's routes."""
+    """`ways` has the stations that each course's trains pass; `lines` has each line's routes."""
 
     courses: list[Course]
     lines: list[list[str]]
@@ -49,7 +46,7 @@ class Layout:
     def calls(self) -> list[tuple[str, Place, int]]:
         """Each stop with its place and section: once for every line that uses it."""
         found = (
-            (stop, Place(self.ways[course.segment][0].line, station), section)
+            (stop, Place(self.ways[course.number][0].line, station), section)
             for course in self.courses
             for stop, station, section in zip(course.stops, course.stations, course.sections, strict=True)
         )
@@ -80,20 +77,20 @@ class Layout:
         return {place: section for _, place, section in reversed(self.calls)}
 
 
-def build_layout(problem: "Problem", findings: Findings) -> Layout:
-    """Routes that share a stretch of track form a line. Sharing a station is not enough."""
-    all_courses = courses(problem, findings)
-    group = _groups(all_courses)
-    stations = {c.segment: [Place(group[c.routes[0]], station) for station in c.stations] for c in all_courses}
+def build_layout(all_courses: list[Course], stated: dict[str, int], findings: Findings) -> Layout:
+    """Where no line is `stated`, routes that share a stretch of track form one. Sharing a station is not enough."""
+    group = _groups([course for course in all_courses if course.routes[0] not in stated])
+    group |= {route: -1 - line for route, line in stated.items()}
+    stations = {c.number: [Place(group[c.routes[0]], station) for station in c.stations] for c in all_courses}
     lengths_m, skipping = _track(_leg_lengths(all_courses, stations))
-    ways = {segment: _past_skipped(places, skipping) for segment, places in stations.items()}
-    line = _lines(all_courses, ways)
+    ways = {number: _past_skipped(places, skipping) for number, places in stations.items()}
+    line = _lines(all_courses, ways, stated)
 
     lines = [[route for route in line if line[route] == number] for number in sorted(set(line.values()))]
     layout = Layout(all_courses, lines, {}, {})
     for course in all_courses:
-        way = layout.ways[course.segment] = [Place(line[course.routes[0]], p.station) for p in ways[course.segment]]
-        for ends, ends_in_group in zip(pairwise(way), pairwise(ways[course.segment]), strict=True):
+        way = layout.ways[course.number] = [Place(line[course.routes[0]], p.station) for p in ways[course.number]]
+        for ends, ends_in_group in zip(pairwise(way), pairwise(ways[course.number]), strict=True):
             layout.lengths_m[link(*ends)] = lengths_m[link(*ends_in_group)]
     _report(layout, [f"{start.station} → {end.station}" for start, end in skipping if start < end], findings)
     return layout
@@ -118,7 +115,7 @@ def _groups(all_courses: list[Course]) -> dict[str, int]:
 def _leg_lengths(all_courses: list[Course], stations: dict[int, list[Place]]) -> dict[Link, float]:
     measured: dict[Link, list[float]] = defaultdict(list)
     for course in all_courses:
-        for (start, end), length_m in zip(pairwise(stations[course.segment]), course.legs_m, strict=True):
+        for (start, end), length_m in zip(pairwise(stations[course.number]), course.legs_m, strict=True):
             if start != end:
                 measured[link(start, end)].append(length_m)
     return {leg: median(lengths_m) for leg, lengths_m in measured.items()}
@@ -145,11 +142,11 @@ def _past_skipped(stations: list[Place], skipping: dict[Link, list[Place]]) -> l
     return way
 
 
-def _lines(all_courses: list[Course], ways: dict[int, list[Place]]) -> dict[str, int]:
-    users: dict[Link | int, list[str]] = defaultdict(list)
+def _lines(all_courses: list[Course], ways: dict[int, list[Place]], stated: dict[str, int]) -> dict[str, int]:
+    users: dict[object, list[str]] = defaultdict(list)
     for course in all_courses:
-        users[course.segment] += course.routes
-        for ends in pairwise(ways[course.segment]):
+        users[("line", stated[course.routes[0]]) if course.routes[0] in stated else course.number] += course.routes
+        for ends in pairwise(ways[course.number]):
             users[link(*ends)] += course.routes
     routes = sorted({route for course in all_courses for route in course.routes})
     return parts(routes, (pair for sharing in users.values() for pair in pairwise(sharing)))
@@ -158,9 +155,9 @@ def _lines(all_courses: list[Course], ways: dict[int, list[Place]]) -> dict[str,
 def _report(layout: Layout, skipping: list[str], findings: Findings) -> None:
     if skipping:
         findings.assume(f"Runs that skip stations are taken to use the stopping trains' track: {some(skipping)}.")
-    if len(layout.lines) > 1:
-        names = [" + ".join(routes) for routes in layout.lines]
+    names = [" + ".join(routes) for routes in layout.lines]
+    if sum(map(len, layout.lines)) > 1:
+        lines = f"{len(names)} lines, each with its own track" if len(names) > 1 else "one line, on shared track"
         findings.assume(
-            f"The routes form {len(names)} lines that share no track: {some(names, 20)}.",
-            remedy="They are fed separately, unless one substation in supply.substations has a row for each.",
+            f"The routes form {lines}: {some(names, 20)}.", remedy="Set supply.dc.lines to group them otherwise."
         )

@@ -28,7 +28,10 @@ LONGEST_STEP = 0.25
 
 
 class Grid(NamedTuple):
-    """Wires between ties, and substations on the ties that are busbars. `substation` has their rows in the circuit."""
+    """Wires between ties, and substations on the ties that are busbars. `substation` has their rows in the circuit.
+
+    `band` is the most by which the numbers of two joined ties differ.
+    """
 
     wire_ends: Ints
     wire_ohm: Floats
@@ -39,6 +42,7 @@ class Grid(NamedTuple):
     no_load_v: Floats
     supply_siemens: Floats
     return_siemens: Floats
+    start_v: float
     return_v: float
     floor_v: float
     limit_v: float
@@ -46,7 +50,7 @@ class Grid(NamedTuple):
 
 
 class Spans(NamedTuple):
-    """Segment s has the spans `first[s] : first[s + 1]`. Each maps a range of its way to a range of ohms on a wire."""
+    """Course c has the spans `first[c] : first[c + 1]`. Each maps a range of its way to a range of ohms on a wire."""
 
     first: Ints
     wire: Ints
@@ -94,20 +98,29 @@ def new_state(grid: Grid, trains: int) -> State:
 
 
 @kernel
-def locate(spans: Spans, segment: int, share: float) -> tuple[int, float]:
-    """The wire at this share of a segment's way, and the resistance from its start."""
-    span = spans.first[segment]
-    while span + 1 < spans.first[segment + 1] and share > spans.share[span, 1]:
+def locate(spans: Spans, course: int, share: float) -> tuple[int, float]:
+    """The wire at this share of a course's way, and the resistance from its start."""
+    span = spans.first[course]
+    while span + 1 < spans.first[course + 1] and share > spans.share[span, 1]:
         span += 1
     part = (share - spans.share[span, 0]) / (spans.share[span, 1] - spans.share[span, 0])
     return spans.wire[span], spans.ohm[span, 0] + part * (spans.ohm[span, 1] - spans.ohm[span, 0])
 
 
 @kernel
+def locate_all(spans: Spans, course: Ints, share: Floats) -> tuple[Ints, Floats]:
+    wire, at_ohm = np.zeros(len(course), np.int64), np.zeros(len(course))
+    for position in range(len(course)):
+        wire[position], at_ohm[position] = locate(spans, course[position], share[position])
+    return wire, at_ohm
+
+
+@kernel
 def solve(grid: Grid, state: State, nodes: int) -> bool:
     """Sets `volts`, and `excess_a` at held trains. False if the currents do not add up within the iterations."""
     edges = _connect(grid, state, nodes)
-    state.volts[:nodes] = grid.no_load_v.min()
+    for node in range(nodes):
+        state.volts[node] = grid.start_v
     for iteration in range(grid.max_iterations):
         if _mismatch_a(grid, state, nodes, edges) < TOLERANCE_A:
             return True
@@ -144,7 +157,7 @@ def _connect(grid: Grid, state: State, nodes: int) -> int:
 
 @kernel
 def _mismatch_a(grid: Grid, state: State, nodes: int, edges: int) -> float:
-    """Sets the current that leaves each node and its slope, and which trains are held; returns the worst of the rest."""
+    """Sets the current that leaves each node and its slope, and who is held; returns the worst of the rest."""
     volts, excess_a, slope = state.volts, state.excess_a, state.slope_siemens
     for node in range(nodes):
         per_volt = 1 / volts[node]

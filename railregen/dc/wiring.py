@@ -26,7 +26,10 @@ class Span(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Wiring:
-    """`tie` numbers the places where tracks are joined; places on one busbar have the same number."""
+    """`tie` numbers the places where tracks are joined; places on one busbar have the same number.
+
+    `spans` has each course's way over the wires.
+    """
 
     tie: dict[Place, int]
     wires: list[Wire]
@@ -50,8 +53,8 @@ def build_wiring(layout: Layout, substations: list[Substation], single: set[Link
     arriving = {end: Span(on.wire, on.to_m, on.to_m) for (_, end), on in span.items()}
     standing = {start: Span(on.wire, on.from_m, on.from_m) for (start, _), on in span.items()} | arriving
     spans = {
-        segment: [span[a, b] for ends in pairwise(way) for a, b, _ in steps[ends]] or [standing[way[0]]]
-        for segment, way in layout.ways.items()
+        course: [span[a, b] for ends in pairwise(way) for a, b, _ in steps[ends]] or [standing[way[0]]]
+        for course, way in layout.ways.items()
     }
     return Wiring(tie, wires, spans)
 
@@ -72,7 +75,9 @@ def _junctions(steps_m: dict[Link, float]) -> list[Place]:
         after[start].add(end)
         before[end].add(start)
     places = {*before, *after}
-    return [place for place in places if len(before[place] | after[place]) != 2 or len(before[place]) != len(after[place])]
+    return [
+        place for place in places if len(before[place] | after[place]) != 2 or len(before[place]) != len(after[place])
+    ]
 
 
 def _wires(steps_m: dict[Link, float], tie: dict[Place, int], single: set[Link]) -> tuple[list[Wire], dict[Link, Span]]:
