@@ -9,6 +9,7 @@ from prefect import flow
 from railregen.job import chain
 from schemas.findings import RailregenError
 from tasks import steps
+from tasks.models import model_writer
 from tasks.outputs import check_out, default_out
 from tasks.overrides import overridden
 from tasks.run import Run, all_findings
@@ -35,13 +36,14 @@ def optimize_study(
     with steps.recorded(run, store):
         inputs = steps.ingest(run)
         problem = steps.validate(run, inputs)
-        if not force and (stored := queries.stored_run(store, run.input_hash)):
+        # A stored run has no models to write.
+        if not (force or run.study.optimize.write_models) and (stored := queries.stored_run(store, run.input_hash)):
             times, summary = steps.stored_times(problem, stored), stored.summary | {"reused": True}
             steps.export(run, folder, steps.verify(run, inputs, problem, times), problem, times, summary)
             pending.withdraw(store, run.run_id)
             return summary
         steps.fit(run, problem)
-        result = chain(problem, steps.evaluate(run, problem), steps.solver(run))
+        result = chain(problem, steps.evaluate(run, problem), steps.solver(run, model_writer(problem, folder)))
         feed = steps.verify(run, inputs, problem, result.times)
         summary, held = steps.publish(run, inputs, result, all_findings(result, feed.findings), store)
         steps.export(run, folder, feed, problem, result.times, summary)

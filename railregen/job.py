@@ -3,13 +3,14 @@
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from railregen.arrays import Ints
 from railregen.evaluator import Evaluation, Kpis, evaluate
-from railregen.methods import find_method
+from railregen.methods import check_solver, find_method
 from railregen.methods.shape import Budget
 from railregen.problem import Problem, verify
 from schemas.findings import Finding, RulesError
@@ -71,6 +72,7 @@ def optimize(problem: Problem) -> Result:
 
 def chain(problem: Problem, original: Stage, solve: Callable[[Problem, str, Ints, float], Stage]) -> Result:
     """Each method gets an equal share of the time that is left, so what one does not use goes to the next."""
+    check_solver(problem.study)
     options = problem.study.optimize
     stages, times, left_s = [original], problem.start, options.time_limit_s
     for done, method in enumerate(options.methods):
@@ -85,11 +87,16 @@ def original_stage(problem: Problem) -> Stage:
 
 
 def solve_stage(
-    problem: Problem, method: str, start: Ints, limit_s: float, progress: Callable[[float], None] = lambda share: None
+    problem: Problem,
+    method: str,
+    start: Ints,
+    limit_s: float,
+    progress: Callable[[float], None] = lambda share: None,
+    on_model: Callable[[Any], None] = lambda model: None,
 ) -> Stage:
     solve = find_method(method)
     began = time.monotonic()
-    outcome = solve(problem, start, Budget(began + limit_s, progress))
+    outcome = solve(problem, start, Budget(began + limit_s, progress, on_model))
     seconds = time.monotonic() - began
     if broken := verify(problem, outcome.times):
         raise RulesError([Finding("error", f"The result of {method} breaks rules, and was discarded."), *broken])

@@ -220,6 +220,8 @@ class Optimize(Settings):
     seed: Annotated[int, Strict(), Field(ge=0, lt=2**63)] = 0
     time_limit_s: Annotated[Number, Field(gt=0)] = 900
     jitter_s: Annotated[Number, Field(ge=0, le=600)] = 5
+    solver: Annotated[str, Field(min_length=1)] = "highs"
+    write_models: Literal["lp", "mps"] | None = None
     lp_window_s: Seconds = 3600
     lp_radius_s: Seconds = 40
     lp_partners: Literal["nearest", "all"] = "nearest"

@@ -90,12 +90,12 @@ def evaluate(run: Run, problem: Problem) -> Stage:
     return job.original_stage(problem)
 
 
-def solver(run: Run) -> Callable[[Problem, str, Ints, float], Stage]:
+def solver(run: Run, on_model: Callable[[Any], None] = lambda model: None) -> Callable[[Problem, str, Ints, float], Stage]:
     """The step that runs one method, and has its result verified and evaluated."""
 
     def solve(problem: Problem, method: str, start: Ints, limit_s: float) -> Stage:
         with progress.step(method, run.seconds) as show:
-            return as_task(method, job.solve_stage, problem, method, start, limit_s, show)
+            return as_task(method, job.solve_stage, problem, method, start, limit_s, show, on_model)
 
     return solve
 

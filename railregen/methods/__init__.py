@@ -3,6 +3,7 @@
 from importlib import import_module
 
 from railregen.methods.shape import Method
+from schemas.study import Study
 
 MODULES = {"lp": "railregen.methods.lp.method", "refine": "railregen.methods.refine.method"}
 
@@ -10,3 +11,9 @@ MODULES = {"lp": "railregen.methods.lp.method", "refine": "railregen.methods.ref
 def find_method(name: str) -> Method:
     method: Method = import_module(MODULES[name]).solve
     return method
+
+
+def check_solver(study: Study) -> None:
+    """Raises `InputError` if the study names a solver that is not installed."""
+    if study.optimize.solver != "highs":
+        import_module("railregen.methods.other_solvers").installed(study)

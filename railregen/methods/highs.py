@@ -1,45 +1,84 @@
-"""Solves a Pyomo linear model with HiGHS.
+"""Solves a model with HiGHS, in a thread that is left behind if it overruns its time limit."""
 
-Pyomo's matrix compiler hands over the whole model at once, several times faster than its solver interfaces, and a
-solve that runs out of time neither raises nor prints.
-"""
-
+import threading
+import time
 from typing import Any
 
 import highspy
 import numpy as np
-from pyomo.repn.plugins.standard_form import BoundType, LinearStandardFormCompiler, StandardFormFormat
+
+from railregen.arrays import Floats
+from railregen.methods.matrix import Answer, Ending, Limits, Matrix
+from schemas.findings import RailregenError
 
 # Up to about here the dual simplex is the faster; on a whole day, interior point.
 SIMPLEX_ROWS = 40_000
+# HiGHS does not look at the clock in every phase of its work.
+OVERRUN_S = 1.0
+ENDINGS: dict[str, Ending] = {
+    "kOptimal": "optimal",
+    "kTimeLimit": "time_limit",
+    "kInterrupt": "time_limit",
+    "kSolutionLimit": "node_limit",
+    "kInfeasible": "infeasible",
+}
 
 
-def solve_linear(model: Any, time_limit_s: float) -> bool:
-    """Whether the optimum was found in time; if so, the model's variables hold it."""
-    form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.EXTENDED_MIXED_STANDARD_FORM)
-    if not form.columns:
-        return True
-    matrix, rhs = form.A.tocsc(), np.asarray(form.rhs, float)
-    is_floor = np.array([row.bound_type == BoundType.LOWER for row in form.rows], bool)
-    bounds = np.array([column.bounds for column in form.columns], float)
-    lp = highspy.HighsLp()
-    lp.num_row_, lp.num_col_ = matrix.shape
-    lp.col_cost_ = form.c.toarray()[0]
-    lp.col_lower_, lp.col_upper_ = np.nan_to_num(bounds[:, 0], nan=-np.inf), np.nan_to_num(bounds[:, 1], nan=np.inf)
-    lp.row_lower_, lp.row_upper_ = np.where(is_floor, rhs, rhs - form.rhs_range), np.where(is_floor, np.inf, rhs)
-    lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
+def solve_with_highs(matrix: Matrix, start: Floats | None, limits: Limits) -> Answer:
+    highs, is_mip = _loaded(matrix, limits), matrix.is_integer.any()
+    if is_mip and start is not None:
+        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+    if unfinished := _run(highs, limits.deadline):
+        return unfinished
+    status, info = highs.getModelStatus(), highs.getInfo()
+    if status.name not in ENDINGS:
+        raise RailregenError(f"HiGHS ended with the status '{highs.modelStatusToString(status)}'.")
+    solution = highs.getSolution()
+    values = np.array(solution.col_value) if solution.value_valid else None
+    return Answer(ENDINGS[status.name], values, info.mip_dual_bound if is_mip and info.valid else -np.inf)
 
+
+def _loaded(matrix: Matrix, limits: Limits) -> Any:
+    lp, rows = highspy.HighsLp(), matrix.rows
+    lp.num_row_, lp.num_col_ = rows.shape
+    lp.col_cost_, lp.offset_ = matrix.cost, matrix.offset
+    lp.col_lower_, lp.col_upper_ = matrix.lower, matrix.upper
+    lp.row_lower_, lp.row_upper_ = matrix.floor, matrix.ceiling
+    lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = rows.indptr, rows.indices, rows.data
+    options: dict[str, object] = {"output_flag": False, "threads": 1, "random_seed": limits.seed}
+    if matrix.is_integer.any():
+        kinds = (highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger)
+        lp.integrality_ = [kinds[is_integer] for is_integer in matrix.is_integer.tolist()]
+        options |= {"mip_rel_gap": float(limits.gap)} | ({"mip_max_nodes": limits.nodes} if limits.nodes else {})
+    else:
+        options["solver"] = "ipm" if rows.shape[0] > SIMPLEX_ROWS else "simplex"
     highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("time_limit", max(time_limit_s, 0.001))
-    highs.setOptionValue("solver", "ipm" if matrix.shape[0] > SIMPLEX_ROWS else "simplex")
+    for name, value in options.items():
+        highs.setOptionValue(name, value)
     highs.passModel(lp)
-    highs.run()
-    status = highs.getModelStatus()
-    if status == highspy.HighsModelStatus.kTimeLimit:
-        return False
-    if status != highspy.HighsModelStatus.kOptimal:
-        raise RuntimeError(f"HiGHS ended with status {highs.modelStatusToString(status)}")
-    for column, value in zip(form.columns, highs.getSolution().col_value, strict=True):
-        column.set_value(value, skip_validation=True)
-    return True
+    return highs
+
+
+def _run(highs: Any, deadline: float) -> Answer | None:
+    """None once HiGHS has ended; otherwise the best that it has told of. It then stops at its next look at us."""
+    told, left = [Answer("time_limit")], threading.Event()
+
+    def keep(event: Any) -> None:
+        told[0] = Answer("time_limit", np.array(event.data_out.mip_solution), event.data_out.mip_dual_bound)
+
+    def stop_if_left(event: Any) -> None:
+        if left.is_set():
+            event.interrupt()
+
+    highs.cbMipImprovingSolution.subscribe(keep)
+    highs.cbMipInterrupt.subscribe(stop_if_left)
+    highs.cbIpmInterrupt.subscribe(stop_if_left)
+    left_s = max(deadline - time.monotonic(), 0.001)
+    highs.setOptionValue("time_limit", left_s)
+    thread = threading.Thread(target=highs.run, name="highs")
+    thread.start()
+    try:
+        thread.join(min(left_s + OVERRUN_S, threading.TIMEOUT_MAX))
+        return told[0] if thread.is_alive() else None
+    finally:
+        left.set()

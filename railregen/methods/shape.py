@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 from railregen.arrays import Ints
 from railregen.problem import Problem
@@ -13,10 +13,13 @@ Status = Literal["optimal", "finished", "time_limit"]
 
 @dataclass(frozen=True)
 class Budget:
-    """`deadline` is by `time.monotonic`; `progress` hears the share of the work that is done."""
+    """`deadline` is by `time.monotonic`. `progress` hears the share of the work that is done, and `on_model` sees
+    each Pyomo model before it is solved.
+    """
 
     deadline: float
     progress: Callable[[float], None] = lambda share: None
+    on_model: Callable[[Any], None] = lambda model: None
 
     @property
     def left_s(self) -> float:
@@ -25,7 +28,10 @@ class Budget:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """`times` obey every rule, whatever the status. `predicted` is the method's own estimate, never a result."""
+    """`times` obey every rule, whatever the status. `predicted` is the method's own estimate, never a result.
+
+    A MIP method adds its `objective`, `bound` and `gap` to `predicted`; `Solution.figures` has them.
+    """
 
     times: Ints
     status: Status
