@@ -50,6 +50,9 @@ def check_usable(path: Path) -> None:
     nearest = next(place for place in path.parents if place.exists())
     if path.is_dir() or not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise fault("a warehouse file cannot be written here.", str(path), None, "Give another --warehouse.")
+    if path.name.lstrip(".").split(".")[0].lower() in ("raw", "core", "kpi"):
+        message = "DuckDB clients could not tell a file of this name from the schema of that name in it."
+        raise fault(message, path.name, None, "Give the warehouse another name.")
     _look_up(path, "SELECT 1")
 
 
