@@ -104,7 +104,7 @@ def solve_stage(
     if outcome.status == "time_limit":
         message = f"{method} was stopped by the time limit, with its best timetable so far."
         notes.append(Finding("warning", message, remedy="A higher --time-limit may save more."))
-    evaluation = evaluate(problem, outcome.times)
+    evaluation = evaluate(problem, outcome.times, name=f"the timetable of {method}")
     findings = [*notes, *evaluation.findings]
     return Stage(method, outcome.status, seconds, outcome.times, evaluation, outcome.predicted, findings)
 

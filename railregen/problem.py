@@ -9,6 +9,7 @@ import polars as pl
 
 from railregen.arrays import Ints
 from railregen.checked import Checked
+from railregen.dc import Circuit, build_circuit
 from railregen.fits import Fits, fit_all
 from railregen.profiles.library import Library
 from railregen.rules import connections
@@ -38,6 +39,7 @@ class Tables:
     sections: Checked | None = None
     track: Checked | None = None
     connections: Checked | None = None
+    substations: Checked | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +56,13 @@ class Problem:
     library: Library = field(repr=False)
     section_ids: list[str] = field(repr=False)
     findings: list[Finding] = field(repr=False)
+    substations: Checked | None = field(repr=False, default=None)
+    period_s: int = 0
+
+    @cached_property
+    def circuit(self) -> Circuit:
+        """The DC network, whichever supply model judges the result. Raises `InputError`."""
+        return build_circuit(self, self.study.supply.dc, self.substations, Findings(self.findings))
 
     @cached_property
     def bounds(self) -> Bounds:
@@ -119,7 +128,9 @@ def build_problem(study: Study, feed: Feed, tables: Tables, findings: Findings) 
         _stocked(library, runs),
         section_ids,
         findings.items,
+        tables.substations,
     )
+    _check_supply(problem, findings)
     if broken := verify(problem, problem.original):
         kinds = ", ".join(dict.fromkeys(finding.kind for finding in broken))
         findings.warn(
@@ -127,6 +138,16 @@ def build_problem(study: Study, feed: Feed, tables: Tables, findings: Findings) 
             "so obeying them may cost energy."
         )
     return problem
+
+
+def _check_supply(problem: Problem, findings: Findings) -> None:
+    """Builds the circuit if it is needed, so that its faults come with the others; and names keys without effect."""
+    study = problem.study
+    if study.supply.model == "dc":
+        _ = problem.circuit
+    elif unused := sorted({"dc", "substations"} & study.supply.model_fields_set):
+        message = f"supply.{unused[0]} does not count toward the KPIs, since energy is summed by sections."
+        findings.warn(message, *study.place("supply", unused[0]), 'Set supply.model = "dc" for the power flow.')
 
 
 def _sections(calls: pl.DataFrame, table: Checked | None, feed: Feed, findings: Findings) -> dict[str, str]:

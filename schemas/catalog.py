@@ -68,9 +68,11 @@ VIEWS = {
         SAVINGS,
         replace(SAVINGS, name="latest", doc="One row per study: the savings of its newest finished run"),
         results.SECTIONS,
+        results.SUBSTATIONS,
         results.QUARTER_HOURS,
         results.CHANGES,
         results.FITS,
         results.FINDINGS,
+        results.FLEETS,
     )
 }

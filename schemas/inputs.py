@@ -1,6 +1,7 @@
 """Our own input tables. Each may be CSV, xlsx or Parquet."""
 
 from schemas import limits
+from schemas.dc import SUBSTATIONS
 from schemas.gtfs import FROM_STOP_ID, FROM_TRIP_ID, STOP_ID, TO_STOP_ID, TO_TRIP_ID
 from schemas.table import Column, Table
 
@@ -58,4 +59,4 @@ CONNECTIONS = Table(
     ),
 )
 
-OWN = (POWER, SECTIONS, TRACK, CONNECTIONS)
+OWN = (POWER, SECTIONS, TRACK, CONNECTIONS, SUBSTATIONS)

@@ -29,6 +29,8 @@ DC_ONLY = (
     Column("line_loss_kwh", "number", "Heat in contact lines and rails, kWh; DC power flow only"),
     Column("resistor_kwh", "number", "Braking energy burnt in resistors, kWh; DC power flow only"),
     Column("auxiliary_kwh", "number", "Energy of trains' auxiliary loads, kWh; DC power flow only"),
+    Column("returned_kwh", "number", "Energy that reversible substations return, kWh; DC power flow only"),
+    Column("unserved_kwh", "number", "Energy that the supply could not deliver to trains, kWh; DC power flow only"),
     Column("min_voltage_v", "number", "Lowest voltage at a train, V; DC power flow only"),
     Column("max_voltage_v", "number", "Highest voltage at a train, V; DC power flow only"),
 )
@@ -82,8 +84,24 @@ STAGES = Table(
 
 SECTIONS = Table(
     "sections",
-    "One row per run, stage and supply section, with reuse counted within the section",
-    (RUN_ID, STAGE, SECTION_ID, *ENERGY, *PEAKS, *OVERLAP),
+    "One row per run, stage and supply section; in the DC power flow, its supply is that of the substations in it",
+    (RUN_ID, STAGE, SECTION_ID, *ENERGY, *PEAKS, *OVERLAP, *DC_ONLY),
+)
+
+SUBSTATIONS = Table(
+    "substations",
+    "One row per run, stage and substation of the DC power flow",
+    (
+        RUN_ID,
+        STAGE,
+        Column("substation_id", "text", "Substation"),
+        SECTION_ID,
+        STOP_ID.named("stop_id", "Station at or near which it feeds"),
+        Column("drawn_kwh", "number", "Energy that it takes from the grid, kWh"),
+        Column("returned_kwh", "number", "Energy that it returns to the grid, kWh"),
+        Column("net_kwh", "number", "Drawn less returned, kWh"),
+        *PEAKS,
+    ),
 )
 
 QUARTER_HOURS = Table(
@@ -151,4 +169,28 @@ FINDINGS = Table(
     ),
 )
 
-CORE = (RUNS, RUN_FILES, STAGES, SECTIONS, QUARTER_HOURS, CHANGES, FITS, FINDINGS)
+FLEETS = Table(
+    "fleets",
+    "One row per run of `cycle` and fleet size. Energies are the whole line's in one headway, unless named otherwise",
+    (
+        RUN_ID,
+        STUDY.named("study", "Name of the line"),
+        Column("trains", "integer", "Size of the fleet"),
+        Column("is_chosen", "boolean", "Whether this fleet has the least total_kwh, and was exported"),
+        Column("status", "text", "finished, time_limit, or impossible if no cycle of this length keeps the bounds"),
+        SECONDS,
+        Column("headway_s", "integer", "Time between successive trains, s"),
+        Column("cycle_s", "integer", "Time for one train to run out and back and turn at both ends, s"),
+        Column("journey_s", "number", "Time of a trip from end to end, mean of both directions, s"),
+        *ENERGY,
+        Column("auxiliary_kwh", "number", "Energy of the whole fleet's auxiliary loads, kWh"),
+        Column("total_kwh", "number", "net_kwh and auxiliary_kwh together, kWh"),
+        Column("per_trip_kwh", "number", "The total for one trip from end to end, kWh"),
+        Column("per_hour_kwh", "number", "The total for one hour of service, kWh"),
+        PEAKS[0],
+        Column("plain_net_kwh", "number", "net_kwh with waits in mid-window and one percentage added to all runs, kWh"),
+        Column("bound_net_kwh", "number", "No cycle's net_kwh is below this, even if all braking were reused, kWh"),
+    ),
+)
+
+CORE = (RUNS, RUN_FILES, STAGES, SECTIONS, SUBSTATIONS, QUARTER_HOURS, CHANGES, FITS, FINDINGS, FLEETS)

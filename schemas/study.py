@@ -4,7 +4,7 @@ import codecs
 import datetime as dt
 import re
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -19,6 +19,7 @@ from pydantic import (
 )
 
 from schemas.clock import DAY_S
+from schemas.dc import Dc
 from schemas.findings import suggest
 from schemas.train import PRESETS, Train
 
@@ -31,7 +32,7 @@ def _window(window: tuple[int, int]) -> tuple[int, int]:
     return window
 
 
-def _rising(pair: tuple[int, int]) -> tuple[int, int]:
+def rising(pair: tuple[int, int]) -> tuple[int, int]:
     if pair[0] > pair[1]:
         raise ValueError("the lower end comes first")
     return pair
@@ -60,6 +61,7 @@ Change = Annotated[int, Strict(), Field(ge=-DAY_S, le=DAY_S)]
 Window = Annotated[tuple[Change, Change], AfterValidator(_window)]
 Number = Annotated[float, Strict()]
 Switch = Annotated[bool, Strict()]
+Date = Annotated[dt.date, BeforeValidator(_date)]
 TimeOfDay = Annotated[int, BeforeValidator(_clock_s)]
 Names = Annotated[tuple[str, ...], BeforeValidator(_names)]
 Margin = Annotated[tuple[Seconds, Seconds], BeforeValidator(lambda v: (v, v) if isinstance(v, int) else v)]
@@ -68,6 +70,30 @@ Method = Literal["lp", "refine"]
 
 class Settings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class SettingsFile(Settings):
+    """The whole of a TOML file."""
+
+    name: str
+
+    _file: str | None = PrivateAttr(None)
+    _lines: dict[tuple[str | int, ...], int] = PrivateAttr(default_factory=dict)
+
+    def written_in(self, file: str, lines: dict[tuple[str | int, ...], int]) -> Self:
+        """Remember where each key stands, for messages."""
+        self._file, self._lines = file, lines
+        return self
+
+    def place(self, *key: str | int) -> tuple[str | None, int | None]:
+        """The file and line of a key or, where it is not written, of the nearest table around it."""
+        return self._file, nearest_line(self._lines, key)
+
+    def changed(self, table: str, **keys: Any) -> Self:
+        """A copy with other values for some keys of one table, validated as the file's are."""
+        old: BaseModel = getattr(self, table)
+        new = type(old).model_validate({key: getattr(old, key) for key in old.model_fields_set} | keys)
+        return self.model_copy(update={table: new})
 
 
 class Scope(Settings):
@@ -88,7 +114,7 @@ class Scope(Settings):
 
 class Timetable(Settings):
     gtfs: Path
-    date: Annotated[dt.date, BeforeValidator(_date)] | None = None
+    date: Date | None = None
     routes: Annotated[Names, Field(min_length=1)] | None = None
     skip_bad_trips: Switch = False
     assumed_dwell_s: Annotated[Seconds, Field(le=600)] | None = None
@@ -146,6 +172,9 @@ class Trains(TrainKeys):
 class Supply(Settings):
     sections: Path | None = None
     transfer_loss: Annotated[Number, Field(ge=0, le=1)] = 0.1
+    model: Literal["sections", "dc"] = "sections"
+    substations: Path | None = None
+    dc: Dc = Dc()
 
 
 class Windows(Settings):
@@ -208,7 +237,7 @@ class Rules(Windows):
     keep_first_and_last: Switch = False
     connections: Path | None = None
     transfers: Switch = True
-    interchange_s: Annotated[tuple[Seconds, Seconds], AfterValidator(_rising)] | None = None
+    interchange_s: Annotated[tuple[Seconds, Seconds], AfterValidator(rising)] | None = None
     margins: Margins = Margins()
     override: tuple[Override, ...] = ()
     lock: tuple[Lock, ...] = ()
@@ -229,7 +258,7 @@ class Optimize(Settings):
     peak_cut: Annotated[Number, Field(ge=0, lt=1)] = 0.3
 
 
-class Study(Settings):
+class Study(SettingsFile):
     name: Annotated[str, Field(min_length=1, max_length=200)]
     encoding: str | None = None
     timetable: Timetable
@@ -239,9 +268,6 @@ class Study(Settings):
     rules: Rules = Rules()
     optimize: Optimize = Optimize()
 
-    _file: str | None = PrivateAttr(None)
-    _lines: dict[tuple[str | int, ...], int] = PrivateAttr(default_factory=dict)
-
     @field_validator("encoding")
     @classmethod
     def _known(cls, encoding: str | None) -> str | None:
@@ -250,21 +276,6 @@ class Study(Settings):
         except LookupError:
             raise ValueError("no such encoding; examples are cp1252, cp1250, gbk and shift_jis") from None
         return encoding and codecs.lookup(encoding).name
-
-    def written_in(self, file: str, lines: dict[tuple[str | int, ...], int]) -> "Study":
-        """Remember where each key stands, for messages."""
-        self._file, self._lines = file, lines
-        return self
-
-    def place(self, *key: str | int) -> tuple[str | None, int | None]:
-        """The file and line of a key or, where it is not written, of the nearest table around it."""
-        return self._file, nearest_line(self._lines, key)
-
-    def changed(self, table: str, **keys: Any) -> "Study":
-        """A copy with other values for some keys of one table, validated as the file's are."""
-        old: BaseModel = getattr(self, table)
-        new = type(old).model_validate({key: getattr(old, key) for key in old.model_fields_set} | keys)
-        return self.model_copy(update={table: new})
 
 
 def nearest_line(lines: dict[tuple[str | int, ...], int], key: tuple[str | int, ...]) -> int | None:

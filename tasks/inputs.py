@@ -46,7 +46,8 @@ class Inputs:
 
 
 def own_tables(study: Study) -> list[tuple[Table, Path]]:
-    paths = (study.simulator.power, study.supply.sections, study.simulator.track, study.rules.connections)
+    simulator, supply = study.simulator, study.supply
+    paths = (simulator.power, supply.sections, simulator.track, study.rules.connections, supply.substations)
     return [(table, path) for table, path in zip(inputs.OWN, paths, strict=True) if path]
 
 

@@ -17,7 +17,7 @@ from schemas.catalog import TABLES
 from schemas.findings import Finding, RailregenError
 from schemas.table import Kind
 from tasks.inputs import Inputs
-from tasks.run import Run, settings, utc_now
+from tasks.run import BaseRun, Run, utc_now
 
 Records = dict[str, pl.DataFrame]
 
@@ -42,6 +42,7 @@ def finished(run: Run, result: Result, findings: Sequence[Finding], summary: Map
         runs=_run_row(run, status="finished", finished_at=utc_now(), summary=json.dumps(summary)),
         stages=_stage_rows(stages),
         sections=_by_stage({name: stage.evaluation.sections for name, stage in stages.items()}),
+        substations=_by_stage({name: stage.evaluation.substations for name, stage in stages.items()}),
         quarter_hours=quarters.with_columns(starts_at=midnight + pl.duration(seconds="starts_s")),
         changes=result.changes() if run.command == "run" else pl.DataFrame(),
         fits=_fit_rows(result.problem),
@@ -49,7 +50,15 @@ def finished(run: Run, result: Result, findings: Sequence[Finding], summary: Map
     )
 
 
-def failed(run: Run, error: BaseException) -> Records:
+def finished_with(
+    run: BaseRun, findings: Sequence[Finding], summary: Mapping[str, Any], **tables: pl.DataFrame
+) -> Records:
+    """For a command whose results have `core` tables of their own."""
+    row = _run_row(run, status="finished", finished_at=utc_now(), summary=json.dumps(summary))
+    return of_run(run, runs=row, findings=_finding_rows(findings), **tables)
+
+
+def failed(run: BaseRun, error: BaseException) -> Records:
     explained = isinstance(error, RailregenError)
     cause = str(error) if explained else f"{type(error).__name__}: {error}".removesuffix(": ")
     findings = error.findings if isinstance(error, RailregenError) else [Finding("error", cause)]
@@ -57,7 +66,7 @@ def failed(run: Run, error: BaseException) -> Records:
     return of_run(run, runs=row, findings=_finding_rows(findings))
 
 
-def killed(run: Run) -> Records:
+def killed(run: BaseRun) -> Records:
     return of_run(run, runs=_run_row(run, status="failed", error="Its process ended before the run did."))
 
 
@@ -87,7 +96,7 @@ def named(stages: Iterable[Stage]) -> dict[str, Stage]:
     return names
 
 
-def of_run(run: Run, **tables: pl.DataFrame) -> Records:
+def of_run(run: BaseRun, **tables: pl.DataFrame) -> Records:
     """Frames for `core` tables, each with the run's identifier."""
     return {
         f"core.{name}": _shaped(f"core.{name}", rows.with_columns(run_id=pl.lit(run.run_id)))
@@ -102,16 +111,12 @@ def _shaped(name: str, rows: pl.DataFrame) -> pl.DataFrame:
     return pl.concat([pl.DataFrame(schema=schema), rows.cast({c: schema[c] for c in rows.columns})], how="diagonal")
 
 
-def _run_row(run: Run, **outcome: object) -> pl.DataFrame:
+def _run_row(run: BaseRun, **outcome: object) -> pl.DataFrame:
     known = {
-        "study": run.study.name,
-        "service_date": run.service_date or run.study.timetable.date,
-        "methods": ",".join(run.study.optimize.methods),
+        **run.described(),
         "started_at": run.started_at,
         "input_hash": run.input_hash,
-        "command": run.command,
         "product_version": version("railregen"),
-        "settings": settings(run.study),
     }
     return pl.DataFrame([known | outcome])
 
@@ -132,7 +137,7 @@ def _stage_rows(stages: Mapping[str, Stage]) -> pl.DataFrame:
 
 
 def _by_stage(frames: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
-    return pl.concat(rows.with_columns(stage=pl.lit(name)) for name, rows in frames.items())
+    return pl.concat(rows.with_columns(stage=pl.repeat(name, rows.height, eager=True)) for name, rows in frames.items())
 
 
 def _fit_rows(problem: Problem) -> pl.DataFrame:

@@ -36,6 +36,8 @@ FROM kpi.savings QUALIFY row_number() OVER (PARTITION BY study ORDER BY finished
 
 CREATE OR REPLACE VIEW kpi.sections AS FROM core.sections;
 
+CREATE OR REPLACE VIEW kpi.substations AS FROM core.substations;
+
 CREATE OR REPLACE VIEW kpi.quarter_hours AS FROM core.quarter_hours;
 
 CREATE OR REPLACE VIEW kpi.changes AS FROM core.changes;
@@ -43,3 +45,5 @@ CREATE OR REPLACE VIEW kpi.changes AS FROM core.changes;
 CREATE OR REPLACE VIEW kpi.fits AS FROM core.fits;
 
 CREATE OR REPLACE VIEW kpi.findings AS FROM core.findings;
+
+CREATE OR REPLACE VIEW kpi.fleets AS FROM core.fleets ORDER BY run_id, trains;

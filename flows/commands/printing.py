@@ -15,6 +15,8 @@ LABELS = {
     "line_loss_kwh": "line loss, kWh",
     "resistor_kwh": "burnt in resistors, kWh",
     "auxiliary_kwh": "auxiliary load, kWh",
+    "returned_kwh": "returned to the grid, kWh",
+    "unserved_kwh": "not delivered to trains, kWh",
     "jittered_net_kwh": "net energy under jitter, kWh",
     "peak_1s_kw": "1 s peak, kW",
     "peak_60s_kw": "1 min peak, kW",

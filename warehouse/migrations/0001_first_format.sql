@@ -139,6 +139,19 @@ CREATE TABLE raw.connections (
     max_s VARCHAR
 );
 
+CREATE TABLE raw.substations (
+    content_hash VARCHAR,
+    line BIGINT,
+    substation_id VARCHAR,
+    stop_id VARCHAR,
+    towards_stop_id VARCHAR,
+    offset_m VARCHAR,
+    route_id VARCHAR,
+    no_load_v VARCHAR,
+    resistance_ohm VARCHAR,
+    reversible VARCHAR
+);
+
 CREATE TABLE core.format (
     version BIGINT,
     applied_at TIMESTAMP
@@ -187,6 +200,8 @@ CREATE TABLE core.stages (
     line_loss_kwh DOUBLE,
     resistor_kwh DOUBLE,
     auxiliary_kwh DOUBLE,
+    returned_kwh DOUBLE,
+    unserved_kwh DOUBLE,
     min_voltage_v DOUBLE,
     max_voltage_v DOUBLE,
     predicted_net_kwh DOUBLE,
@@ -206,7 +221,29 @@ CREATE TABLE core.sections (
     peak_300s_kw DOUBLE,
     peak_900s_kw DOUBLE,
     pairs BIGINT,
-    overlap_s BIGINT
+    overlap_s BIGINT,
+    line_loss_kwh DOUBLE,
+    resistor_kwh DOUBLE,
+    auxiliary_kwh DOUBLE,
+    returned_kwh DOUBLE,
+    unserved_kwh DOUBLE,
+    min_voltage_v DOUBLE,
+    max_voltage_v DOUBLE
+);
+
+CREATE TABLE core.substations (
+    run_id VARCHAR,
+    stage VARCHAR,
+    substation_id VARCHAR,
+    section_id VARCHAR,
+    stop_id VARCHAR,
+    drawn_kwh DOUBLE,
+    returned_kwh DOUBLE,
+    net_kwh DOUBLE,
+    peak_1s_kw DOUBLE,
+    peak_60s_kw DOUBLE,
+    peak_300s_kw DOUBLE,
+    peak_900s_kw DOUBLE
 );
 
 CREATE TABLE core.quarter_hours (
@@ -257,4 +294,27 @@ CREATE TABLE core.findings (
     line BIGINT,
     message VARCHAR,
     remedy VARCHAR
+);
+
+CREATE TABLE core.fleets (
+    run_id VARCHAR,
+    study VARCHAR,
+    trains BIGINT,
+    is_chosen BOOLEAN,
+    status VARCHAR,
+    seconds DOUBLE,
+    headway_s BIGINT,
+    cycle_s BIGINT,
+    journey_s DOUBLE,
+    traction_kwh DOUBLE,
+    regen_kwh DOUBLE,
+    regen_used_kwh DOUBLE,
+    net_kwh DOUBLE,
+    auxiliary_kwh DOUBLE,
+    total_kwh DOUBLE,
+    per_trip_kwh DOUBLE,
+    per_hour_kwh DOUBLE,
+    peak_1s_kw DOUBLE,
+    plain_net_kwh DOUBLE,
+    bound_net_kwh DOUBLE
 );

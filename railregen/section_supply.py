@@ -1,0 +1,98 @@
+"""Energy by supply sections: braking power is reused within its section and second, and nowhere else."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from railregen.arrays import Floats, Ints
+from railregen.jit import kernel
+from railregen.problem import Problem
+from railregen.profiles.library import Library
+from railregen.runs import moving_s, starts_s
+
+QUARTER_S = 900
+PEAK_WINDOWS_S = (1, 60, 300, QUARTER_S)
+
+
+@dataclass(frozen=True, eq=False)
+class Supply:
+    """Per section: drawn, fed and reused kWh, then its peaks. `total_kw` is the sum of all, from second `first_s`."""
+
+    sections: Floats
+    total_kw: Floats
+    first_s: int
+
+    @property
+    def net_kwh(self) -> float:
+        return float(self.total_kw.sum() / 3600)
+
+    def means_kw(self, window_s: int) -> Floats:
+        return np.asarray(self.total_kw.reshape(-1, window_s).mean(axis=1))
+
+    def peak_kw(self, window_s: int) -> float:
+        return float(self.means_kw(window_s).max())
+
+
+def placed(problem: Problem, times: Ints) -> tuple[Library, Ints, Ints]:
+    """Each run's profile and start. A timetable that breaks rules may need profiles that no method would."""
+    segment, run_time_s = problem.runs["segment"].to_numpy(), moving_s(problem.runs, times).clip(0)
+    library = problem.library.covering(segment, run_time_s)
+    return library, library.find(segment, run_time_s), starts_s(problem.runs, times)
+
+
+def section_supply(problem: Problem, times: Ints, displaced_s: Ints | int = 0) -> Supply:
+    """Each run is cut at its halfway point into one piece for each of its two sections."""
+    library, profile, start_s = placed(problem, times)
+    start_s = start_s + displaced_s
+    first, half, last = (
+        library.start[profile],
+        library.start[profile] + library.halfway_s[profile],
+        library.start[profile + 1],
+    )
+    first_s = int(start_s.min()) // QUARTER_S * QUARTER_S
+    seconds = max(-(-(int((start_s + last - first).max()) - first_s) // QUARTER_S), 1) * QUARTER_S
+    section = np.concatenate([problem.runs["from_section"].to_numpy(), problem.runs["to_section"].to_numpy()])
+    at = np.concatenate([start_s, start_s + half - first]) - first_s
+    pieces = np.column_stack([at, np.concatenate([first, half]), np.concatenate([half, last])])
+    order = np.argsort(section, kind="stable")
+    edges = np.searchsorted(section[order], np.arange(len(problem.section_ids) + 1))
+    sections, total_kw = np.zeros((len(edges) - 1, 3 + len(PEAK_WINDOWS_S))), np.zeros(seconds)
+    _sum_sections(pieces[order], edges, library.power_kw, 1 - problem.study.supply.transfer_loss, sections, total_kw)
+    return Supply(sections, total_kw, first_s)
+
+
+@kernel
+def _sum_sections(
+    pieces: Ints, edges: Ints, power_kw: Floats, efficiency: float, sections: Floats, total_kw: Floats
+) -> None:
+    """reused = min(drawn, efficiency · fed) and supply = drawn - reused, for each section and second."""
+    drawn, fed = np.zeros(len(total_kw)), np.zeros(len(total_kw))
+    for section in range(len(sections)):
+        for piece in range(edges[section], edges[section + 1]):
+            at, first, last = pieces[piece, 0], pieces[piece, 1], pieces[piece, 2]
+            for second in range(last - first):
+                drawn[at + second] += max(power_kw[first + second], 0.0)
+                fed[at + second] += max(-power_kw[first + second], 0.0)
+        _tally(drawn, fed, efficiency, sections[section], total_kw)
+
+
+@kernel
+def _tally(drawn: Floats, fed: Floats, efficiency: float, figures: Floats, total_kw: Floats) -> None:
+    """Add one section to the total and note its figures; leaves `drawn` and `fed` at zero."""
+    all_drawn = all_fed = all_reused = peak = 0.0
+    sums = np.zeros(len(PEAK_WINDOWS_S))
+    for minute in range(len(total_kw) // 60):
+        supplied = 0.0
+        for second in range(60 * minute, 60 * minute + 60):
+            reused = min(drawn[second], efficiency * fed[second])
+            supply = drawn[second] - reused
+            all_drawn, all_fed, all_reused = all_drawn + drawn[second], all_fed + fed[second], all_reused + reused
+            supplied, peak = supplied + supply, max(peak, supply)
+            total_kw[second] += supply
+            drawn[second] = fed[second] = 0.0
+        for window in range(1, len(PEAK_WINDOWS_S)):
+            sums[window] += supplied
+            if 60 * (minute + 1) % PEAK_WINDOWS_S[window] == 0:
+                figures[3 + window] = max(figures[3 + window], sums[window] / PEAK_WINDOWS_S[window])
+                sums[window] = 0.0
+    figures[0], figures[1], figures[2], figures[3] = all_drawn / 3600, all_fed / 3600, all_reused / 3600, peak
