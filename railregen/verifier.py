@@ -48,29 +48,35 @@ def violations(network: Network, times: Ints, calls: pl.DataFrame, file: str) ->
 
 
 def conflict_findings(rows: pl.DataFrame, calls: pl.DataFrame, grid_s: int, file: str) -> list[Finding]:
+    """The rows of a `Conflict` in words."""
     words = Words(calls)
     grid = f" on a grid of {grid_s} s" if grid_s > 1 else ""
-    found = [Finding("error", f"No timetable{grid} obeys all of these {rows.height} bounds; loosen one of them.")]
+    found = []
     for kind, start, end, least_s, most_s, is_most in rows.select(
         "kind", "from_event", "to_event", "least_s", "most_s", "is_most"
     ).rows():
         text = f"{kind}: {words.span(start, end)} must be {words.bound(start, least_s, most_s, is_most)}."
-        found.append(Finding("error", text, file, words.line(end), kind=f"{kind} {is_most}"))
-    return found
+        found.append(Finding("error", text, file, words.line(end), kind=kind))
+    found = list(dict.fromkeys(found))
+    which = f"all of these {len(found):,} bounds; loosen one of them" if found[1:] else "this bound"
+    if "listed_run_time" in rows["kind"]:
+        return [Finding("error", f"No listed run times were found that let a timetable{grid} obey {which}."), *found]
+    return [Finding("error", f"No timetable{grid} obeys {which}."), *found]
 
 
 class Words:
     """Names events as a planner would."""
 
     def __init__(self, calls: pl.DataFrame) -> None:
-        self._calls = calls.select("trip_id", "stop_id", "line")
+        self._calls = calls.select("trip_id", "stop_id", "day", "line")
 
     def line(self, event: int) -> int:
         return int(self._calls.item(event // 2, "line"))
 
     def event(self, event: int) -> str:
-        trip, stop, _ = self._calls.row(event // 2)
-        return f"the {'departure' if event % 2 else 'arrival'} of trip {trip} at {stop}"
+        trip, stop, day, _ = self._calls.row(event // 2)
+        when = f" (of {'an earlier' if day < 0 else 'a later'} service day)" if day else ""
+        return f"the {'departure' if event % 2 else 'arrival'} of trip {trip}{when} at {stop}"
 
     def span(self, start: int, end: int) -> str:
         return self.event(end) if start == MIDNIGHT else f"the time from {self.event(start)} to {self.event(end)}"

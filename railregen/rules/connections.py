@@ -11,7 +11,8 @@ from schemas.findings import Findings
 LONGEST_WAIT_S = 1800
 # A transfer between two named trips is meant even with a longer wait.
 NAMED_WAIT_S = 3600
-TIMED, NEEDS_TIME, IMPOSSIBLE, STAY_SEATED = 1, 2, 3, 4
+TIMED, NEEDS_TIME, IMPOSSIBLE = 1, 2, 3
+SAME_TRAIN = (4, 5)
 NARROWED_BY = ("from_trip_id", "to_trip_id", "from_route_id", "to_route_id")
 
 
@@ -20,6 +21,7 @@ def _visits(calls: pl.DataFrame, side: str) -> pl.DataFrame:
     event, end, step = ("arrival", "is_first", 1) if side == "from" else ("departure", "is_last", -1)
     rows = calls.with_columns(neighbour=pl.col("station").shift(step)).filter(~pl.col(end), ~pl.col("passes"))
     kept = {"event": event, "s": f"{event}_s", "trip_id": "template_id", "train": "trip_id"}
+    kept["is_end"] = "is_last" if side == "from" else "is_first"
     kept |= {name: name for name in ("trip", "day", "route_id", "station", "neighbour")}
     return pl.concat(
         rows.select(**{f"{side}_{new}": old for new, old in (kept | {"stop_id": place}).items()})
@@ -63,45 +65,65 @@ def transfer_rules(day: Day) -> pl.DataFrame:
     specific one holds, as in GTFS.
     """
     transfers = day.feed.transfers.rows.with_columns(
-        rank=pl.sum_horizontal(pl.col(name).is_not_null() * (3 if "trip" in name else 1) for name in NARROWED_BY),
-        need_s=pl.when(pl.col("transfer_type") == NEEDS_TIME).then("min_transfer_time").fill_null(0),
+        rank=pl.sum_horizontal(pl.col(name).is_not_null() * (3 if "trip" in name else 1) for name in NARROWED_BY)
     )
     if not day.rules.transfers or transfers.is_empty():
         return stack([])
     arrivals, departures = _arrivals(day.calls), _visits(day.calls, "to")
     by_trips = pl.col("from_trip_id").is_not_null() & pl.col("to_trip_id").is_not_null()
-    rules = transfers.rename({name: f"only_{name}" for name in NARROWED_BY})
-
-    def agrees(*names: str, prefix: str = "only_") -> pl.Expr:
-        return pl.all_horizontal((pl.col(prefix + name) == pl.col(name)).fill_null(True) for name in names)
-
-    named = (
-        transfers.filter(by_trips)
-        .rename({name: f"only_{name}" for name in ("from_stop_id", "to_stop_id")})
-        .join(arrivals, on="from_trip_id")
-        .join(departures, on="to_trip_id")
-        .filter(
-            agrees("from_stop_id", "to_stop_id"), (pl.col("to_s") - pl.col("from_s")).is_between(0, NAMED_WAIT_S)
-        )
-        .filter(pl.col("only_to_stop_id").is_not_null() | (pl.col("from_station") == pl.col("to_station")))
-    )
-    general = rules.filter(transfers.select(~by_trips).to_series()).join(arrivals, on="from_stop_id")
-    general = _first_onward(general.filter(agrees("from_trip_id", "from_route_id")), departures, ["to_stop_id"])
-    general = general.filter(agrees("to_trip_id", "to_route_id"), pl.col("to_s") - pl.col("ready_s") <= LONGEST_WAIT_S)
-    columns = ("from_event", "to_event", "rank", "transfer_type", "min_transfer_time")
+    named = _between_trips(transfers.filter(by_trips), arrivals, departures)
+    general = _between_stops(transfers.filter(~by_trips), arrivals, departures)
+    columns, kind = ("from_event", "to_event", "rank", "transfer_type", "min_transfer_time"), pl.col("transfer_type")
     changes = (
         pl.concat([named.select(columns), general.select(columns)])
         .filter(pl.col("rank") == pl.col("rank").max().over("from_event", "to_event"))
-        .filter(
-            pl.col("transfer_type").is_in([TIMED, NEEDS_TIME, STAY_SEATED]) | pl.col("min_transfer_time").is_not_null()
-        )
-        .filter(pl.col("transfer_type").ne_missing(IMPOSSIBLE))
+        .filter(kind.is_in([TIMED, NEEDS_TIME, *SAME_TRAIN]) | pl.col("min_transfer_time").is_not_null())
+        .filter(kind.ne_missing(IMPOSSIBLE))
         .sort(columns)
         .unique(maintain_order=True)
     )
     start, end = changes["from_event"], changes["to_event"]
     floor_s = changes["min_transfer_time"].fill_null(pl.Series(day.floor("min_connection_s", start, end)))
     return day.at_least("connection", start, end, floor_s.to_numpy())
+
+
+def _as_filters(transfers: pl.DataFrame, *names: str) -> pl.DataFrame:
+    return transfers.rename({name: f"only_{name}" for name in names})
+
+
+def _agrees(*names: str) -> pl.Expr:
+    return pl.all_horizontal((pl.col(f"only_{name}") == pl.col(name)).fill_null(True) for name in names)
+
+
+def _between_trips(transfers: pl.DataFrame, arrivals: pl.DataFrame, departures: pl.DataFrame) -> pl.DataFrame:
+    """Without stops, a row means the join of two trips of one train, and otherwise any station that both serve."""
+    at_the_join, at_a_station = (
+        pl.col("from_is_end") & pl.col("to_is_end"),
+        pl.col("from_station") == pl.col("to_station"),
+    )
+    implied = pl.when(pl.col("transfer_type").is_in(SAME_TRAIN)).then(at_the_join).otherwise(at_a_station)
+    return (
+        _as_filters(transfers, "from_stop_id", "to_stop_id")
+        .join(arrivals, on="from_trip_id")
+        .filter(_agrees("from_stop_id"))
+        .join(departures, on="to_trip_id")
+        .filter(_agrees("to_stop_id"), (pl.col("to_s") - pl.col("from_s")).is_between(0, NAMED_WAIT_S))
+        .filter(pl.all_horizontal(pl.col("only_from_stop_id", "only_to_stop_id").is_not_null()) | implied)
+    )
+
+
+def _between_stops(transfers: pl.DataFrame, arrivals: pl.DataFrame, departures: pl.DataFrame) -> pl.DataFrame:
+    """The first train of each line that passengers can reach; at a timed transfer, the first that leaves."""
+    need_s = pl.when(pl.col("transfer_type").ne_missing(TIMED)).then("min_transfer_time").fill_null(0)
+    alighting = _as_filters(transfers, *NARROWED_BY).with_columns(need_s=need_s).join(arrivals, on="from_stop_id")
+    changes = _first_onward(alighting.filter(_agrees("from_trip_id", "from_route_id")), departures, ["to_stop_id"])
+    changes = changes.filter(_agrees("to_trip_id", "to_route_id"))
+    # Rows that need different times lead to different trains of a line, and still the more specific one holds.
+    for_the_line = pl.col("rank").filter(pl.col("only_to_trip_id").is_null()).max().fill_null(0)
+    return changes.filter(
+        pl.col("rank") >= for_the_line.over("from_event", "to_stop_id", "to_route_id", "to_neighbour"),
+        pl.col("to_s") - pl.col("ready_s") <= LONGEST_WAIT_S,
+    )
 
 
 def interchange_rules(day: Day) -> pl.DataFrame:

@@ -9,8 +9,11 @@ from railregen.arrays import Ints
 from railregen.profiles.library import Library
 from railregen.rules import connections, spacing, trip
 from railregen.rules.activities import MIDNIGHT, UNBOUNDED, Day, stack
+from railregen.rules.grid import grid_offsets, report_off_grid
+from railregen.rules.single_track import report_single_track, single_track_rules
 from railregen.rules.turnarounds import turnaround_rules
 from schemas.clock import DAY_S
+from schemas.findings import Finding, Findings
 from schemas.study import Margins
 
 
@@ -21,12 +24,15 @@ class Network:
     activities:  least_s <= time of to_event - time of from_event + offset_s <= most_s
     choices:     time of to_event - time of from_event is one of `allowed_s`
     grid:        time of each event = its `grid_offset_s`, modulo `grid_s`
+
+    `findings` warns of rules that do less than the study may expect.
     """
 
     activities: pl.DataFrame
     choices: pl.DataFrame
     grid_s: int
     grid_offset_s: Ints
+    findings: tuple[Finding, ...] = ()
 
 
 def hidden_dwells_s(runs: pl.DataFrame, events: int) -> Ints:
@@ -41,8 +47,8 @@ def rules_between_trips(day: Day, turns: pl.DataFrame, hidden_s: Ints) -> pl.Dat
     rows = stack(
         [
             spacing.segment_rules(day, hidden_s),
-            spacing.platform_rules(day, hidden_s),
-            spacing.single_track_rules(day),
+            spacing.platform_rules(day, turns, hidden_s),
+            single_track_rules(day),
             turnaround_rules(day, turns),
             connections.transfer_rules(day),
             connections.interchange_rules(day),
@@ -75,9 +81,11 @@ def build_network(
     rows = pl.concat(
         [with_margins(rows, day.rules.margins), trip.fixed_rules(day).with_columns(offset_s=pl.lit(0, pl.Int64))]
     )
-    return Network(
-        rows, _choices(runs.clear() if interpolate else runs, library), day.rules.grid_s, _grid_offsets(day, rows)
-    )
+    offset_s, findings = grid_offsets(day, rows), Findings()
+    report_off_grid(day, offset_s, findings)
+    report_single_track(day, findings)
+    choices = _choices(runs.clear() if interpolate else runs, library)
+    return Network(rows, choices, day.rules.grid_s, offset_s, tuple(findings.items))
 
 
 def _tie_days(rows: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFrame:
@@ -112,19 +120,3 @@ def _choices(runs: pl.DataFrame, library: Library) -> pl.DataFrame:
     choices = runs.select("from_event", "to_event", allowed_s=moving_s + (pl.col("stand_s") - pl.col("lead_s")))
     allowed = pl.col("allowed_s").list
     return choices.filter(allowed.len() <= allowed.max() - allowed.min())
-
-
-def _grid_offsets(day: Day, rows: pl.DataFrame) -> Ints:
-    """0, but for events that cannot be put on the grid: the locked ones, and those at a fixed time from another."""
-    offset_s = np.zeros(len(day.times), np.int64)
-    if day.rules.grid_s > 1:
-        is_fixed = pl.col("least_s") == pl.col("most_s")
-        pinned = rows.filter(is_fixed, pl.col("from_event") == MIDNIGHT)["to_event"].to_numpy()
-        offset_s[pinned] = day.times[pinned]
-        firsts = day.calls.filter("is_first")["arrival"].to_numpy()
-        offset_s[firsts] = offset_s[firsts + 1] - day.was(firsts, firsts + 1)
-        follows = rows.filter(is_fixed, pl.col("from_event") + 1 == pl.col("to_event"), pl.col("from_event") >= 0)
-        follows = follows.filter(~pl.col("from_event").is_in(firsts), ~pl.col("to_event").is_in(pinned))
-        for event, gap_s in follows.sort("to_event").select("to_event", "least_s").rows():
-            offset_s[event] = offset_s[event - 1] + gap_s
-    return offset_s % day.rules.grid_s

@@ -7,7 +7,6 @@ import polars as pl
 
 from railregen.arrays import Ints
 from railregen.rules.activities import Day, stack, successive
-from railregen.timetable.scope import at_stops
 
 SEGMENT = ("stop_id", "next_stop_id")
 IN_ORDER = ("departure_s", "next_arrival_s", "trip_id")
@@ -56,31 +55,33 @@ def segment_rules(day: Day, hidden_s: Ints) -> pl.DataFrame:
     )
 
 
-def platform_rules(day: Day, hidden_s: Ints) -> pl.DataFrame:
-    """Successive trains at a platform that share no segment there keep their order and their spacing.
+def platform_rules(day: Day, turns: pl.DataFrame, hidden_s: Ints) -> pl.DataFrame:
+    """Successive trains at a platform keep their order and their spacing, where no common segment sees to that.
 
-    second's arrival - first's departure >= least_s, as for clearance; and between their arrivals, and between their
-    departures, at least the least headway.
+    second's arrival - first's departure >= least_s, as for clearance; and at least the least headway between their
+    arrivals if they come from different stops, and between their departures if they leave for different ones.
     """
     calls = _with_platforms(day.calls.filter("on_rails"))
     first, second = successive(calls, ("platform",), ("departure_s", "arrival_s", "trip_id"))
-    same_way = (first["last_stop_id"] == second["last_stop_id"]) | (first["next_stop_id"] == second["next_stop_id"])
-    # A train that ends its trip and starts the next at one platform is not two trains.
-    turns = first["is_last"] & second["is_first"]
-    first, second = (side.filter(~same_way.fill_null(False), ~turns) for side in (first, second))
-    headways = [
-        day.at_least("platform", first[event], second[event], day.floor("min_headway_s", first[event], second[event]))
-        for event in ("arrival", "departure")
-    ]
-    return stack([_clearance("platform", day, first["departure"], second["arrival"], hidden_s), *headways])
+    # A train that ends its trip and starts the next at one platform, or that is listed there twice, is not two trains.
+    next_departure = first["arrival"].replace_strict(*turns.unique("from_event", keep="first"), default=-1)
+    are_two = (next_departure != second["departure"]) & (first["trip"] != second["trip"])
+    first, second = first.filter(are_two), second.filter(are_two)
+    merge, split = (first[name] != second[name] for name in ("last_stop_id", "next_stop_id"))
+    apart = merge.fill_null(True) & split.fill_null(True)
+    parts = [_clearance("platform", day, first["departure"].filter(apart), second["arrival"].filter(apart), hidden_s)]
+    for event, differ in (("arrival", merge), ("departure", split)):
+        start, end = first[event].filter(differ), second[event].filter(differ)
+        parts.append(day.at_least("platform", start, end, day.floor("min_headway_s", start, end)))
+    return stack(parts)
 
 
 def _with_platforms(calls: pl.DataFrame) -> pl.DataFrame:
     """Number the platforms: a stop may stand for both directions, or for several lines of an interchange.
 
     Two stopping patterns use one platform of a stop if they head the same way: they have another station in common
-    on the same side of it. Where the feed has several stops for the station, and no train at this stop heads against
-    another, the stop is one platform.
+    on the same side of it. Where the feed has several stops for the station, and no two trains run through this stop in
+    opposite directions, the stop is one platform.
     """
     patterns = calls.group_by("trip", maintain_order=True).agg("stop_id", "station")
     patterns = patterns.with_columns(pattern=pl.col("stop_id").list.join("\0").rank("dense"))
@@ -116,7 +117,7 @@ def _sides(uses: list[tuple[list[str], list[str]]], is_divided: bool) -> list[in
     for one, (behind, ahead) in enumerate(uses):
         for other, (other_behind, other_ahead) in enumerate(uses[:one]):
             against = (behind and behind[:1] == other_ahead[:1]) or (ahead and ahead[:1] == other_behind[:1])
-            any_against |= bool(against)
+            any_against |= bool(against and behind and ahead and other_behind and other_ahead)
             if (
                 not against
                 and side[one] != side[other]
@@ -125,26 +126,3 @@ def _sides(uses: list[tuple[list[str], list[str]]], is_divided: bool) -> list[in
                 old, new = side[one], side[other]
                 side = [new if number == old else number for number in side]
     return [0] * len(uses) if is_divided and not any_against else side
-
-
-def single_track_rules(day: Day) -> pl.DataFrame:
-    """second enters - first has left >= least_s, for opposing trains on a listed stretch."""
-    parts = []
-    for stretch in day.rules.single_track:
-        place = pl.coalesce(pl.when(at_stops([stop])).then(index) for index, stop in enumerate(stretch.stops))
-        calls = day.calls.filter("on_rails").with_columns(place=place).drop_nulls("place")
-        steps = calls.with_columns(
-            way=(pl.col("place").shift(-1) - pl.col("place")).sign(),
-            leaves=pl.col("arrival").shift(-1),
-            leaves_s=pl.col("arrival_s").shift(-1),
-            is_step=pl.col("trip") == pl.col("trip").shift(-1),
-        ).filter("is_step", pl.col("way") != 0)
-        passages = steps.group_by(passage=pl.struct("trip", "way").rle_id()).agg(
-            pl.col("trip", "way", "departure", "departure_s").first(), pl.col("leaves", "leaves_s").last()
-        )
-        # Against every train of the last group that went the other way: the last to enter need not be last to leave.
-        passages = passages.sort("departure_s", "leaves_s", "trip").with_columns(group=pl.col("way").rle_id())
-        opposing = passages.with_columns(pl.col("group") + 1).join(passages, on="group", maintain_order="left_right")
-        opposing = opposing.filter(pl.col("trip") != pl.col("trip_right"))
-        parts.append(day.at_least("single_track", opposing["leaves"], opposing["departure_right"], stretch.min_gap_s))
-    return stack(parts)

@@ -55,8 +55,8 @@ def turnaround_rules(day: Day, turns: pl.DataFrame) -> pl.DataFrame:
 def _inferred(trips: pl.DataFrame) -> pl.DataFrame:
     """Each departure takes a train that waits at its station: if it can, one that came from where it is going.
 
-    Of those it takes the latest that has had the least turnaround, or else the one that has waited longest. That is
-    the tightest pairing that works, so keeping it keeps any looser one too.
+    Of those it takes the latest that has had the least turnaround, or else the one that has waited longest. The
+    tightest pairing that works is the cautious guess: a looser one would leave the times more freedom.
     """
     waiting: dict[str, list[tuple[int, int, str]]] = defaultdict(list)
     arrivals = trips.sort("end_s", "end", descending=True).select("end_s", "end", "end_station", "end_from").rows()
