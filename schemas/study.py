@@ -254,6 +254,8 @@ class Optimize(Settings):
     lp_window_s: Seconds = 3600
     lp_radius_s: Seconds = 40
     lp_partners: Literal["nearest", "all"] = "nearest"
+    overlap_partners: Literal["section", "opposite"] = "section"
+    overlap_window_pairs: Annotated[int, Strict(), Field(ge=0, le=10**9)] = 80
     sweeps: Annotated[int, Strict(), Field(ge=1, le=10_000)] = 24
     peak_cut: Annotated[Number, Field(ge=0, lt=1)] = 0.3
 
