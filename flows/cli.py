@@ -59,9 +59,15 @@ def build_parser() -> argparse.ArgumentParser:
     _add_study(run)
     _add_job_flags(run)
 
-    demo = command("demo", "run", "write the bundled example study, and run it")
+    demo = command("demo", "run", "write a bundled example study, and run it")
     demo.add_argument(
         "folder", type=Path, nargs="?", default=Path("railregen-demo"), metavar="DIR", help="for its files"
+    )
+    demo.add_argument(
+        "--example",
+        choices=["yizhuang", "batong"],
+        default="yizhuang",
+        help="yizhuang (default): a weekday, by supply sections; batong: 20 trips, by DC power flow",
     )
     _add_job_flags(demo)
 
@@ -73,6 +79,17 @@ def build_parser() -> argparse.ArgumentParser:
     _add_study(evaluate)
     evaluate.add_argument("--timetable", type=Path, metavar="GTFS", help="default: the study's own")
     evaluate.add_argument("--json", dest="as_json", action="store_true", help="print one flat JSON object")
+
+    cycle = command("cycle", "cycle", "choose the fleet size and a cyclic timetable for a line that has none")
+    cycle.add_argument(
+        "line", type=Path, nargs="?", metavar="LINE", help="a line file (TOML); default: write and run yizhuang.toml"
+    )
+    cycle.add_argument("--method", choices=["anneal", "genetic"], help="default: the line file's, or anneal")
+    cycle.add_argument("--seed", type=int, metavar="N", help="the same seed gives the same timetable")
+    cycle.add_argument("--time-limit", dest="time_limit_s", type=float, metavar="SECONDS", help="for all fleet sizes")
+    cycle.add_argument("--out", metavar="DIR", help="default: results/<line name>")
+    cycle.add_argument("--force", action="store_true", help="replace files in --out that were edited, or are not ours")
+    _add_warehouse(cycle)
 
     sql = command("sql", "sql", "run a read-only query on the warehouse")
     sql.add_argument("query", metavar="QUERY", help='such as "from kpi.savings"')

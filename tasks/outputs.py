@@ -17,7 +17,7 @@ from railregen.arrays import Ints
 from railregen.other_dates import check_other_dates
 from railregen.problem import Problem, verify
 from schemas.findings import Finding, RailregenError, RulesError, fault
-from schemas.study import Study
+from schemas.study import SettingsFile
 from tasks.archive import unzip
 from tasks.export_feed import export_feed
 from tasks.inputs import Inputs
@@ -34,12 +34,12 @@ class Export:
     findings: list[Finding]
 
 
-def default_out(study: Study) -> Path:
+def default_out(study: SettingsFile) -> Path:
     """results/<study name>, where the name can lead nowhere else."""
     return Path("results", re.sub(r'[\x00-\x1f<>:"/\\|?*]', "_", study.name).strip(". ") or "study")
 
 
-def check_out(out: Path, study: Study) -> None:
+def check_out(out: Path, study: SettingsFile) -> None:
     """Before any work: the folder can be written, and no result will replace an input."""
     inputs = [value for _, table in study if isinstance(table, BaseModel) for _, value in table]
     written = {out.resolve(), *((out / name).resolve() for name in FILES)}

@@ -1,16 +1,18 @@
 """Study keys that are set from outside the study file: by a flag, or in a notebook."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
 from schemas.findings import Finding, InputError, suggest
-from schemas.study import Study
+from schemas.study import SettingsFile
 from tasks.study_file import explain
 
+S = TypeVar("S", bound=SettingsFile)
 
-def overridden(study: Study, changes: Mapping[str, Mapping[str, Any]]) -> Study:
+
+def overridden(study: S, changes: Mapping[str, Mapping[str, Any]]) -> S:
     """`changes` has new values by table and key; None changes nothing. They are checked as the file's are."""
     tables = [name for name, value in study if isinstance(value, BaseModel)]
     for table, keys in changes.items():

@@ -4,6 +4,7 @@ import datetime as dt
 import hashlib
 import json
 import uuid
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
@@ -25,23 +26,46 @@ def _new_id() -> str:
     return f"{utc_now():%Y%m%d-%H%M%S}-{uuid.uuid4().hex[:8]}"
 
 
-@dataclass
-class Run:
+@dataclass(kw_only=True)
+class BaseRun(ABC):
     """Filled in as the run goes, so that a failure is recorded with all that was known by then."""
 
-    study: Study
-    command: str = "run"
     run_id: str = field(default_factory=_new_id)
     started_at: dt.datetime = field(default_factory=utc_now)
     input_hash: str | None = None
     service_date: dt.date | None = None
     seconds: dict[str, float] = field(default_factory=dict)
 
+    @abstractmethod
+    def described(self) -> dict[str, object]:
+        """The columns of its row in the warehouse that say what was run."""
+
+
+@dataclass
+class Run(BaseRun):
+    """A run of a study."""
+
+    study: Study
+    command: str = "run"
+
+    def described(self) -> dict[str, object]:
+        return {
+            "study": self.study.name,
+            "service_date": self.service_date or self.study.timetable.date,
+            "methods": ",".join(self.study.optimize.methods),
+            "command": self.command,
+            "settings": settings(self.study),
+        }
+
 
 def input_hash(inputs: Inputs) -> str:
     """Equal for equal files, settings and product, wherever the files lie and however the feed was zipped."""
     files = sorted((file.role, file.name, file.content_hash) for file in inputs.files)
-    return hashlib.sha256(json.dumps([files, settings(inputs.study), _product()]).encode()).hexdigest()
+    return hash_with_product(files, settings(inputs.study))
+
+
+def hash_with_product(*parts: object) -> str:
+    return hashlib.sha256(json.dumps([*parts, _product()]).encode()).hexdigest()
 
 
 def settings(study: Study) -> str:

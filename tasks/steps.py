@@ -18,13 +18,14 @@ from schemas.findings import Finding, RailregenError
 from tasks import outputs, progress, records
 from tasks.inputs import Inputs, read_inputs, validate_inputs
 from tasks.outputs import Export
-from tasks.run import Run, input_hash, summarise
+from tasks.run import BaseRun, Run, input_hash, summarise
 from warehouse import pending, queries
 from warehouse.file import Held
 from warehouse.queries import StoredRun
 
 P = ParamSpec("P")
 R = TypeVar("R")
+AnyRun = TypeVar("AnyRun", bound=BaseRun)
 
 # How long a run waits for somebody to close a read-write connection to the warehouse.
 HOLDER_WAIT_S = 30
@@ -40,10 +41,10 @@ def as_task(name: str, work: Callable[..., R], *arguments: object) -> R:
     return cast(R, prefect_task(*map(quote, arguments)).unwrap())
 
 
-def step(work: Callable[Concatenate[Run, P], R]) -> Callable[Concatenate[Run, P], R]:
+def step(work: Callable[Concatenate[AnyRun, P], R]) -> Callable[Concatenate[AnyRun, P], R]:
     """A Prefect task that shows its progress and adds its time to the run's."""
 
-    def timed(run: Run, /, *arguments: P.args, **keywords: P.kwargs) -> R:
+    def timed(run: AnyRun, /, *arguments: P.args, **keywords: P.kwargs) -> R:
         with progress.step(work.__name__, run.seconds):
             return as_task(work.__name__, lambda: work(run, *arguments, **keywords))
 
@@ -51,7 +52,7 @@ def step(work: Callable[Concatenate[Run, P], R]) -> Callable[Concatenate[Run, P]
 
 
 @contextmanager
-def recorded(run: Run, warehouse: Path) -> Iterator[None]:
+def recorded(run: BaseRun, warehouse: Path) -> Iterator[None]:
     """However the run ends, the warehouse hears of it."""
     queries.check_usable(warehouse)
     with pending.under_way(warehouse, run.run_id, records.killed(run)):

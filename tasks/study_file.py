@@ -2,19 +2,32 @@
 
 import re
 import tomllib
+import unicodedata
 from os import PathLike
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from schemas import limits
 from schemas.findings import Finding, InputError, fault, suggest
-from schemas.study import Study, nearest_line
+from schemas.study import SettingsFile, Study, nearest_line
 from tasks.text import decode, read_bytes
 
 Key = tuple[str | int, ...]
+S = TypeVar("S", bound=SettingsFile)
+
+# What people commonly type that TOML refuses.
+SLIPS = {
+    r"\\": "In paths, write / for \\.",
+    "[\u2018\u2019\u201c\u201d\u201e]": 'Write straight quotes: ".',
+    "[\u00a0\u200b\u2013\u2212]": "The line has a special space or dash; type it again.",
+    r"=\s*(True|False|TRUE|FALSE|yes|no)\b": "Write true or false.",
+    r"=\s*-?\d+,\d": "Write numbers with a decimal point.",
+    r"=\s*\d+[./-]\d+[./-]\d": "Write a date as 2026-03-02.",
+    r"=\s*\[?\s*([^\W\d]|[./~]|\d+:\d)": "Text, paths and times of day need quotes.",
+}
 
 
 def read_study(path: str | PathLike[str]) -> Study:
@@ -26,27 +39,47 @@ def read_study(path: str | PathLike[str]) -> Study:
 
 def parse_study(text: str, path: Path) -> Study:
     """The study that `text` would be if it stood at `path`."""
+    return _anchored(parse_settings(Study, text, path, {"name": path.stem, "timetable": {}}), path.absolute().parent)
+
+
+def parse_settings(root: type[S], text: str, path: Path, defaults: dict[str, Any]) -> S:
+    """A study file, or another TOML file of ours."""
+    text = re.sub(r"\r\n?", "\n", text)
     try:
-        written = tomllib.loads(text)
+        written = _composed(tomllib.loads(text), _path_keys(root))
     except tomllib.TOMLDecodeError as error:
         place = re.search(r" \(at line (\d+), column \d+\)", str(error))
         cause, line = (str(error)[: place.start()], int(place[1])) if place else (str(error), text.count("\n") + 1)
-        remedy = "In paths, write / for \\." if "\\" in text.split("\n")[line - 1] else ""
-        raise fault(f"this is not valid TOML: {cause}.", path.name, line, remedy) from None
+        raise fault(f"this is not valid TOML: {cause}.", path.name, line, _hint(text.split("\n")[line - 1])) from None
+    except (RecursionError, ValueError):
+        raise fault("a value is far too long or too deeply nested.", path.name) from None
     lines = _lines_of_keys(text)
     try:
-        study = Study.model_validate({"name": path.stem, "timetable": {}} | written)
+        settings = root.model_validate(defaults | written)
     except ValidationError as error:
-        found = [Finding("error", explain(e), path.name, nearest_line(lines, e["loc"])) for e in _causes(error)]
+        found = [Finding("error", explain(e, root), path.name, nearest_line(lines, e["loc"])) for e in _causes(error)]
         raise InputError(found) from None
-    return _anchored(study, path.absolute().parent).written_in(path.name, lines)
+    return settings.written_in(path.name, lines)
 
 
-def explain(error: ErrorDetails) -> str:
+def _composed(value: Any, paths: frozenset[str]) -> Any:
+    """With accents joined to their letters, as the tables' names have them. A path must stay as it is spelled."""
+    if isinstance(value, dict):
+        return {key: item if key in paths else _composed(item, paths) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_composed(item, paths) for item in value]
+    return unicodedata.normalize("NFC", value) if isinstance(value, str) else value
+
+
+def _hint(line: str) -> str:
+    return next((hint for slip, hint in SLIPS.items() if re.search(slip, line)), "")
+
+
+def explain(error: ErrorDetails, root: type[BaseModel] = Study) -> str:
     """Pydantic's complaint in the study file's own terms."""
     key = ".".join(part for part in error["loc"] if isinstance(part, str))
     if error["type"] == "extra_forbidden":
-        return f"unknown key {key}.{_nearest_key(error['loc'])}"
+        return f"unknown key {key}.{_nearest_key(error['loc'], root)}"
     if error["type"] == "missing":
         return f"{key} needs two values." if isinstance(error["loc"][-1], int) else f"{key} is missing."
     cause = error["msg"].removeprefix("Value error, ").replace("Input should", "it should").replace("tuple", "list")
@@ -69,12 +102,22 @@ def _table(annotation: Any) -> type[BaseModel] | None:
     return next(filter(None, map(_table, get_args(annotation))), None)
 
 
-def _nearest_key(key: Key) -> str:
+def _path_keys(model: type[BaseModel]) -> frozenset[str]:
+    kinds = {key: field.annotation for key, field in model.model_fields.items()}
+    own = frozenset(key for key, kind in kinds.items() if _holds_path(kind))
+    return own.union(*(_path_keys(table) for table in map(_table, kinds.values()) if table))
+
+
+def _holds_path(annotation: Any) -> bool:
+    return annotation is Path or any(map(_holds_path, get_args(annotation)))
+
+
+def _nearest_key(key: Key, root: type[BaseModel]) -> str:
     *tables, name = [part for part in key if isinstance(part, str)]
-    model: type[BaseModel] = Study
+    model = root
     for table in tables:
         model = _table(model.model_fields[table].annotation) or model
-    for table, field in Study.model_fields.items():
+    for table, field in root.model_fields.items():
         if (other := _table(field.annotation)) and name in other.model_fields:
             return f" It belongs under [{table}]."
     return suggest(name, model.model_fields)

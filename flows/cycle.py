@@ -1,0 +1,44 @@
+"""The job for a line that has no timetable yet."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from prefect import flow
+
+from schemas.findings import RailregenError
+from tasks import cycle_steps as steps
+from tasks.cycle_export import check_replaceable
+from tasks.cycle_file import read_line
+from tasks.outputs import check_out, default_out
+from tasks.overrides import overridden
+from tasks.steps import recorded
+from warehouse.place import warehouse_path
+
+
+@flow(name="cycle", persist_result=False)
+def plan_line(
+    line: str,
+    method: str | None = None,
+    out: str | None = None,
+    warehouse: str | None = None,
+    seed: int | None = None,
+    time_limit_s: float | None = None,
+    force: bool = False,
+) -> dict[str, Any]:
+    """Chooses a line's fleet size and cycle, publishes and exports them. Returns the content of summary.json."""
+    flags = {"method": method, "seed": seed, "time_limit_s": time_limit_s}
+    run = steps.CycleRun(overridden(read_line(line), {"optimize": flags}))
+    folder, store = Path(out) if out else default_out(run.line), warehouse_path(warehouse)
+    check_out(folder, run.line)
+    check_replaceable(folder, Path(line), force)
+    with recorded(run, store):
+        plan = steps.search(run, steps.validate(run))
+        files = steps.verify(run, plan)
+        held = steps.publish(run, plan, files, store)
+        summary = steps.summarise(run, plan, files)
+        steps.export(run, folder, files, summary)
+    if held:
+        kept = f"The results are in {folder}, and will enter the warehouse with the next run or query."
+        raise RailregenError([replace(finding, remedy=f"{finding.remedy} {kept}") for finding in held.findings])
+    return summary

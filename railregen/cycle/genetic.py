@@ -1,0 +1,64 @@
+"""The genetic algorithm of Gao, Guo, Zhang and Zha, for one fleet size."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from railregen.arrays import Floats, Ints
+from railregen.cycle.loads import Pieces, empty_load, place_cycle
+from railregen.cycle.loop import WAITS, Loop
+
+
+def evolve(loop: Loop, pieces: Pieces, fleet: int, random: np.random.Generator) -> Iterator[tuple[float, Ints]]:
+    """Yields, after each generation, the share of the work that is done and the best cycle so far."""
+    options = loop.line.optimize
+    cost = partial(place_cycle, pieces, empty_load(pieces))
+    population = [_random_cycle(loop, fleet, random) for _ in range(options.population)]
+    best = min(population, key=cost)
+    for generation in range(1, options.generations + 1):
+        population = [population[at] for at in roulette(np.array([cost(cycle) for cycle in population]), random)]
+        parents = np.flatnonzero(random.random(len(population)) < options.crossover)
+        for one, other in zip(parents[::2], parents[1::2], strict=False):
+            population[one], population[other] = _fittest_two(population[one], population[other], cost)
+        best = min(best, *population, key=cost)
+        for at in np.flatnonzero(random.random(len(population)) < options.mutation):
+            population[at] = _mutated(loop, fleet, population[at], random)
+            best = min(best, population[at], key=cost)
+        yield generation / options.generations, best
+
+
+def roulette(costs: Floats, random: np.random.Generator) -> Ints:
+    """As many draws as there are cycles, each with a chance in proportion to its lead over the worst."""
+    fitness = costs.max() - costs + 1e-9
+    return random.choice(len(costs), len(costs), p=fitness / fitness.sum())
+
+
+def children(one: Ints, other: Ints) -> tuple[Ints, Ints]:
+    """Every arrival and departure midway between the parents': once rounded down, once up. Both keep every bound."""
+    twice_s = np.append(0, np.cumsum(one + other))
+    return np.diff(twice_s // 2), np.diff((twice_s + 1) // 2)
+
+
+def mutant(cycle: Ints, run: int, wait_s: int) -> Ints:
+    """The arrival moves by as much as the wait after it changes, and the next run makes up for both."""
+    change_s, changed = wait_s - cycle[2 * run + 1], cycle.copy()
+    changed[2 * run : 2 * run + 2] += change_s
+    changed[(2 * run + 2) % len(cycle)] -= 2 * change_s
+    return changed
+
+
+def _random_cycle(loop: Loop, fleet: int, random: np.random.Generator) -> Ints:
+    waits_s = random.uniform(loop.least_s[WAITS], loop.most_s[WAITS])
+    return loop.filled(fleet, waits_s, random.uniform(1e-3, 1, len(waits_s)) * loop.least_s[::2])
+
+
+def _fittest_two(one: Ints, other: Ints, cost: Callable[[Ints], float]) -> list[Ints]:
+    return sorted([one, other, *children(one, other)], key=cost)[:2]
+
+
+def _mutated(loop: Loop, fleet: int, cycle: Ints, random: np.random.Generator) -> Ints:
+    """A mutant that breaks a bound is discarded."""
+    run = int(random.integers(len(loop.stations)))
+    changed = mutant(cycle, run, int(random.integers(loop.least_s[2 * run + 1], loop.most_s[2 * run + 1] + 1)))
+    return changed if loop.allows(changed, fleet) else cycle

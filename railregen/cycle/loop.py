@@ -1,0 +1,179 @@
+"""The line as one loop, out and back, checked and with the bounds of every duration.
+
+A cycle is an array of durations in whole seconds: run r takes `[2 * r]`, and the dwell or turnaround after it takes
+`[2 * r + 1]`. They add up to the fleet size times the headway.
+"""
+
+import math
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+
+from railregen.arrays import Floats, Ints
+from railregen.cycle import motion
+from railregen.profiles.curves import Curve
+from schemas import limits
+from schemas.cycle import Line
+from schemas.findings import Finding, Findings, RulesError, fault
+
+RUNS, WAITS = slice(0, None, 2), slice(1, None, 2)
+LEAST_SPACING_M = 50
+
+
+@dataclass(frozen=True, eq=False)
+class Loop:
+    """`stations` has the station that each run leaves and reaches; `sections`, the section of each of its halves."""
+
+    line: Line = field(repr=False)
+    stations: Ints
+    sections: Ints
+    least_s: Ints
+    most_s: Ints
+
+    @property
+    def headway_s(self) -> int:
+        return self.line.service.headway_s
+
+    @property
+    def fleets(self) -> range:
+        """The fleet sizes that were asked for."""
+        return range(self.line.service.trains[0], self.line.service.trains[1] + 1)
+
+    @property
+    def possible_fleets(self) -> range:
+        return range(math.ceil(self.least_s.sum() / self.headway_s), self.most_s.sum() // self.headway_s + 1)
+
+    def useful_run_times_s(self, run: int) -> range:
+        """Without those that are too long for the largest fleet's cycle."""
+        spare_s = self.fleets[-1] * self.headway_s - self.least_s.sum()
+        return range(self.least_s[2 * run], min(self.most_s[2 * run], self.least_s[2 * run] + spare_s) + 1)
+
+    def curve(self, run: int, run_time_s: int) -> Curve:
+        start, end = (self.line.station[number].position_m for number in self.stations[run])
+        return motion.curve(self.line.train, abs(end - start), run_time_s)
+
+    def allows(self, cycle: Ints, fleet: int) -> bool:
+        return bool(((self.least_s <= cycle) & (cycle <= self.most_s)).all() and cycle.sum() == fleet * self.headway_s)
+
+    def filled(self, fleet: int, waits_s: Floats, run_weights: Floats) -> Ints:
+        """A cycle with about these waits, whose runs share the time that is left by these positive weights."""
+        cycle_s, cycle = fleet * self.headway_s, self.least_s.copy()
+        running_s = int(np.clip(cycle_s - round(waits_s.sum()), self.least_s[RUNS].sum(), self.most_s[RUNS].sum()))
+        wait_weights = waits_s - self.least_s[WAITS] + 1e-3
+        cycle[WAITS] = _shared(cycle_s - running_s, self.least_s[WAITS], self.most_s[WAITS], wait_weights)
+        cycle[RUNS] = _shared(running_s, self.least_s[RUNS], self.most_s[RUNS], run_weights)
+        return cycle
+
+    def plain(self, fleet: int) -> Ints:
+        """The cycle of a planner who ignores energy: waits in mid-window, and one percentage added to every run."""
+        return self.filled(fleet, (self.least_s + self.most_s)[WAITS] / 2, self.least_s[RUNS].astype(np.float64))
+
+
+def starts_s(cycle: Ints) -> Ints:
+    """When each run and each wait starts, after the first departure."""
+    return np.cumsum(cycle) - cycle
+
+
+def halfway_s(curve: Curve) -> int:
+    """The first second that belongs to the section of the run's second stop."""
+    return int(np.argmax(curve.position_m >= curve.position_m[-1] / 2))
+
+
+def build_loop(line: Line) -> Loop:
+    """Raises `InputError` with every fault of the line, or `RulesError` if none of its fleet sizes can run it."""
+    findings = Findings()
+    _check_stations(line, findings)
+    _check_dwells(line, findings)
+    run_times_s = [_run_times_s(line, number, findings) for number in range(len(line.station) - 1)]
+    findings.raise_errors()
+
+    last = len(line.station) - 1
+    stations = np.array(list(pairwise([*range(last), *range(last, -1, -1)])))
+    bounds_s = []
+    for start, end in stations:
+        wait_s = line.service.turnaround_s if end in (0, last) else line.station[end].dwell_s or line.service.dwell_s
+        bounds_s += [(run_times_s[min(start, end)][0], run_times_s[min(start, end)][-1]), wait_s]
+    _, section = np.unique([station.section for station in line.station], return_inverse=True)
+    loop = Loop(line, stations, section[stations], *np.array(bounds_s).T.copy())
+    _check_fleets(loop)
+    return loop
+
+
+def _shared(total_s: int, least_s: Ints, most_s: Ints, weights: Floats) -> Ints:
+    """Durations that add up to `total_s`, each above its least by its weight until it reaches its most."""
+    room_s = most_s - least_s
+    scales = np.append(0, np.sort(room_s / weights))
+    sums_s = np.minimum(scales[:, None] * weights, room_s).sum(axis=1)
+    extra_s = np.minimum(np.interp(total_s - least_s.sum(), sums_s, scales) * weights, room_s)
+    whole_s = np.floor(extra_s).astype(np.int64)
+    whole_s[np.argsort(whole_s - extra_s, kind="stable")[: total_s - least_s.sum() - whole_s.sum()]] += 1
+    return np.asarray(least_s + whole_s)
+
+
+def _check_stations(line: Line, findings: Findings) -> None:
+    for number, (before, station) in enumerate(pairwise(line.station), start=1):
+        if station.position_m - before.position_m < LEAST_SPACING_M:
+            findings.error(
+                f"{station.name} at {station.position_m:,.10g} m is not at least {LEAST_SPACING_M} m beyond "
+                f"{before.name} at {before.position_m:,.10g} m.",
+                *line.place("station", number, "position_m"),
+                "List the stations in order, each with its distance along the line in metres.",
+            )
+    if line.station[-1].speed_limit_kmh:
+        place = line.place("station", len(line.station) - 1, "speed_limit_kmh")
+        findings.error("a station's speed limit holds up to the next station, and this is the last.", *place)
+
+
+def _check_dwells(line: Line, findings: Findings) -> None:
+    windows = [(line.service.dwell_s, line.place("service", "dwell_s"))]
+    for number, station in enumerate(line.station):
+        place = line.place("station", number, "dwell_s")
+        if station.dwell_s and number in (0, len(line.station) - 1):
+            findings.error(f"trains turn at {station.name}, and do not dwell.", *place, "Set service.turnaround_s.")
+        elif station.dwell_s:
+            windows.append((station.dwell_s, place))
+    for (_, most_s), place in windows:
+        if most_s >= line.service.headway_s:
+            message = f"the next train would arrive during a dwell of {most_s} s."
+            findings.error(message, *place, f"Keep dwells below the headway of {line.service.headway_s} s.")
+
+
+def _run_times_s(line: Line, number: int, findings: Findings) -> range:
+    """Between a station and the next."""
+    start, end = line.station[number : number + 2]
+    length_m = end.position_m - start.position_m
+    if length_m < LEAST_SPACING_M:
+        return range(0)
+    times_s = motion.run_times_s(line.train, length_m, start.speed_limit_kmh or line.service.speed_limit_kmh)
+    if not times_s:
+        findings.error(
+            f"no run that accelerates once, coasts and brakes covers the {length_m:,.10g} m from {start.name} to "
+            f"{end.name} within the speed limit.",
+            *line.place("station", number + 1, "position_m"),
+            "Check the positions, the speed limit and train.coasting_ms2.",
+        )
+    elif (supplement_pct := line.service.max_supplement_pct) is not None:
+        return times_s[: math.floor(times_s[0] * supplement_pct / 100 + motion.TOLERANCE) + 1]
+    return times_s
+
+
+def _check_fleets(loop: Loop) -> None:
+    line, possible = loop.line, loop.possible_fleets
+    if not (fleets := [fleet for fleet in loop.fleets if fleet in possible]):
+        message = (
+            f"none of these fleet sizes can run a train every {loop.headway_s} s, "
+            f"since a cycle takes {loop.least_s.sum():,} to {loop.most_s.sum():,} s."
+        )
+        remedy = "Change the headway, or widen the dwells or the turnaround."
+        if possible:
+            remedy = f"Fleets of {possible[0]} to {possible[-1]} trains can."
+        raise RulesError([Finding("error", message, *line.place("service", "trains"), remedy)])
+    if (cycle_s := fleets[-1] * loop.headway_s) > line.service.between[1] - line.service.between[0]:
+        message = f"the service is shorter than the cycle of {fleets[-1]} trains, {cycle_s:,} s."
+        raise fault(message, *line.place("service", "between"), "Widen service.between.")
+    if (
+        seconds := sum(sum(loop.useful_run_times_s(run)) for run in range(len(loop.stations)))
+    ) > limits.PROFILE_SECONDS:
+        message = f"the line allows {seconds:,} s of different runs; the limit is {limits.PROFILE_SECONDS:,} s."
+        raise fault(message, *line.place("service"), "Narrow them with service.max_supplement_pct.")
