@@ -11,7 +11,7 @@ import polars as pl
 from railregen.arrays import Ints
 from railregen.checked import Checked
 from railregen.profiles.library import Library
-from railregen.profiles.power_table import SegmentKey, listed_sources
+from railregen.profiles.power_table import SegmentKey, listed_sources, report_strangers
 from railregen.profiles.sources import Listed, Simulated, Source
 from railregen.profiles.tracks import Tracks
 from railregen.simulator import CannotRun
@@ -123,6 +123,8 @@ def build_runs(
     """The runs, and a library that has no profile yet. None if a segment has no source."""
     errors = findings.errors
     listed = listed_sources(power, findings) if power else {}
+    if power:
+        report_strangers(power, feed.stops, findings)
     named = {(a, b, train or "") for a, b, train in power.mentioned(*SEGMENT).rows()} if power else set()
     calls = with_trains(calls, study, feed)
     runs = service_runs(calls, named)
@@ -183,6 +185,7 @@ def _simulated(
                 findings.error(f"the distance from {start} to {end} is unknown.", feed.stop_times.file, line, remedy)
         except CannotRun as error:
             findings.error(f"from {start} to {end}: {error}", *((track.file,) if track else study.place("train")))
+    tracks.report_unused()
     where = some([f"{start} → {end}" for start, end, _ in sources])
     which = f"{len(sources):,} segments that {power.file} lacks ({where})" if power else "all segments"
     train = "the study's train" if study.train.model_fields_set else "the metro preset"

@@ -8,22 +8,15 @@ from railregen.checked import Checked
 from railregen.timetable.feed import Feed, unknown
 from schemas.findings import Findings
 
-# A spreadsheet takes a cell that starts with one of these for a formula.
-FORMULA_MARKS = ("=", "+", "-", "@")
-
-
-def as_text(cell: str) -> str:
-    """Spelled so that a spreadsheet leaves it alone. `given_sections` reads a stop's identifier back from it."""
-    return f"'{cell}" if cell.startswith(FORMULA_MARKS) else cell
-
 
 def given_sections(calls: pl.DataFrame, table: Checked, feed: Feed, findings: Findings) -> dict[str, str]:
     """A stop's own row comes before its parent station's."""
     stops = feed.stops.mentioned("stop_id", "parent_station")
     known = pl.concat([stops["stop_id"], stops["parent_station"]]).drop_nulls()
-    names = set(known)
-    unmarked = {as_text(stop): stop for stop in names if as_text(stop) not in names}
-    table = replace(table, rows=table.rows.with_columns(pl.col("stop_id").replace(unmarked)))
+    # An apostrophe keeps a spreadsheet from taking an identifier such as -12 for a formula.
+    written, bare = pl.col("stop_id"), pl.col("stop_id").str.strip_prefix("'")
+    is_marked = ~written.is_in(known.implode()) & bare.is_in(known.implode())
+    table = replace(table, rows=table.rows.with_columns(pl.when(is_marked).then(bare).otherwise(written)))
     strangers = unknown(table, "stop_id", known)
     findings.each("warning", table.file, strangers, f"stop {{stop_id}} is not in {feed.stops.file}.")
     given = dict(table.faulty.select("stop_id", "section_id").rows()) | dict(

@@ -45,8 +45,9 @@ def describe(findings: Iterable[Finding], shown: int | None = SHOWN_PER_KIND) ->
 
 def suggest(word: str, known: Iterable[str]) -> str:
     """' Did you mean …?' with the nearest known word, or nothing."""
-    nearest = get_close_matches(word, list(known), n=1, cutoff=0.5)
-    return f" Did you mean {nearest[0]}?" if nearest else ""
+    spellings = {name.casefold(): name for name in known}
+    nearest = get_close_matches(word.casefold(), list(spellings), n=1, cutoff=0.5)
+    return f" Did you mean {spellings[nearest[0]]}?" if nearest else ""
 
 
 def some(names: Sequence[object], most: int = 5) -> str:

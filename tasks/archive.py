@@ -1,6 +1,7 @@
 """The files of a feed, from a zip or a folder. Nothing is ever unpacked to disk."""
 
 import io
+import lzma
 import re
 import zipfile
 import zlib
@@ -8,10 +9,11 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 from schemas import limits
-from schemas.findings import fault
+from schemas.findings import fault, some
 from tasks.text import read_bytes, size
 
 MARKER = "stop_times.txt"
+UNREADABLE_ZIP = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError, OSError, ValueError)
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,10 @@ class Archive:
 
 
 def open_archive(path: Path) -> Archive:
-    return _folder(path) if path.is_dir() else unzip(read_bytes(path), path.name)
+    try:
+        return _folder(path.resolve()) if path.is_dir() else unzip(read_bytes(path), path.name)
+    except OSError as error:
+        raise fault(f"the feed cannot be read: {error.strerror}.", str(path)) from None
 
 
 def check_size(archive: zipfile.ZipFile, name: str) -> None:
@@ -62,7 +67,7 @@ def unzip(data: bytes, name: str) -> Archive:
                 with archive.open(members[path]) as file:
                     files[short] = file.read(members[path].file_size + 1)
             return Archive(name, files)
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, ValueError) as error:
+    except UNREADABLE_ZIP as error:
         raise fault(f"this is no zip that can be read ({error}).", name, None, "Give a GTFS zip or folder.") from None
 
 
@@ -95,7 +100,9 @@ def _feed_files(names: list[str], archive: str) -> dict[str, str]:
     paths = {PurePosixPath(name): name for name in names if "__MACOSX/" not in name}
     folders = sorted({path.parent for path in paths if _is_marker(path.name)})
     if not folders:
-        raise fault(f"there is no {MARKER} in it, so it is no GTFS feed.", archive)
+        inner = [name for name in paths.values() if name.lower().endswith(".zip")]
+        remedy = f"If the feed is {some(inner)}, give that zip itself." if inner else ""
+        raise fault(f"there is no {MARKER} in it, so it is no GTFS feed.", archive, None, remedy)
     if len(folders) > 1 and PurePosixPath() not in folders:
         raise fault(f"it holds several feeds: {', '.join(map(str, folders))}.", archive, None, "Give one of them.")
     return {str(path.relative_to(folders[0])): name for path, name in paths.items() if path.is_relative_to(folders[0])}

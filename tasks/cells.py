@@ -4,7 +4,6 @@ import csv
 import io
 import itertools
 import re
-import zipfile
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 
@@ -12,13 +11,14 @@ import polars as pl
 
 from schemas import limits
 from schemas.findings import Findings, fault, suggest
-from schemas.table import Table
-from tasks.archive import check_size
+from schemas.table import Column, Table
 from tasks.text import decode
+from tasks.workbook import read_sheets
 
 SEPARATORS = ",;\t|"
 HEADER_WITHIN_LINES = 50
 BATCH_ROWS = 100_000
+CHUNK_CHARS = 1 << 22
 
 # Blank fields that feeds often leave off a row's end. Any other short row may have lost a field in the middle.
 OFTEN_LEFT_OFF = {"block_id", "parent_station", "pickup_type", "drop_off_type", "shape_dist_traveled"}
@@ -111,12 +111,14 @@ def _layout(header: list[str], line: int, file: str, table: Table, separator: st
 def _cells(file: str, table: Table, rows: pl.DataFrame, layout: Layout) -> Cells:
     """From `line` and one text column per position in the header."""
 
-    def trimmed(name: str) -> pl.Expr:
-        if name not in layout.position:
-            return pl.lit(None, pl.String).alias(name)
-        return pl.col(str(layout.position[name])).str.strip_chars().replace("", None).alias(name)
+    def trimmed(column: Column) -> pl.Expr:
+        if column.name not in layout.position:
+            return pl.lit(None, pl.String).alias(column.name)
+        text = pl.col(str(layout.position[column.name])).str.strip_chars().replace("", None).alias(column.name)
+        # An accent may be stored apart from its letter, as macOS does; the name is the same.
+        return text.str.normalize("NFC") if column.kind == "text" else text
 
-    rows = rows.select(pl.col("line").cast(pl.Int64), *map(trimmed, table.names))
+    rows = rows.select(pl.col("line").cast(pl.Int64), *map(trimmed, table.columns))
     return Cells(file, table, rows.filter(pl.any_horizontal(pl.col(table.names).is_not_null())), layout)
 
 
@@ -129,27 +131,57 @@ def _delimited(text: str, encoding: str, file: str, table: Table, findings: Find
     _check_rows(max(text.count("\n"), text.count("\r")) - 1, file)
     if "\0" in text.rstrip("\0"):
         raise fault("this is not text: it holds NUL bytes.", file, text.count("\n", 0, text.index("\0")) + 1)
-    lines = io.StringIO(text.rstrip("\0\x1a"), newline="")
-    opening = [line[:10_000] for line in itertools.islice(lines, HEADER_WITHIN_LINES)]
+    text = text.rstrip("\0\x1a")
+    opening = list(itertools.islice(_lines(text), HEADER_WITHIN_LINES))
     if not "".join(opening).strip():
         raise fault("the file is empty.", file, 1, f"It needs a header with {', '.join(_required(table))}.")
     candidates = [
-        (number, separator, next(csv.reader([line], delimiter=separator, skipinitialspace=True)))
+        (number, separator, next(csv.reader([line[:10_000]], delimiter=separator, skipinitialspace=True)))
         for number, line in enumerate(opening, start=1)
         if line.strip()
         for separator in SEPARATORS
     ]
     number, separator, header = max(candidates, key=lambda candidate: _recognised(candidate[2], table))
     layout = _layout(header, number, file, table, separator, encoding)
-    lines.seek(0)
-    records = _records(itertools.islice(lines, number, None), file, layout)
-    batches = iter(lambda: list(itertools.islice(records, BATCH_ROWS)), [])
+    body = text[sum(map(len, opening[:number])) :]
+    batches = _quoted_batches(body, file, layout) if '"' in body else _plain_batches(body, layout)
     frames = [_cells(file, table, _frame(batch, file, layout, findings), layout).rows for batch in batches]
     return Cells(file, table, pl.concat([no_cells(file, table).rows, *frames]), layout)
 
 
 def _required(table: Table) -> list[str]:
     return [column.name for column in table.columns if column.required]
+
+
+def _chunks(text: str) -> Iterator[str]:
+    """Whole lines, a few megabytes at a time: splitting a large file at once takes many times its size."""
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + CHUNK_CHARS) + 1 or len(text)
+        yield text[start:end]
+        start = end
+
+
+def _lines(text: str) -> Iterator[str]:
+    return itertools.chain.from_iterable(io.StringIO(chunk, newline="") for chunk in _chunks(text))
+
+
+def _plain_batches(body: str, layout: Layout) -> Iterator[pl.DataFrame]:
+    """`line` and `text` of each record. Without quotes a line is a record, and Polars can do the work."""
+    line = layout.header_line + 1
+    for chunk in _chunks(body):
+        lines = chunk.replace("\r\n", "\n").replace("\r", "\n").replace(layout.separator or ",", "\0")
+        text = pl.Series("text", lines.removesuffix("\n").split("\n"), pl.String)
+        if " " in chunk:
+            text = text.str.replace_all(r"(^|\x00) +", "$1")
+        yield text.to_frame().with_row_index("line", line)
+        line += len(text)
+
+
+def _quoted_batches(body: str, file: str, layout: Layout) -> Iterator[pl.DataFrame]:
+    records = _records(_lines(body), file, layout)
+    while batch := list(itertools.islice(records, BATCH_ROWS)):
+        yield pl.DataFrame({"line": [line for line, _ in batch], "text": [joined for _, joined in batch]})
 
 
 def _records(lines: Iterator[str], file: str, layout: Layout) -> Iterator[Record]:
@@ -177,14 +209,13 @@ def _swallows_rows(record: list[str], layout: Layout) -> bool:
     return any("\0" in cell or cell.count(layout.separator or ",") >= len(layout.header) - 1 for cell in broken)
 
 
-def _frame(records: list[Record], file: str, layout: Layout, findings: Findings) -> pl.DataFrame:
+def _frame(records: pl.DataFrame, file: str, layout: Layout, findings: Findings) -> pl.DataFrame:
     """Without empty rows, comments, and the header where it is repeated."""
     width = len(layout.header)
     needed = max((index + 1 for name, index in layout.position.items() if name not in OFTEN_LEFT_OFF), default=0)
     text, fields = pl.col("text"), pl.col("fields")
     rows = (
-        pl.DataFrame({"line": [line for line, _ in records], "text": [joined for _, joined in records]})
-        .filter(text.str.contains(r"[^\x00\s]"), text != "\0".join(layout.header))
+        records.filter(text.str.contains(r"[^\x00\s]"), text != "\0".join(layout.header))
         .with_columns(fields=text.str.split("\0"))
         .with_columns(found=fields.list.len())
         .filter(~text.str.starts_with("#") | (pl.col("found") == width))
@@ -215,7 +246,12 @@ def _parquet(data: bytes, file: str, table: Table) -> Cells:
         rows = _numbered(scan.collect(), 2)
         used = [str(index) for index in layout.position.values()]
         # A whole number stored as a float is still the identifier 101, not 101.0.
-        text = [pl.col(c).cast(pl.String).str.strip_suffix(".0" if rows[c].dtype.is_float() else "") for c in used]
+        text = [
+            pl.col(c).fill_nan(None).cast(pl.String).str.strip_suffix(".0")
+            if rows[c].dtype.is_float()
+            else pl.col(c).cast(pl.String)
+            for c in used
+        ]
         return _cells(file, table, rows.select("line", *text), layout)
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         raise fault(f"this Parquet file cannot be read: {str(error).splitlines()[0]}.", file) from None
@@ -223,18 +259,7 @@ def _parquet(data: bytes, file: str, table: Table) -> Cells:
 
 def _workbook(data: bytes, file: str, table: Table) -> Cells:
     """The one sheet that has the table's header."""
-    import fastexcel
-
-    try:
-        if data.startswith(b"PK"):
-            check_size(zipfile.ZipFile(io.BytesIO(data)), file)
-        book = fastexcel.read_excel(data)
-        sheets = {
-            name: pl.DataFrame(book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string"))
-            for name in book.sheet_names
-        }
-    except (fastexcel.FastExcelError, zipfile.BadZipFile):
-        raise fault("this is no workbook that can be read.", file, None, "Save it as xlsx or CSV.") from None
+    sheets = read_sheets(data, file)
     headers = [
         (name, number, [cell or "" for cell in row])
         for name, sheet in sheets.items()

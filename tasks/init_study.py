@@ -1,11 +1,11 @@
 """From a feed alone to a study that runs as it is."""
 
-import csv
 import datetime as dt
 import io
 import os
 import re
 import tempfile
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -13,7 +13,7 @@ from pathlib import Path
 import polars as pl
 
 from railregen.profiles.tracks import Tracks
-from railregen.sections import as_text, proposed_sections
+from railregen.sections import proposed_sections
 from railregen.timetable.day import Service, select_service
 from railregen.timetable.feed import check_feed
 from railregen.train_choice import Choice, choose_trains
@@ -22,6 +22,7 @@ from schemas.findings import Finding, Findings, InputError, fault, some
 from schemas.study import Study, Timetable
 from tasks.cells import read_cells
 from tasks.inputs import InputFile, Inputs, read_inputs, validate_feed, validate_inputs
+from tasks.spreadsheet import write_csv
 from tasks.study_file import parse_study
 from tasks.study_text import study_text
 
@@ -42,6 +43,7 @@ class Started:
 def init_study(gtfs: Path, folder: Path, date: dt.date | None, routes: Sequence[str], force: bool = False) -> Started:
     """Raises `InputError`, and then writes nothing. The study is loaded as a run would before it is written."""
     _check_room(folder, force)
+    routes = [unicodedata.normalize("NFC", route) for route in routes]
     timetable = Timetable(gtfs=gtfs, date=date, routes=tuple(routes) or None, skip_bad_trips=True)
     read = read_inputs(Study(name=_name(gtfs, routes), timetable=timetable))
     service, found = _service(read)
@@ -118,10 +120,9 @@ def _sections_csv(calls: pl.DataFrame, section: dict[str, str]) -> bytes:
     """With the stops' names, for whoever fills in the real sections."""
     names = dict(calls.select("stop_id", pl.col("stop_name").fill_null("")).unique().rows())
     text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(["stop_id", "section_id", "stop_name"])
     # On one line each: a field of several lines can pass for a quote left open.
-    writer.writerows([as_text(stop), name, as_text(" ".join(names[stop].split()))] for stop, name in section.items())
+    rows = [(stop, name, " ".join(names[stop].split())) for stop, name in section.items()]
+    write_csv(text, ["stop_id", "section_id", "stop_name"], rows)
     return text.getvalue().encode()
 
 

@@ -32,7 +32,7 @@ def read_bytes(path: Path, most: int | None = None) -> bytes:
             raise fault(f"the file has {size(found)}; the limit is {size(most)}.", path.name)
         with path.open("rb") as file:
             return file.read(most)
-    except FileNotFoundError:
+    except (FileNotFoundError, ValueError):
         raise fault("there is no such file.", str(path)) from None
     except OSError as error:
         raise fault(f"the file cannot be read: {error.strerror}.", str(path)) from None

@@ -4,6 +4,7 @@ import polars as pl
 from pandera.errors import SchemaErrors
 
 from railregen.checked import Checked
+from schemas import inputs
 from schemas.findings import Findings
 from tasks.cells import Cells
 from tasks.values import parse
@@ -11,6 +12,8 @@ from tasks.values import parse
 
 def validate_table(cells: Cells, findings: Findings) -> Checked:
     rows, reported = parse(cells, findings)
+    if rows.is_empty() and cells.table in inputs.OWN and cells.layout.header:
+        findings.warn("the table has no rows.", cells.file, cells.layout.header_line)
     faulty = {line for line, _ in reported}
     try:
         cells.table.pandera().validate(rows, lazy=True)

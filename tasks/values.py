@@ -3,6 +3,7 @@
 import datetime as dt
 import re
 from collections.abc import Callable
+from dataclasses import replace
 
 import polars as pl
 
@@ -17,12 +18,16 @@ EXPECTED = {
     "clock": f"a time from 00:00:00 to {limits.CLOCK_S // 3600}:00:00",
     "date": "a date such as 20260302",
 }
+# How R, pandas and databases write a blank.
+NO_VALUE = ["NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "None", "\\N"]
 DATE_FORMATS = ["%Y%m%d", "%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%d.%m.%Y", "%d.%m.%y"]
 DATE_FORMATS += ["%d %b %Y", "%d %B %Y", "%d-%b-%Y", "%d-%b-%y", "%b %d %Y", "%B %d %Y"]
 
 
 def parse(cells: Cells, findings: Findings) -> tuple[pl.DataFrame, set[tuple[int, str]]]:
     """The typed rows, and the (line, column) of each cell that was reported and left null."""
+    may_be_blank = [column.name for column in cells.table.columns if column.blank and column.kind != "text"]
+    cells = replace(cells, rows=cells.rows.with_columns(pl.col(name).replace(NO_VALUE, None) for name in may_be_blank))
     readers: dict[str, Callable[[pl.Series], pl.Series]] = {"clock": _clock}
     kinds = {column.kind for column in cells.table.columns}
     unsure: list[pl.DataFrame] = []
@@ -106,6 +111,9 @@ def _clock(text: pl.Series) -> pl.Series:
 
 def _date(text: str, day_first: bool) -> dt.date | None:
     text = re.sub(r"[ T]0?0:00(:00(\.0+)?)?Z?$", "", text).replace(",", "")
+    if re.fullmatch(r"\d{8}\.0+|\d\.\d{7}[eE]\+?0?7", text):
+        # A spreadsheet took the date for a number.
+        text = f"{float(text):.0f}"
     order = ("%d", "%m") if day_first else ("%m", "%d")
     either = [mark.join([*order, year]) for mark in "/-" for year in ("%Y", "%y")]
     for spelling in (*DATE_FORMATS, *either):

@@ -15,6 +15,7 @@ from schemas.findings import Finding, Findings, Severity, fault
 
 SegmentKey = tuple[str, str, str]
 RUN = ["from_stop_id", "to_stop_id", "train", "run_time_s"]
+WEAKEST_KW = 30
 
 
 def listed_sources(table: Checked, findings: Findings) -> dict[SegmentKey, Listed]:
@@ -37,6 +38,15 @@ def listed_sources(table: Checked, findings: Findings) -> dict[SegmentKey, Liste
     if averaged:
         findings.assume(f"{averaged:,} runs are given several times; each one's mean is used.", table.file)
     return {key: Listed({time_s: _mean(curves) for time_s, curves in runs.items()}) for key, runs in repeats.items()}
+
+
+def report_strangers(table: Checked, stops: Checked, findings: Findings) -> None:
+    """A mistyped stop would leave some runs unused, and others interpolated or simulated in their place."""
+    known = stops.mentioned("stop_id")["stop_id"].drop_nulls().implode()
+    ends = table.rows.unique(RUN[:2], keep="first").unpivot(RUN[:2], index="line", value_name="stop")
+    strangers = ends.filter(~pl.col("stop").is_in(known)).sort("line").unique("stop", keep="first", maintain_order=True)
+    template = "stop {stop} is not in {stops}, so its runs are not used."
+    findings.each("warning", table.file, strangers.with_columns(stops=pl.lit(stops.file)), template)
 
 
 def _mean(curves: list[Curve]) -> Curve:
@@ -85,6 +95,7 @@ class _Reader:
         self._file, self._findings = file, findings
         self._assumed: dict[str, int] = defaultdict(int)
         self._draws_first = self._feeds_first = 0
+        self._peak_kw = 0.0
 
     def curve(
         self, name: str, run_time_s: float, line: Floats, time_s: Floats, power_kw: Floats, position_m: Floats
@@ -94,17 +105,18 @@ class _Reader:
         seconds = round(run_time_s)
         inside = time_s < run_time_s
         start_s, power = time_s[inside] * (seconds / run_time_s), power_kw[inside] * (run_time_s / seconds)
-        middle_s = (start_s + np.append(start_s[1:], seconds)) / 2
         if seconds != run_time_s:
             self._assumed["have a run time in fractions of a second, and were fitted to whole seconds"] += 1
         if len(start_s) != seconds or (start_s != np.arange(seconds)).any():
             self._assumed["are not sampled each second; a sample's power is taken to hold until the next"] += 1
             power = per_second(start_s, power, seconds)
         self._note_sign(power)
+        self._peak_kw = max(self._peak_kw, float(np.abs(power).max()))
         known = ~np.isnan(position_m[inside])
-        if not known.any() or not np.nan_to_num(position_m).any():
+        if not position_m[inside][known].any():
             self._assumed["have no position; their halfway point is estimated from their power"] += 1
             return Curve(power, position_from_power(power))
+        middle_s = (start_s + np.append(start_s[1:], seconds)) / 2
         position = np.interp(np.arange(seconds) + 0.5, middle_s[known], position_m[inside][known])
         if position[-1] < position[0] or (known.sum() >= 20 and abs(position[0]) > abs(position[-1]) / 10):
             self._assumed["give positions along the line; they are counted from each run's first"] += 1
@@ -114,11 +126,16 @@ class _Reader:
     def finish(self) -> None:
         for what, count in self._assumed.items():
             self._findings.assume(f"{count:,} runs {what}.", self._file)
+        if 0 < self._peak_kw < WEAKEST_KW:
+            message = f"no power is above {self._peak_kw:g} kW, which is too little for a train."
+            self._findings.warn(f"{message} If these are MW, name the column power_mw.", self._file)
         if self._feeds_first > self._draws_first:
             message = "most runs feed power back first and draw it last, so the sign of the power looks reversed."
             self._findings.error(message, self._file, None, "Power drawn is positive.")
 
     def _covers_the_run(self, name: str, run_time_s: float, line: Floats, time_s: Floats) -> bool:
+        if len(time_s) == run_time_s and (time_s == np.arange(len(time_s))).all():
+            return True
         steps = np.diff(time_s)
         step = float(steps.max()) if len(steps) else 1.0
         if time_s[0] > 0:

@@ -23,6 +23,7 @@ class Tracks:
         self._calls, self._table, self._feed, self._study, self._findings = calls, table, feed, study, findings
         self._parent = dict(calls.select("stop_id", "parent_station").unique().rows())
         self._rows = _by_segment(table, feed, findings) if table else {}
+        self._used: set[tuple[str, str]] = set()
         self.level: set[tuple[str, str]] = set()
 
     def along(self, stops: tuple[str, ...]) -> Track | None:
@@ -46,6 +47,14 @@ class Tracks:
         track = Track(length_m, tuple(Stretch(*stretch) for stretch in stretches))
         return track.reversed() if is_mirrored else track
 
+    def report_unused(self) -> None:
+        """Rows between stops that are studied, and that still no run has used, were surely meant for one."""
+        studied = {*self._parent, *self._parent.values()}
+        unused = [rows.head(1) for name, rows in self._rows.items() if name not in self._used and studied >= {*name}]
+        if self._table and unused:
+            template = "no simulated run goes from {from_stop_id} to {to_stop_id} without a stop, so this is not used."
+            self._findings.each("warning", self._table.file, pl.concat(unused).sort("line"), template)
+
     @cached_property
     def _lengths(self) -> dict[tuple[str, str], float]:
         """Only worked out, and reported on, if the table leaves a length open."""
@@ -55,7 +64,11 @@ class Tracks:
     def _listed(self, start: str, end: str) -> tuple[pl.DataFrame, bool] | None:
         names = [(one, other) for one in (start, self._parent[start]) for other in (end, self._parent[end])]
         ways = [(name, False) for name in names] + [(name[::-1], True) for name in names]
-        return next(((self._rows[name], is_mirrored) for name, is_mirrored in ways if name in self._rows), None)
+        for name, is_mirrored in ways:
+            if name in self._rows:
+                self._used.add(name)
+                return self._rows[name], is_mirrored
+        return None
 
 
 def _by_segment(table: Checked, feed: Feed, findings: Findings) -> dict[tuple[str, str], pl.DataFrame]:

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -94,6 +94,8 @@ def select_service(feed: Feed, study: Study, findings: Findings, linked: Collect
     calls = trips.explicit_calls(trains, trips.fill_blank_times(sound), feed.stop_times.file)
     if calls.join(studied, on="trip_id", how="semi").is_empty():
         if not findings.errors:
+            causes = [found for found in findings.items if found.remedy == LEFT_AS_THEY_ARE]
+            findings.items += [replace(found, severity="error", remedy="") for found in causes]
             findings.error(f"no trip of {date} can be studied.", feed.stop_times.file)
         return None
     impossible = (set(written["trip_id"].unique()) - set(sound["trip_id"].unique())) & set(studied["template_id"])
@@ -127,7 +129,8 @@ def _routes(feed: Feed, study: Study, findings: Findings) -> list[str]:
         if rail and (others := [route for route in feed.routes.rows["route_id"] if route not in rail]):
             findings.assume(f"routes that are not rail are left out: {some(others)}.", feed.routes.file)
         return rail
-    known = feed.routes.mentioned("route_id")["route_id"].drop_nulls().to_list()
+    names = feed.routes.mentioned("route_id", "route_short_name")
+    known = pl.concat(names.get_columns()).drop_nulls().unique(maintain_order=True).to_list()
     for name in study.timetable.routes:
         if not feed.routes_named(name):
             near = suggest(name, known) or f" It has {some(known)}."

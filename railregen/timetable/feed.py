@@ -49,6 +49,18 @@ def check_feed(feed: Feed, findings: Findings) -> None:
     ):
         rows = unknown(table, column, target.mentioned(column)[column])
         findings.each("error", table.file, rows, f"{column} {{{column}}} is not in {target.file}.")
+    findings.each(
+        "warning",
+        feed.stops.file,
+        unknown(feed.stops, "parent_station", feed.stops.mentioned("stop_id")["stop_id"]),
+        "parent_station {parent_station} of stop {stop_id} is not in the file.",
+        "Such stops form a station only with stops nearby that have the same name.",
+    )
+    _check_calendars(feed, findings)
+    _check_frequencies(feed.frequencies, findings)
+
+
+def _check_calendars(feed: Feed, findings: Findings) -> None:
     services = pl.concat([feed.calendar.mentioned("service_id"), feed.calendar_dates.mentioned("service_id")])
     findings.each(
         "warning",
@@ -62,10 +74,20 @@ def check_feed(feed: Feed, findings: Findings) -> None:
         feed.calendar.rows.filter(pl.col("end_date") < pl.col("start_date")),
         "service {service_id} ends on {end_date}, before it starts on {start_date}.",
     )
+
+
+def _check_frequencies(periods: Checked, findings: Findings) -> None:
+    overlaps = pl.col("start_time") < pl.col("end_time").cum_max().shift(1).over("trip_id")
+    findings.each(
+        "warning",
+        periods.file,
+        periods.rows.sort("start_time").filter(overlaps).sort("line"),
+        "this period of trip {trip_id} starts before an earlier one ends; the trains of both are taken to run.",
+    )
     findings.each(
         "error",
-        feed.frequencies.file,
-        feed.frequencies.rows.filter(pl.col("end_time") < pl.col("start_time")),
+        periods.file,
+        periods.rows.filter(pl.col("end_time") < pl.col("start_time")),
         "end_time is before start_time for trip {trip_id}.",
         "Write times after midnight as 24:00:00 and later.",
     )

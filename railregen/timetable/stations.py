@@ -16,7 +16,8 @@ def crow_m(lat: str, lon: str, other_lat: str, other_lon: str) -> pl.Expr:
 def stations(stops: pl.DataFrame) -> pl.DataFrame:
     """`stop_id, stop_name, parent_station, lat, lon, station`.
 
-    A stop's station is its parent or, failing that, the first stop nearby with the same name.
+    A stop's station is its parent or, failing that, the first stop nearby with the same name. A parent that is no
+    stop does not count: it may be a filler such as 0 or NA, which would make one station of the whole line.
     """
     placed = pl.col("stop_lat").is_not_null() & ((pl.col("stop_lat") != 0) | (pl.col("stop_lon") != 0))
     own = stops.select(
@@ -30,7 +31,8 @@ def stations(stops: pl.DataFrame) -> pl.DataFrame:
     own = own.join(parents, on="parent_station", how="left", maintain_order="left").with_columns(
         lat=pl.coalesce("lat", "parent_lat"), lon=pl.coalesce("lon", "parent_lon")
     )
-    loose = own.filter(pl.col("parent_station").is_null(), pl.len().over("stop_name") <= 100)
+    has_parent = pl.col("parent_station").is_in(stops["stop_id"].implode()).fill_null(False)
+    loose = own.filter(~has_parent, pl.len().over("stop_name") <= 100)
     namesakes = (
         loose.join(loose, on="stop_name")
         .filter(crow_m("lat", "lon", "lat_right", "lon_right") <= SAME_STATION_M)
@@ -43,5 +45,5 @@ def stations(stops: pl.DataFrame) -> pl.DataFrame:
         "parent_station",
         "lat",
         "lon",
-        station=pl.coalesce("parent_station", "namesake", "stop_id"),
+        station=pl.coalesce(pl.when(has_parent).then("parent_station"), "namesake", "stop_id"),
     )
