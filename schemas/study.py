@@ -65,7 +65,7 @@ Date = Annotated[dt.date, BeforeValidator(_date)]
 TimeOfDay = Annotated[int, BeforeValidator(_clock_s)]
 Names = Annotated[tuple[str, ...], BeforeValidator(_names)]
 Margin = Annotated[tuple[Seconds, Seconds], BeforeValidator(lambda v: (v, v) if isinstance(v, int) else v)]
-Method = Literal["lp", "refine"]
+Method = Literal["lp", "refine", "current"]
 
 
 class Settings(BaseModel):
@@ -256,6 +256,9 @@ class Optimize(Settings):
     lp_partners: Literal["nearest", "all"] = "nearest"
     overlap_partners: Literal["section", "opposite"] = "section"
     overlap_window_pairs: Annotated[int, Strict(), Field(ge=0, le=10**9)] = 80
+    current_objective: Literal["current", "time"] = "current"
+    current_partners: Literal["all", "substation"] | None = None
+    current_window_runs: Annotated[int, Strict(), Field(ge=0, le=10**9)] = 30
     sweeps: Annotated[int, Strict(), Field(ge=1, le=10_000)] = 24
     peak_cut: Annotated[Number, Field(ge=0, lt=1)] = 0.3
 

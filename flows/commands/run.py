@@ -32,10 +32,10 @@ def run(study: Path, out: str | None, warehouse: str | None, force: bool, **opti
     print("", *(folder / name for name in FILES), warehouse_path(warehouse), sep="\n")
 
 
-def demo(folder: Path, **flags: Any) -> None:
+def demo(folder: Path, example: str, **flags: Any) -> None:
     from tasks.demo import write_demo
 
-    study = write_demo(folder)
+    study = write_demo(folder, example)
     print(f"The example study is {study}", file=sys.stderr)
     run(study, **flags)
 

@@ -1,0 +1,105 @@
+"""The default example: a weekday of our own making, on the published station spacing of Beijing's Yizhuang line."""
+
+from collections import deque
+from collections.abc import Iterator
+from itertools import pairwise
+from pathlib import Path
+
+from schemas.clock import clock
+from tasks.examples.files import Line, Row, write_example
+
+STATIONS_M = {
+    "Songjiazhuang": 0,
+    "Xiaocun": 2631,
+    "Xiaohongmen": 3906,
+    "Jiugong": 6272,
+    "Yizhuangqiao": 8254,
+    "Yizhuang Culture Park": 9274,
+    "Wanyuanjie": 10785,
+    "Rongjingdongjie": 12065,
+    "Rongchangdongjie": 13419,
+    "Tongjinanlu": 15757,
+    "Jinghailu": 18022,
+    "Ciqunan": 20108,
+    "Ciqu": 21394,
+    "Yizhuang": 22728,
+}
+# From each hour on, the headway in s; the last entry ends the service.
+HEADWAYS_S = {5.5: 480, 6.5: 210, 9.5: 360, 16.5: 240, 19.5: 420, 22.5: 0}
+DWELL_S, TURNAROUND_S = 30, 200
+# A run takes its distance at this speed, and this long for starting and stopping: some 10% above the train's best.
+CRUISING_MS, START_AND_STOP_S = 20.2, 27
+LINE = Line("YZ", "Yizhuang line", STATIONS_M, latitude=39.85, longitude=116.42, metres_per_degree=85_370)
+
+STUDY = """\
+# An example study. The station spacing is that of Beijing's Yizhuang line; the timetable and the supply sections are
+# made up, and the power curves come from the built-in simulator on level track.
+name = "demo"
+
+[timetable]
+gtfs = "gtfs"
+date = 2026-03-02
+distance_unit = "m"
+
+[train]
+preset = "metro"
+
+[supply]
+sections = "sections.csv"    # braking energy is reused only within a section
+transfer_loss = 0.1
+
+[rules]                      # windows are changes from the original timetable
+run_s = [-5, 5]
+dwell_s = [-5, 10]
+journey_s = [-30, 0]         # no trip takes longer end to end
+headway_s = [-20, 20]
+shift_s = 30                 # no arrival or departure moves further than this
+
+[optimize]
+methods = ["lp", "refine"]
+"""
+
+
+def write_yizhuang(folder: Path) -> Path:
+    """Returns the study file."""
+    sections = [{"stop_id": LINE.station(n), "section_id": f"E{n // 2 + 1}"} for n in range(len(STATIONS_M))]
+    return write_example(folder, STUDY, {"sections.csv": sections} | LINE.feed(*_service()))
+
+
+def _service() -> tuple[list[Row], list[Row]]:
+    """Each train runs out and back. A departure takes the train that has waited longest, or else a fresh one."""
+    trips: list[Row] = []
+    stop_times: list[Row] = []
+    waiting: deque[tuple[int, int]] = deque()
+    fleet = 0
+    for number, leaves_s in enumerate(_departures_s(), start=1):
+        is_fresh = not waiting or waiting[0][0] > leaves_s
+        fleet += is_fresh
+        train, ready_s = fleet if is_fresh else waiting.popleft()[1], leaves_s
+        for direction, way in enumerate("EW"):
+            trip = {"route_id": "YZ", "service_id": "weekday", "trip_id": f"{way}{number:03}"}
+            trips.append(trip | {"direction_id": direction, "block_id": f"train{train:02}"})
+            ready_s = _add_calls(stop_times, trip["trip_id"], way, ready_s) + TURNAROUND_S
+        waiting.append((ready_s, train))
+    return trips, stop_times
+
+
+def _departures_s() -> Iterator[int]:
+    leaves_s = int(min(HEADWAYS_S) * 3600)
+    for hour, until in pairwise(HEADWAYS_S):
+        while leaves_s < until * 3600:
+            yield leaves_s
+            leaves_s += HEADWAYS_S[hour]
+
+
+def _add_calls(stop_times: list[Row], trip_id: str, way: str, at_s: int) -> int:
+    """Returns the last arrival."""
+    stations = list(enumerate(STATIONS_M.values()))[:: 1 if way == "E" else -1]
+    for sequence, (number, at_m) in enumerate(stations):
+        if sequence:
+            at_s += round(abs(at_m - stations[sequence - 1][1]) / CRUISING_MS) + START_AND_STOP_S
+        arrival_s, at_s = at_s, at_s + DWELL_S * (0 < sequence < len(stations) - 1)
+        times = {"arrival_time": clock(arrival_s), "departure_time": clock(at_s)}
+        place = {"stop_id": f"{LINE.station(number)}{way}", "stop_sequence": sequence + 1}
+        stop_times.append({"trip_id": trip_id, **times, **place, "shape_dist_traveled": abs(at_m - stations[0][1])})
+    return at_s
