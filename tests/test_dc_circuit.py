@@ -2,7 +2,6 @@
 
 import pytest
 from pydantic import ValidationError
-from pytest import approx
 
 from railregen.dc import coupling, power_flow
 from schemas.dc import Dc
@@ -52,7 +51,7 @@ def test_a_row_overrides_the_study_in_any_unit(crossing):
         "S1;B;A;0.2;0.81;35;Yes\nS2;G;;;;;"
     )
     found = circuit_of(crossing, table).substations.drop("section_id", "routes").rows()
-    assert found[0] == approx(("S1", "A", "B", 1000, 810, 0.035, True))
+    assert found[0] == pytest.approx(("S1", "A", "B", 1000, 810, 0.035, True))
     assert found[1] == ("S2", "G", None, 0, 825, 0.02, False)
 
 
@@ -112,7 +111,7 @@ def test_platforms_and_routes_for_each_direction_are_two_tracks_of_one_line(tmp_
     power = [row for leg in ("A1 B1", "B1 C1", "C2 B2", "B2 A2") for row in run_rows(*leg.split(), 1000)]
     problem = made.problem_of(tmp_path, trips, power=power, stops=stops)
     # 1 km directly, beside 3 km round by the other track.
-    assert track_km(problem, table="substation_id,stop_id\nS,A2") == approx(0.75)
+    assert track_km(problem, table="substation_id,stop_id\nS,A2") == pytest.approx(0.75)
 
 
 def test_stated_lines_part_and_join_routes(tmp_path, crossing):
@@ -131,7 +130,7 @@ def test_faulty_stated_lines_are_refused(crossing):
 def test_without_positions_in_metres_the_feed_gives_the_length(tmp_path, length_m):
     problem = made.problem_of(tmp_path, [made.trip("T", "A B", 21_600)], power=run_rows("A", "B", length_m))
     findings = Findings()
-    assert track_km(problem, findings=findings) == approx(1, rel=1e-3)
+    assert track_km(problem, findings=findings) == pytest.approx(1, rel=1e-3)
     assert any("no positions in metres" in finding.message for finding in findings.items)
 
 
@@ -145,7 +144,7 @@ def test_a_stop_that_is_passed_lies_on_the_way(tmp_path):
     problem = made.problem_of(tmp_path, [made.trip("T", "A B C", 0)], power=False, stop_times=stop_times)
     circuit = circuit_of(problem, "substation_id,stop_id\nS,B")
     assert problem.runs.height == 1
-    assert coupling(circuit, 0, [0, 1]).track_ohm[0, 1] == approx(2 * 0.0217, rel=1e-2)
+    assert coupling(circuit, 0, [0, 1]).track_ohm[0, 1] == pytest.approx(2 * 0.0217, rel=1e-2)
     assert abs(power_flow(circuit, problem, problem.original).energy.imbalance_kwh) < 1e-5
 
 

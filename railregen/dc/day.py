@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from railregen.arrays import Bools, Floats, Ints
+from railregen.dc.inner import inner_kernel
 from railregen.dc.solver import Grid, Spans, State, locate, solve, substation_source
 from railregen.jit import kernel
 
@@ -74,7 +75,7 @@ def run_day(grid: Grid, spans: Spans, duties: Duties, runs: Ints, state: State, 
             _book_unsolved(grid, state, section_at, nodes, second, books)
 
 
-@kernel
+@inner_kernel
 def _without_leavers(leaves_s: Ints, run_at: Ints, ties: int, nodes: int, second: int) -> int:
     kept = ties
     for node in range(ties, nodes):
@@ -83,7 +84,7 @@ def _without_leavers(leaves_s: Ints, run_at: Ints, ties: int, nodes: int, second
     return kept
 
 
-@kernel
+@inner_kernel
 def _place_trains(spans: Spans, duties: Duties, state: State, run_at: Ints, ties: int, nodes: int, second: int) -> None:
     """In order along the wires, by insertion: the order hardly changes from one second to the next."""
     wires, ohms = state.wire, state.at_ohm
@@ -99,7 +100,7 @@ def _place_trains(spans: Spans, duties: Duties, state: State, run_at: Ints, ties
         wires[slot], ohms[slot], run_at[slot] = wire, at_ohm, run
 
 
-@kernel
+@inner_kernel
 def _load_trains(
     duties: Duties, state: State, run_at: Ints, section_at: Ints, ties: int, nodes: int, second: int, kws: Floats
 ) -> None:
@@ -116,7 +117,7 @@ def _load_trains(
         kws[section, AUXILIARY] += auxiliary_kw
 
 
-@kernel
+@inner_kernel
 def _book_grid(grid: Grid, state: State, section_at: Ints, nodes: int, second: int, books: Books) -> None:
     """The substations' power behind their resistance, and I²R in them and in each edge, half to either end."""
     volts, kws = state.volts, books.sections_kws
@@ -133,7 +134,7 @@ def _book_grid(grid: Grid, state: State, section_at: Ints, nodes: int, second: i
         kws[section_at[end], TRACK_LOSS] += half_kw
 
 
-@kernel
+@inner_kernel
 def _book_trains(
     state: State, run_at: Ints, section_at: Ints, ties: int, nodes: int, second: int, books: Books
 ) -> None:
@@ -149,7 +150,7 @@ def _book_trains(
         books.under_s[run] += volts < books.under_voltage_v or (state.held[node] and state.excess_a[node] > 0)
 
 
-@kernel
+@inner_kernel
 def _book_unsolved(grid: Grid, state: State, section_at: Ints, nodes: int, second: int, books: Books) -> None:
     """Nothing is reused: the grid's substations share what is drawn equally, and resistors burn what is fed."""
     books.unsolved[second] = True

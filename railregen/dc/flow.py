@@ -12,6 +12,7 @@ from railregen.dc import day
 from railregen.dc.circuit import Circuit
 from railregen.dc.day import Books, Duties
 from railregen.dc.solver import new_state
+from railregen.periodic.wrap import first_second, window_means
 from railregen.profiles.library import Library
 from railregen.runs import moving_s, starts_s
 from schemas.clock import clock
@@ -55,7 +56,10 @@ class Energy:
 
 @dataclass(frozen=True, eq=False)
 class Flow:
-    """Arrays over time start at second `first_s` and span whole quarter hours. Power that is returned is negative."""
+    """Arrays over time start at second `first_s` and span whole quarter hours, or one period.
+
+    Power that is returned is negative.
+    """
 
     first_s: int
     _circuit: Circuit = field(repr=False)
@@ -80,7 +84,7 @@ class Flow:
         return float(self._books.sections_kws[:, day.UNSERVED].sum() / 3600)
 
     def means_kw(self, window_s: int) -> Floats:
-        return np.asarray(self.total_kw.reshape(-1, window_s).mean(axis=1))
+        return window_means(self.total_kw, window_s)
 
     def peak_kw(self, window_s: int) -> float:
         return float(self.means_kw(window_s).max())
@@ -196,7 +200,11 @@ def power_flow(circuit: Circuit, problem: "Problem", times: Ints, displaced_s: I
     """`displaced_s` moves each of `problem.runs`, whole, by that many seconds."""
     duties, first_s = _duties(circuit, problem, times, displaced_s)
     seconds = max(-(-int(duties.leaves_s.max()) // QUARTER_S), 1) * QUARTER_S
-    count = problem.runs.height
+    run_of = np.arange(problem.runs.height)
+    if problem.period_s:
+        duties, run_of = _in_period(duties, first_s - first_second(problem.original), problem.period_s)
+        seconds, first_s = problem.period_s, first_second(problem.original)
+    count = len(run_of)
     books = Books(
         substation_kw=np.zeros((seconds, circuit.substations.height)),
         sections_kws=np.zeros((len(problem.section_ids), day.SUBSTATION_LOSS + 1)),
@@ -212,7 +220,25 @@ def power_flow(circuit: Circuit, problem: "Problem", times: Ints, displaced_s: I
     for number, grid in enumerate(circuit.grids):
         runs = order[grid_of == number]
         day.run_day(grid, circuit.spans, duties, runs, new_state(grid, len(runs)), books)
-    return Flow(first_s, circuit, problem, books)
+    return Flow(first_s, circuit, problem, _by_run(books, run_of, problem.runs.height) if problem.period_s else books)
+
+
+def _in_period(duties: Duties, later_s: int, period_s: int) -> tuple[Duties, Ints]:
+    """A duty, put off by `later_s`, for each repetition that is on the line during one period; and the run of each."""
+    first, last = (duties.appears_s + later_s) // period_s, (duties.leaves_s + later_s) // period_s
+    run = np.arange(len(first)).repeat(last - first + 1)
+    moved_s = later_s - (first[run] + np.arange(len(run)) - np.searchsorted(run, run)) * period_s
+    times = ("appears_s", "start_s", "halfway_s", "serves_until_s", "leaves_s")
+    copied = {name: getattr(duties, name)[run] for name in (*times, "course", "sections", "first", "last")}
+    return duties._replace(**copied | {name: copied[name] + moved_s for name in times}), run
+
+
+def _by_run(books: Books, run_of: Ints, runs: int) -> Books:
+    """With the repetitions of each run taken together."""
+    order = np.lexsort((books.lowest_v, run_of))
+    lowest = order[np.searchsorted(run_of, np.arange(runs))]
+    under_s = np.bincount(run_of, books.under_s, runs).astype(np.int64)
+    return books._replace(lowest_v=books.lowest_v[lowest], lowest_at_s=books.lowest_at_s[lowest], under_s=under_s)
 
 
 def _duties(circuit: Circuit, problem: "Problem", times: Ints, displaced_s: Ints | None) -> tuple[Duties, int]:
@@ -274,10 +300,7 @@ def shares_of_way(library: Library) -> Floats:
 
 def _peaks(power_kw: Floats) -> dict[str, Floats]:
     """Of each column."""
-    return {
-        f"peak_{window_s}s_kw": power_kw.reshape(-1, window_s, power_kw.shape[1]).mean(axis=1).max(axis=0)
-        for window_s in PEAK_WINDOWS_S
-    }
+    return {f"peak_{window_s}s_kw": window_means(power_kw, window_s).max(axis=0) for window_s in PEAK_WINDOWS_S}
 
 
 def _extreme(volts: float) -> float:
