@@ -65,7 +65,7 @@ Date = Annotated[dt.date, BeforeValidator(_date)]
 TimeOfDay = Annotated[int, BeforeValidator(_clock_s)]
 Names = Annotated[tuple[str, ...], BeforeValidator(_names)]
 Margin = Annotated[tuple[Seconds, Seconds], BeforeValidator(lambda v: (v, v) if isinstance(v, int) else v)]
-Method = Literal["lp", "refine", "current"]
+Method = Literal["lp", "refine", "overlap", "current"]
 
 
 class Settings(BaseModel):
@@ -113,12 +113,35 @@ class Scope(Settings):
 
 
 class Timetable(Settings):
-    gtfs: Path
+    """A GTFS day, one period of it (`period_s` from `start`), or a TimPassLib instance (`periodic`)."""
+
+    gtfs: Path | None = None
+    periodic: Path | None = None
+    time_unit_s: Annotated[Number, Field(gt=0, le=3600)] | None = None
+    period_s: Annotated[Seconds, Field(ge=60)] | None = None
+    start: TimeOfDay | None = None
     date: Date | None = None
     routes: Annotated[Names, Field(min_length=1)] | None = None
     skip_bad_trips: Switch = False
     assumed_dwell_s: Annotated[Seconds, Field(le=600)] | None = None
     distance_unit: Literal["m", "km", "mi", "ft"] | None = None
+
+    @property
+    def repeats(self) -> bool:
+        return bool(self.periodic or self.period_s)
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if not (self.gtfs or self.periodic):
+            raise ValueError("timetable.gtfs is missing; give it, or timetable.periodic for a TimPassLib instance")
+        of_feed = ("gtfs", "date", "routes", "skip_bad_trips", "distance_unit", "period_s", "start")
+        if self.periodic and (given := [key for key in of_feed if getattr(self, key) not in (None, False)]):
+            raise ValueError(f"{given[0]} is for a GTFS feed, and cannot stand beside periodic")
+        if self.gtfs and self.time_unit_s:
+            raise ValueError("time_unit_s is for a periodic instance, and cannot stand beside gtfs")
+        if (self.period_s is None) != (self.start is None):
+            raise ValueError('a pattern needs both period_s and start, such as period_s = 1800 and start = "10:00"')
+        return self
 
 
 class Simulator(Settings):
@@ -220,6 +243,7 @@ class Margins(Settings):
     """How far inside its lower and its upper bound each kind of rule must stay."""
 
     run_s: Margin = (0, 0)
+    run_pct: Annotated[Number, Field(ge=0, le=100)] = 0
     dwell_s: Margin = (0, 0)
     journey_s: Margin = (0, 0)
     headway_s: Margin = (0, 0)
@@ -255,7 +279,7 @@ class Optimize(Settings):
     lp_radius_s: Seconds = 40
     lp_partners: Literal["nearest", "all"] = "nearest"
     overlap_partners: Literal["section", "opposite"] = "section"
-    overlap_window_pairs: Annotated[int, Strict(), Field(ge=0, le=10**9)] = 80
+    overlap_window_pairs: Annotated[int, Strict(), Field(ge=0, le=10**9)] = 40
     current_objective: Literal["current", "time"] = "current"
     current_partners: Literal["all", "substation"] | None = None
     current_window_runs: Annotated[int, Strict(), Field(ge=0, le=10**9)] = 30

@@ -153,7 +153,7 @@ def awkward_line():
     return [trip | {"trip_id": name} for trip, name in zip(trips, names, strict=True)], sections
 
 
-@pytest.mark.parametrize("method", ["lp"])
+@pytest.mark.parametrize("method", ["lp", "overlap"])
 @pytest.mark.parametrize("form", ["lp", "mps"])
 def test_a_written_model_has_the_optimum_of_the_one_solved(tmp_path, study, form, method):
     trips, sections = awkward_line()
@@ -161,11 +161,12 @@ def test_a_written_model_has_the_optimum_of_the_one_solved(tmp_path, study, form
     write, models = model_writer(problem, tmp_path / "out"), []
     job.solve_stage(problem, method, problem.start, 60, on_model=lambda model: (write(model), models.append(model)))
     files = sorted((tmp_path / "out" / "models").iterdir())
-    assert [file.name for file in files] == [f"{n + 1:04}-{method}.{form}" for n in range(len(models))]
-    (objective,) = models[0].component_data_objects(pyo.Objective)
+    assert len(files) == len(models)
+    assert files[-1].name == f"{len(models):04}-{method}.{form}"
+    (objective,) = models[-1].component_data_objects(pyo.Objective)
     assert abs(pyo.value(objective)) > 1
-    assert optimum_of_file(files[0], study.optimize.solver) == pytest.approx(objective.sense * pyo.value(objective))
-    text = files[0].read_text(encoding="ascii")
+    assert optimum_of_file(files[-1], study.optimize.solver) == pytest.approx(objective.sense * pyo.value(objective))
+    text = files[-1].read_text(encoding="ascii")
     assert "shift(Zurich.A_2.dep)" in text
     assert "dwell(Zurich.A_2.arr,Zurich.A_2.dep)" in text
 

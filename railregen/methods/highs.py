@@ -27,6 +27,7 @@ ENDINGS: dict[str, Ending] = {
 def solve_with_highs(matrix: Matrix, start: Floats | None, limits: Limits) -> Answer:
     highs, is_mip = _loaded(matrix, limits), matrix.is_integer.any()
     if is_mip and start is not None:
+        highs.setOptionValue("mip_heuristic_run_feasibility_jump", False)
         highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
     if unfinished := _run(highs, limits.deadline):
         return unfinished
@@ -50,6 +51,8 @@ def _loaded(matrix: Matrix, limits: Limits) -> Any:
         kinds = (highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger)
         lp.integrality_ = [kinds[is_integer] for is_integer in matrix.is_integer.tolist()]
         options |= {"mip_rel_gap": float(limits.gap)} | ({"mip_max_nodes": limits.nodes} if limits.nodes else {})
+        # A restart pays only in a search that goes on past the root.
+        options["mip_allow_restart"] = limits.nodes != 1
     else:
         options["solver"] = "ipm" if rows.shape[0] > SIMPLEX_ROWS else "simplex"
     highs = highspy.Highs()

@@ -1,0 +1,3 @@
+"""`overlap`: Das Gupta, Pavel and Tobin, "An Optimization Model to Utilize Regenerative Braking Energy in a Railway
+Network".
+"""

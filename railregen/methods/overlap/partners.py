@@ -1,0 +1,84 @@
+"""The pairs of an accelerating and a braking run whose overlap counts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from railregen.arrays import Bools, Floats, Ints
+from railregen.evaluator import meeting_phases, signed_overlap
+from railregen.methods.overlap.phases import Reach
+from railregen.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """Run `accelerating[p]` is fed by run `braking[p]`."""
+
+    accelerating: Ints
+    braking: Ints
+
+    def __len__(self) -> int:
+        return len(self.braking)
+
+    def __getitem__(self, which: Bools | Ints) -> "Pairs":
+        return Pairs(self.accelerating[which], self.braking[which])
+
+    def signed_s(self, edges_s: Ints) -> Floats:
+        return signed_overlap(edges_s, self.accelerating, self.braking)
+
+    def overlap_s(self, edges_s: Ints) -> float:
+        return float(self.signed_s(edges_s).clip(0).sum())
+
+    def most_s(self, reach: Reach) -> Floats:
+        return reach.most_overlap_s(self.accelerating, self.braking)
+
+
+def section_pairs(problem: Problem, reach: Reach) -> Pairs:
+    """Every two phases in a section that the rules may let meet."""
+    widest_s = np.where([True, False, True, False], reach.earliest_s, reach.latest_s)
+    pairs = Pairs(*meeting_phases(problem.runs, widest_s, 0))
+    # A train cannot feed itself.
+    trip = problem.calls["trip"].to_numpy()[problem.runs["from_event"].to_numpy() // 2]
+    return pairs[(pairs.most_s(reach) > 0) & (trip[pairs.accelerating] != trip[pairs.braking])]
+
+
+def opposite_pairs(problem: Problem, times: Ints, pairs: Pairs) -> Pairs:
+    """Of `pairs`, those of a train and its closest neighbour, before or after, that goes the other way at a station.
+
+    Trains are in the order of the middles of their dwells; the earlier one accelerates and the later one brakes.
+    """
+    station = dict(problem.calls.select("stop_id", "station").unique().rows())
+    middle_s = times.reshape(-1, 2).sum(axis=1)
+    runs = problem.runs.with_row_index("run").filter(~pl.col("is_crossing"))
+    runs = runs.with_columns(pl.col("from_stop_id", "to_stop_id").replace_strict(station), pl.col("run").cast(pl.Int64))
+    leaving, coming = (
+        runs.select("run", station=here, beyond=there, middle_s=middle_s[runs[event].to_numpy() // 2]).sort(
+            "middle_s", "run"
+        )
+        for here, there, event in (
+            ("from_stop_id", "to_stop_id", "from_event"),
+            ("to_stop_id", "from_stop_id", "to_event"),
+        )
+    )
+    keys = ["station", "beyond"]
+    after = leaving.join_asof(coming, on="middle_s", by=keys, strategy="forward", check_sortedness=False).drop_nulls()
+    before = coming.join_asof(leaving, on="middle_s", by=keys, strategy="backward", check_sortedness=False).drop_nulls()
+    count = problem.runs.height
+    closest = pl.concat([after["run"] * count + after["run_right"], before["run_right"] * count + before["run"]])
+    return pairs[np.isin(pairs.accelerating * count + pairs.braking, closest.to_numpy())]
+
+
+def nearest_pairs(pairs: Pairs, edges_s: Ints, radius_s: float) -> Pairs:
+    """Those that overlap and then, nearest first within the radius, one partner for each phase that has none."""
+    signed_s = pairs.signed_s(edges_s)
+    order = np.argsort(-signed_s, kind="stable")[: (signed_s >= -radius_s).sum()]
+    fed: set[int] = set()
+    feeding: set[int] = set()
+    chosen = np.zeros(len(pairs), bool)
+    for pair, one, other in np.column_stack([order, pairs.accelerating[order], pairs.braking[order]]).tolist():
+        if signed_s[pair] > 0 or (one not in fed and other not in feeding):
+            fed.add(one)
+            feeding.add(other)
+            chosen[pair] = True
+    return pairs[chosen]

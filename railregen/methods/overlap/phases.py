@@ -1,0 +1,108 @@
+"""When each run accelerates and brakes, and how far a model can move those phases."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from railregen.arrays import Bools, Floats, Ints
+from railregen.methods.shifts import shift_ranges
+from railregen.problem import Problem
+from railregen.rules.bounds import Bounds
+from railregen.runs import moving_s, starts_s
+
+ACC_START, ACC_END, BRK_START, BRK_END = range(4)
+
+
+class Phases:
+    """An edge of a phase moves with its run's departure, and by `slope[run, edge]` with the run time.
+
+    The slope is that between the profiles of the shortest and the longest run that the rules allow; so is
+    `traction_slope`, in kWh per second.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.runs, self._library = problem.runs, problem.library
+        self.from_event, self.to_event, self._segment, self.least_s, self.most_s = (
+            self.runs[name].to_numpy() for name in ("from_event", "to_event", "segment", "least_s", "most_s")
+        )
+        library, range_s = self._library, (self.most_s - self.least_s).clip(1)
+        shortest, longest = (library.find(self._segment, time_s) for time_s in (self.least_s, self.most_s))
+        self.slope: Floats = (library.phases[longest] - library.phases[shortest]) / range_s[:, None]
+        traction_kwh = np.diff(np.append(0, library.power_kw.clip(0).cumsum())[library.start]) / 3600
+        self.traction_slope: Floats = (traction_kwh[longest] - traction_kwh[shortest]) / range_s
+
+    def at(self, times: Ints) -> Ints:
+        """The four edges of each run, exactly as the evaluator has them."""
+        profile = self._library.find(self._segment, moving_s(self.runs, times))
+        return np.asarray(starts_s(self.runs, times)[:, None] + self._library.phases[profile])
+
+
+@dataclass(frozen=True, eq=False)
+class Reach:
+    """By run: where its edges are now, the earliest and latest that they can be, and how its run time can change."""
+
+    now_s: Ints
+    earliest_s: Floats
+    latest_s: Floats
+    change_s: Ints
+    slope: Floats
+
+    @property
+    def moves(self) -> Bools:
+        return np.asarray((self.earliest_s < self.latest_s).any(axis=1))
+
+    def span_s(self, accelerating: Ints, braking: Ints, end: int, start: int) -> tuple[Floats, Floats]:
+        """The least and the most that the end of one of a pair's phases can lie after the start of one."""
+        ending, starting = (accelerating if edge < BRK_START else braking for edge in (end, start))
+        if end != start + 1:
+            return (
+                self.earliest_s[ending, end] - self.latest_s[starting, start],
+                self.latest_s[ending, end] - self.earliest_s[starting, start],
+            )
+        growth_s = self.change_s[ending] * (self.slope[ending, end] - self.slope[ending, start])[:, None]
+        length_s = self.now_s[ending, end] - self.now_s[ending, start]
+        return length_s + growth_s.min(axis=1), length_s + growth_s.max(axis=1)
+
+    def most_overlap_s(self, accelerating: Ints, braking: Ints) -> Floats:
+        return np.asarray(np.min([self.span_s(accelerating, braking, *span)[1] for span in SPANS.values()], axis=0))
+
+
+# The overlap of two phases is the least of these four, as (end, start).
+SPANS = {
+    "acc_length": (ACC_END, ACC_START),
+    "brk_length": (BRK_END, BRK_START),
+    "acc_ends": (ACC_END, BRK_START),
+    "brk_ends": (BRK_END, ACC_START),
+}
+
+
+def reach_of(phases: Phases, bounds: Bounds, times: Ints, free: Bools) -> Reach:
+    ranges = np.column_stack(_narrowed_ranges(bounds, times, free))
+    leaves, arrives, run_s = ranges[phases.from_event], ranges[phases.to_event], moving_s(phases.runs, times)
+    least_s, most_s = (arrives - leaves[:, ::-1]).T
+    change_s = np.column_stack([np.maximum(least_s, phases.least_s - run_s), np.minimum(most_s, phases.most_s - run_s)])
+    # An edge is limited as seen from the departure, and as seen from the arrival.
+    by_departure, by_arrival = (
+        event[:, None, :] + np.sort(slope[:, :, None] * change_s[:, None, :])
+        for event, slope in ((leaves, phases.slope), (arrives, phases.slope - 1))
+    )
+    now_s = phases.at(times)
+    earliest_s = now_s + np.maximum(by_departure[..., 0], by_arrival[..., 0])
+    return Reach(
+        now_s, earliest_s, now_s + np.minimum(by_departure[..., 1], by_arrival[..., 1]), change_s, phases.slope
+    )
+
+
+def _narrowed_ranges(bounds: Bounds, times: Ints, free: Bools) -> tuple[Ints, Ints]:
+    """The least and most shift of each event, passed along the activities until none narrows another."""
+    least, most = shift_ranges(bounds, times, free)
+    rows = free[bounds.start] & free[bounds.end]
+    start, end = bounds.start[rows], bounds.end[rows]
+    below, above = (limit_s[rows] - times[end] + times[start] for limit_s in (bounds.least_s, bounds.most_s))
+    room_s = None
+    while room_s != (room_s := (most - least).sum()):
+        np.maximum.at(least, end, least[start] + below)
+        np.maximum.at(least, start, least[end] - above)
+        np.minimum.at(most, end, most[start] + above)
+        np.minimum.at(most, start, most[end] - below)
+    return least, most

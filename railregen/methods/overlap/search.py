@@ -1,0 +1,96 @@
+"""The best timetable so far, and the step that tries to better it within one window."""
+
+from typing import Any
+
+import numpy as np
+
+from railregen.arrays import Bools, Floats, Ints
+from railregen.methods.overlap.model import Window, add_order, add_traction, add_whole_steps, build_model
+from railregen.methods.overlap.partners import Pairs, nearest_pairs, opposite_pairs, section_pairs
+from railregen.methods.overlap.phases import Phases, reach_of
+from railregen.methods.shape import Budget
+from railregen.methods.shifts import linear_bounds, solved_shifts, whole_steps
+from railregen.methods.solver import Solution, solve_model
+from railregen.problem import Problem
+
+ROUNDING_OFFSETS = (0.5, 0.1, 0.3, 0.7, 0.9)
+# Nearly all that a window gains is found at the root of its search, and proving it costs many times more.
+WINDOW_GAP, WINDOW_NODES = 0.005, 1
+
+
+class Search:
+    """`times` always obey the rules; `overlap_s` is that of the `pairs` in them, by the true phases.
+
+    `most_s` is the most that each pair can have, and `bound_s` the most that all can.
+    """
+
+    def __init__(self, problem: Problem, start: Ints) -> None:
+        self._study, self._bounds = problem.study, linear_bounds(problem, start)
+        self.phases, self.times, self._start = Phases(problem), start, start
+        self.movable = self._bounds.earliest_s < self._bounds.latest_s
+        reach = self._window(self.movable).reach
+        self._in_section = section_pairs(problem, reach)
+        self._is_opposite = problem.study.optimize.overlap_partners == "opposite"
+        self.pairs = opposite_pairs(problem, start, self._in_section) if self._is_opposite else self._in_section
+        self.most_s = self.pairs.most_s(reach)
+        self.bound_s = float(self.most_s.sum())
+        self.overlap_s, self._section_floor_s = (p.overlap_s(reach.now_s) for p in (self.pairs, self._in_section))
+
+    def pull(self, free: Bools, radius_s: float, budget: Budget) -> None:
+        """Draws near partners together, by the linear programme that is left when their switches are set."""
+        window = self._window(free)
+        if pairs := nearest_pairs(self._moving_pairs(window), window.reach.now_s, radius_s):
+            self._improve(self._model(window, pairs, is_switched=False), free, budget)
+
+    def solve_window(self, free: Bools, budget: Budget) -> None:
+        window = self._window(free)
+        if pairs := self._moving_pairs(window):
+            self._improve(self._model(window, pairs), free, budget, WINDOW_GAP, WINDOW_NODES)
+
+    def solve_day(self, budget: Budget) -> bool:
+        """Whether the programme of all events, in whole steps, was solved in time. Lowers `bound_s`."""
+        window = self._window(self.movable)
+        pairs = self._moving_pairs(window)
+        held_s = self.overlap_s - pairs.overlap_s(window.reach.now_s)
+        if not pairs:
+            self.bound_s = held_s
+            return True
+        model = self._model(window, pairs)
+        add_whole_steps(model, self._bounds.step_s)
+        solution = self._improve(model, self.movable, budget)
+        if solution.bound is not None:
+            self.bound_s = min(self.bound_s, held_s + solution.bound)
+        return solution.status == "optimal"
+
+    def _window(self, free: Bools) -> Window:
+        reach = reach_of(self.phases, self._bounds, self.times, free)
+        return Window(self.phases, self._bounds, self.times, free, reach)
+
+    def _moving_pairs(self, window: Window) -> Pairs:
+        moves = window.reach.moves
+        pairs = self.pairs[moves[self.pairs.accelerating] | moves[self.pairs.braking]]
+        return pairs[pairs.most_s(window.reach) > 0]
+
+    def _model(self, window: Window, pairs: Pairs, is_switched: bool = True) -> Any:
+        model = build_model(window, pairs, is_switched)
+        add_traction(model, window, self._start)
+        if self._is_opposite:
+            add_order(model, window, self.pairs)
+        return model
+
+    def _improve(self, model: Any, free: Bools, budget: Budget, gap: float = 0, nodes: int | None = None) -> Solution:
+        solution = solve_model(model, self._study, budget, gap=gap, nodes=nodes)
+        self._take_best(solved_shifts(model, free))
+        return solution
+
+    def _take_best(self, shift_s: Floats) -> None:
+        """The model's phases are straight lines and its times fractions, so the true overlap decides."""
+        before = self.times
+        for offset in ROUNDING_OFFSETS if (shift_s.round(5) % self._bounds.step_s).any() else ROUNDING_OFFSETS[:1]:
+            times = before + whole_steps(shift_s, self._bounds.step_s, offset)
+            if np.array_equal(times, self.times) or not self._bounds.hold_for(times):
+                continue
+            edges_s = self.phases.at(times)
+            overlap_s = self.pairs.overlap_s(edges_s)
+            if overlap_s > self.overlap_s and self._in_section.overlap_s(edges_s) >= self._section_floor_s:
+                self.times, self.overlap_s = times, overlap_s
