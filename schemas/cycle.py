@@ -76,7 +76,7 @@ class Search(Settings):
     method: Literal["anneal", "genetic"] = "anneal"
     seed: Annotated[int, Strict(), Field(ge=0, lt=2**63)] = 0
     time_limit_s: Annotated[Number, Field(gt=0)] = 900
-    rounds: Count = 3
+    rounds: Annotated[Count, Field(le=8)] = 3
     population: Annotated[Count, Field(ge=2)] = 30
     generations: Annotated[int, Strict(), Field(ge=1, le=1_000_000)] = 50
     crossover: Share = 0.6

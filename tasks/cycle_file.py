@@ -59,6 +59,7 @@ transfer_loss = 0               # share of the power that is lost from train to 
 [optimize]
 method = "anneal"               # or "genetic", the paper's algorithm
 seed = 0
+# rounds = 4                    # of annealing, each four times as long as the one before; 3 by default
 
 # The stations, in order. Braking energy is reused only within a section, which ends midway between two stations.
 # Assumed: the paper's sections end at stations, and each such station is put in the section that follows it.

@@ -14,9 +14,11 @@ from railregen.cycle.loop import RUNS, Loop, starts_s
 from railregen.jit import kernel
 
 # Temperatures, as shares of the mean net energy of a run.
-HOT, COLD, STAGES = 0.05, 0.001, 40
-MOVES_PER_DURATION = 200
-NEAR_SHARE, OPPOSITE_SHARE, NEAR_SPAN = 0.7, 0.15, 4
+HOT, COLD = 0.1, 0.007
+# Slow cooling finds more than many restarts do. The quick rounds before it leave a good cycle at a time limit.
+FIRST_STAGES, SLOWING = 12, 4
+MOVES_PER_DURATION = 100
+NEAR_SHARE, OPPOSITE_SHARE, NEAR_SPAN = 0.85, 0.1, 4
 
 
 def anneal(loop: Loop, pieces: Pieces, fleet: int, random: np.random.Generator) -> Iterator[tuple[float, Ints]]:
@@ -24,7 +26,10 @@ def anneal(loop: Loop, pieces: Pieces, fleet: int, random: np.random.Generator) 
     cycle, load_w = loop.plain(fleet), empty_load(pieces)
     best = cycle.copy()
     best_kwh = place_cycle(pieces, load_w, cycle)
-    schedule = np.tile(np.geomspace(HOT, COLD, STAGES), loop.line.optimize.rounds) * best_kwh / len(loop.stations)
+    rounds = [
+        np.append(np.geomspace(HOT, COLD, FIRST_STAGES * SLOWING**n), 0) for n in range(loop.line.optimize.rounds)
+    ]
+    schedule = np.concatenate(rounds) * best_kwh / len(loop.stations)
     for done, temperature_kwh in enumerate(schedule, start=1):
         moves = _moves(pieces, random)
         tolerated_kwh = temperature_kwh * random.standard_exponential(len(moves))

@@ -80,6 +80,10 @@ def halfway_s(curve: Curve) -> int:
     return int(np.argmax(curve.position_m >= curve.position_m[-1] / 2))
 
 
+def in_words(fleets: range) -> str:
+    return f"{fleets[0]} to {fleets[-1]}" if len(fleets) > 1 else str(fleets[0])
+
+
 def build_loop(line: Line) -> Loop:
     """Raises `InputError` with every fault of the line, or `RulesError` if none of its fleet sizes can run it."""
     findings = Findings()
@@ -167,7 +171,7 @@ def _check_fleets(loop: Loop) -> None:
         )
         remedy = "Change the headway, or widen the dwells or the turnaround."
         if possible:
-            remedy = f"Fleets of {possible[0]} to {possible[-1]} trains can."
+            remedy = f"It takes {in_words(possible)} trains."
         raise RulesError([Finding("error", message, *line.place("service", "trains"), remedy)])
     if (cycle_s := fleets[-1] * loop.headway_s) > line.service.between[1] - line.service.between[0]:
         message = f"the service is shorter than the cycle of {fleets[-1]} trains, {cycle_s:,} s."

@@ -12,7 +12,7 @@ from railregen.cycle.anneal import anneal
 from railregen.cycle.energy import Energy, energy
 from railregen.cycle.genetic import evolve
 from railregen.cycle.loads import cut_pieces, least_net_kwh
-from railregen.cycle.loop import Loop
+from railregen.cycle.loop import Loop, in_words
 from schemas.findings import Finding, RulesError, some
 
 SEARCHES = {"anneal": anneal, "genetic": evolve}
@@ -60,7 +60,7 @@ class Plan:
     def warnings(self) -> list[Finding]:
         loop, possible, found = self.loop, self.loop.possible_fleets, []
         if impossible := [fleet for fleet in loop.fleets if fleet not in possible]:
-            message = f"{some(impossible)} trains cannot run this headway; {possible[0]} to {possible[-1]} can."
+            message = f"{some(impossible)} trains cannot run this headway; it takes {in_words(possible)}."
             found.append(Finding("warning", message, *loop.line.place("service", "trains")))
         if stopped := [option.fleet for option in self.options if option.status == "time_limit"]:
             message = f"The time limit stopped the search for {some(stopped)} trains, with its best cycle so far."
