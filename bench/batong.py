@@ -1,0 +1,93 @@
+"""Our savings on the Batong example beside those of Sun et al., by headway and under both supply models.
+
+    python bench/batong.py [--headways 120 180 ...] [--time-limit SECONDS]
+
+As in the paper, each variant of `current` makes one timetable, which both supply models judge. `refine` runs once
+under each model, with the same rules. Savings are in % of the original's net energy; the paper's are in brackets.
+"""
+
+import argparse
+import tempfile
+import time
+from dataclasses import replace
+from pathlib import Path
+
+from railregen.evaluator import supply_of
+from railregen.job import saving_pct, solve_stage
+from tasks.examples.batong import write_batong
+from tasks.inputs import read_inputs, validate_inputs
+from tasks.study_file import read_study
+
+VARIANTS = [(objective, partners) for objective in ("time", "current") for partners in ("substation", "all")]
+# The original's net kWh, then the saving of each variant: the paper's table 3, and the one value of its figure 9
+# that its text gives.
+PAPER = {
+    ("dc", 180): (3413.23, 0.18, 2.39, 1.46, 5.61),
+    ("sections", 180): (3746.60, 3.78, -2.36, 4.53, -0.52),
+    ("dc", 240): (None, None, None, None, 7.39),
+}
+
+
+def batong(headway_s, down_later_s=0):
+    with tempfile.TemporaryDirectory() as folder:
+        return validate_inputs(read_inputs(read_study(write_batong(Path(folder), headway_s, down_later_s))))
+
+
+def changed(problem, table, **keys):
+    return replace(problem, study=problem.study.changed(table, **keys))
+
+
+def run(problem, method, limit_s, title):
+    """Returns the timetable, and a line on how it was found."""
+    started = time.process_time()
+    stage = solve_stage(problem, method, problem.start, limit_s)
+    figures = [
+        f"{name} {stage.predicted[name]:,.2f}"
+        for name in ("objective_before", "objective", "gap")
+        if name in stage.predicted
+    ]
+    return stage.times, ", ".join([f"{title}: {stage.status}", f"{time.process_time() - started:.1f} CPU s", *figures])
+
+
+def rows(headway_s, limit_s, log):
+    problem, timetables = batong(headway_s), []
+    for objective, partners in VARIANTS:
+        variant = changed(problem, "optimize", current_objective=objective, current_partners=partners)
+        times, line = run(variant, "current", limit_s, f"{headway_s} s, {objective}, {partners}")
+        timetables.append(times)
+        log.append(line)
+    for model in ("dc", "sections"):
+        judged = changed(problem, "supply", model=model)
+        refined, line = run(judged, "refine", limit_s, f"{headway_s} s, refine under {model}")
+        log.append(line)
+        before, *after = (supply_of(judged, times).net_kwh for times in (problem.original, *timetables, refined))
+        ours = [before, *(saving_pct(before, net_kwh) for net_kwh in after)]
+        theirs = [*PAPER.get((model, headway_s), [None] * 5), None]
+        cells = [
+            f"{our:{form}}" + ("" if their is None else f" ({their:{form}})")
+            for our, their, form in zip(ours, theirs, [",.0f", *[".2f"] * 5], strict=True)
+        ]
+        yield f"| {headway_s} | {model} | {' | '.join(cells)} |"
+
+
+def offsets(headway_s):
+    """How much the original's energy depends on something that the paper does not state."""
+    problems = (batong(headway_s, later_s) for later_s in range(0, headway_s, 20))
+    net_kwh = [supply_of(problem, problem.original).net_kwh for problem in problems]
+    return (
+        f"At {headway_s} s, with the down trains 0, 20, ... s later, "
+        f"the original takes {min(net_kwh):,.0f} to {max(net_kwh):,.0f} kWh by power flow."
+    )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--headways", type=int, nargs="+", default=[120, 180, 240, 300, 360], metavar="S")
+    parser.add_argument("--time-limit", type=float, default=300, metavar="SECONDS", help="for each method")
+    arguments = parser.parse_args()
+    titles = ["headway, s", "judged by", "original, kWh", *(", ".join(variant) for variant in VARIANTS), "`refine`"]
+    print(f"| {' | '.join(titles)} |\n|--:|---|{'--:|' * 6}")
+    log = []
+    for headway_s in arguments.headways:
+        print(*rows(headway_s, arguments.time_limit, log), sep="\n", flush=True)
+    print("", offsets(180), "", *log, sep="\n")

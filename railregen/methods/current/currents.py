@@ -1,0 +1,86 @@
+"""The current that a train draws from or feeds to each substation, and the energy that two such currents save."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from railregen.arrays import Floats, Ints
+from railregen.dc import Circuit, Feeding, feeding, shares_of_way
+from railregen.jit import kernel
+from railregen.problem import Problem
+
+# Trains carry thousands of amperes, so a substation that sees less than this of either is passed over.
+NEGLIGIBLE_A = 0.01
+
+
+class Currents(NamedTuple):
+    """Phase k is `amperes[substation, first[k] : first[k + 1]]`, never negative; `most_a[k]` has its maxima."""
+
+    amperes: Floats
+    first: Ints
+    most_a: Floats
+
+
+class Substations:
+    """Without a circuit, each section is one substation that feeds its own trains alone, through no track."""
+
+    def __init__(self, problem: Problem, circuit: Circuit | None) -> None:
+        self._problem, self._circuit, dc = problem, circuit, problem.study.supply.dc
+        self._auxiliary_kw = dc.auxiliary_kw if problem.study.supply.model == "dc" else 0
+        sections = len(problem.section_ids)
+        self.no_load_v, self.ohm = (
+            np.array(circuit.substations[column], float) if circuit else np.full(sections, float(default))
+            for column, default in (("no_load_v", dc.no_load_v), ("resistance_ohm", dc.substation_ohm))
+        )
+
+    def currents(self, runs: Ints, profiles: Ints, phases_s: Ints, is_braking: bool) -> Currents:
+        """Equations 12 and 20, for one phase of each of these runs: its [start, end) in seconds of the profile."""
+        library, lengths_s = self._problem.library, phases_s[:, 1] - phases_s[:, 0]
+        first = np.append(0, lengths_s.cumsum())
+        seconds = np.arange(first[-1]) + (library.start[profiles] + phases_s[:, 0] - first[:-1]).repeat(lengths_s)
+        if self._circuit:
+            fed = feeding(self._circuit, runs.repeat(lengths_s), shares_of_way(library)[seconds])
+        else:
+            section = self._problem.runs["to_section" if is_braking else "from_section"].to_numpy()[runs]
+            fed = Feeding(np.eye(len(self.ohm))[section.repeat(lengths_s)], self.ohm[section.repeat(lengths_s)])
+        power_w = 1000 * (library.power_kw[seconds] + self._auxiliary_kw)
+        train_a = train_current_a(power_w, fed.shares @ self.no_load_v, fed.resistance_ohm)
+        amperes = np.ascontiguousarray(fed.shares.T * (-train_a if is_braking else train_a).clip(0))
+        return Currents(amperes, first, np.ascontiguousarray(np.maximum.reduceat(amperes, first[:-1], axis=1).T))
+
+
+def train_current_a(power_w: Floats, no_load_v: Floats, ohm: Floats) -> Floats:
+    """Equation 18. A train that asks for more than the line can give gets the current of the most power."""
+    return np.asarray((no_load_v - np.sqrt((no_load_v**2 - 4 * power_w * ohm).clip(0))) / (2 * ohm))
+
+
+@kernel
+def saved_kwh(drawn: Currents, one: int, fed: Currents, other: int, no_load_v: Floats, ohm: Floats) -> Floats:
+    """Equation 27, for each lead from 0 to the sum of the two phases' lengths.
+
+    The lead is the time from the start of braking phase `other` to the end of accelerating phase `one`.
+    """
+    drawing_s, feeding_s = drawn.first[one + 1] - drawn.first[one], fed.first[other + 1] - fed.first[other]
+    joules = np.zeros(drawing_s + feeding_s + 1)
+    for n in range(len(ohm)):
+        if min(drawn.most_a[one, n], fed.most_a[other, n]) < NEGLIGIBLE_A:
+            continue
+        for i in range(drawing_s):
+            drawn_a = drawn.amperes[n, drawn.first[one] + i]
+            for j in range(feeding_s):
+                shared_a = min(drawn_a, fed.amperes[n, fed.first[other] + j])
+                joules[drawing_s - i + j] += shared_a * (no_load_v[n] - shared_a * ohm[n])
+    return joules / 3.6e6
+
+
+@kernel
+def peaks(
+    drawn: Currents, ones: Ints, fed: Currents, others: Ints, no_load_v: Floats, ohm: Floats
+) -> tuple[Floats, Ints]:
+    """For each pair of phases, the most energy that it can save, and the lead at which it does."""
+    most_kwh, lead_s = np.zeros(len(ones)), np.zeros(len(ones), np.int64)
+    for pair in range(len(ones)):
+        by_lead_kwh = saved_kwh(drawn, ones[pair], fed, others[pair], no_load_v, ohm)
+        lead_s[pair] = by_lead_kwh.argmax()
+        most_kwh[pair] = by_lead_kwh[lead_s[pair]]
+    return most_kwh, lead_s
