@@ -10,11 +10,17 @@ from schemas.study import Date, Number, Seconds, Settings, SettingsFile, TimeOfD
 
 
 def _pair(value: object) -> object:
-    if isinstance(value, list | tuple):
+    if isinstance(value, list | tuple) and len(value) == 2:
         return value
     if type(value) is not int:
         raise ValueError("give a whole number, or the least and the most as [20, 40]")
     return value, value
+
+
+def _not_blank(name: str) -> str:
+    if not name.strip():
+        raise ValueError("it is blank")
+    return name
 
 
 Count = Annotated[int, Strict(), Field(ge=1, le=1000)]
@@ -22,7 +28,7 @@ Span = Annotated[tuple[Seconds, Seconds], BeforeValidator(_pair), AfterValidator
 Share = Annotated[Number, Field(ge=0, le=1)]
 Rate = Annotated[Number, Field(ge=0.001, le=5)]
 Speed = Annotated[Number, Field(ge=5, le=500)]
-Name = Annotated[str, Field(min_length=1, max_length=200, pattern=r"\S")]
+Name = Annotated[str, Field(max_length=200), AfterValidator(_not_blank)]
 
 
 class Service(Settings):
@@ -33,11 +39,13 @@ class Service(Settings):
     speed_limit_kmh: Speed | None = None
     max_supplement_pct: Annotated[Number, Field(ge=0, le=1000)] | None = None
     date: Annotated[Date, Field(ge=dt.date(1900, 1, 1), le=dt.date(2200, 1, 1))] = dt.date(2026, 3, 2)
-    between: Annotated[tuple[TimeOfDay, TimeOfDay], AfterValidator(rising)] = (6 * 3600, 22 * 3600)
+    between: tuple[TimeOfDay, TimeOfDay] = (6 * 3600, 22 * 3600)
 
     @field_validator("between")
     @classmethod
     def _within_a_day(cls, between: tuple[int, int]) -> tuple[int, int]:
+        if between[0] >= between[1]:
+            raise ValueError('the start comes first; write a time after midnight as "25:30"')
         if between[0] >= DAY_S or between[1] - between[0] > DAY_S:
             raise ValueError("the service starts before 24:00, and lasts a day at most")
         return between
@@ -89,4 +97,4 @@ class Line(SettingsFile):
     train: LineTrain
     supply: LineSupply = LineSupply()
     optimize: Search = Search()
-    station: Annotated[tuple[Station, ...], Field(min_length=2, max_length=200)]
+    station: tuple[Station, ...] = ()

@@ -58,7 +58,7 @@ def parse_settings(root: type[S], text: str, path: Path, defaults: dict[str, Any
         settings = root.model_validate(defaults | written)
     except ValidationError as error:
         found = [Finding("error", explain(e, root), path.name, nearest_line(lines, e["loc"])) for e in _causes(error)]
-        raise InputError(found) from None
+        raise InputError(list(dict.fromkeys(found))) from None
     return settings.written_in(path.name, lines)
 
 

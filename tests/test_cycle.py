@@ -213,6 +213,11 @@ def test_a_stations_own_dwell_and_speed_limit_hold_both_ways():
         ("dwell_s = [20, 24]\n", "", "line 1: service.dwell_s is missing."),
         ("[20, 24]", "[24, 20]", "line 4: service.dwell_s is [24, 20]: the lower end comes first."),
         ("= 45", "= 45.5", "line 5: service.turnaround_s is 45.5: give a whole number"),
+        ("[6, 8]", "[6, 7, 8]", "line 3: service.trains is [6, 7, 8]: give a whole number"),
+        ('"07:00"', '"01:00"', "line 7: service.between is ['06:00', '01:00']: the start comes first"),
+        pytest.param(
+            SMALL[SMALL.index('[[station]]\nname = "B') :], "", "line 19: a line has 2 to 200", id="one station"
+        ),
         ("= 0.7", "= 70", "line 14: train.regen_efficiency is 70"),
         ("= 0.04", "= 0.9", "line 9: train: braking_ms2 must be above coasting_ms2."),
         ("= 1700", "= 600", "line 31: Cedar at 600 m is not at least 50 m beyond Birch, North at 700 m."),

@@ -18,7 +18,7 @@ from schemas.cycle import Line
 from schemas.findings import Finding, Findings, RulesError, fault
 
 RUNS, WAITS = slice(0, None, 2), slice(1, None, 2)
-LEAST_SPACING_M = 50
+LEAST_SPACING_M, MOST_STATIONS = 50, 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +86,9 @@ def in_words(fleets: range) -> str:
 
 def build_loop(line: Line) -> Loop:
     """Raises `InputError` with every fault of the line, or `RulesError` if none of its fleet sizes can run it."""
+    if not 2 <= len(line.station) <= MOST_STATIONS:
+        message = f"a line has 2 to {MOST_STATIONS} stations, and this one has {len(line.station):,}."
+        raise fault(message, *line.place("station"), "Give each a [[station]] table.")
     findings = Findings()
     _check_stations(line, findings)
     _check_dwells(line, findings)
