@@ -11,10 +11,11 @@ import sys
 import tempfile
 import time
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 from railregen.dc import build_circuit, power_flow
-from railregen.evaluator import JITTER_DAYS
+from railregen.evaluator import evaluate
 from railregen.methods import find_method
 from railregen.methods.shape import Budget
 from schemas.dc import Dc
@@ -47,10 +48,11 @@ def day(study_file, with_refine):
     if with_refine:
         refine = find_method("refine")
         refine_s = cpu_s(lambda: refine(problem, problem.start, Budget(time.monotonic() + REFINE_LIMIT_S)))
-        ratio = flow_s / refine_s
+        by_flow = replace(problem, study=problem.study.changed("supply", model="dc"))
+        evaluate_s = cpu_s(lambda: evaluate(by_flow))
         print(
-            f"  refine {refine_s:.1f} s; the power flow takes {ratio:.2f} of that, "
-            f"and {(1 + JITTER_DAYS) * ratio:.2f} with {JITTER_DAYS} jittered days"
+            f"  refine {refine_s:.1f} s; the power flow takes {flow_s / refine_s:.2f} of that, "
+            f"and a whole evaluation with its jittered days {evaluate_s / refine_s:.2f}"
         )
 
 
