@@ -12,10 +12,22 @@ from railregen.arrays import Floats, Ints
 from railregen.dc import Flow, power_flow
 from railregen.problem import Problem
 from railregen.section_supply import PEAK_WINDOWS_S, QUARTER_S, Supply, placed, section_supply
+from railregen.tariff import tariff_kpis
 from schemas import results
 from schemas.findings import Finding
 
-__all__ = ["QUARTER_S", "Evaluation", "Kpis", "evaluate", "meeting_phases", "signed_overlap", "supply_of"]
+__all__ = [
+    "JITTER_DAYS",
+    "QUARTER_S",
+    "Evaluation",
+    "Kpis",
+    "evaluate",
+    "meeting_phases",
+    "meetings",
+    "phases_of",
+    "signed_overlap",
+    "supply_of",
+]
 
 # The power flow takes some fifty times as long as the sum by sections, so it gets fewer days.
 JITTER_DAYS = {"sections": 16, "dc": 4}
@@ -24,7 +36,7 @@ PEAKS = [column.name for column in results.PEAKS]
 
 @dataclass(frozen=True)
 class Kpis:
-    """The figures from `line_loss_kwh` on are the DC power flow's, and None under sections."""
+    """The figures from `line_loss_kwh` on are None unless the study has the DC power flow, or a tariff, for them."""
 
     traction_kwh: float
     regen_kwh: float
@@ -44,6 +56,10 @@ class Kpis:
     unserved_kwh: float | None = None
     min_voltage_v: float | None = None
     max_voltage_v: float | None = None
+    energy_cost: float | None = None
+    demand_cost: float | None = None
+    cost: float | None = None
+    co2_kg: float | None = None
 
     def as_dict(self) -> dict[str, float]:
         return {name: value for name, value in asdict(self).items() if value is not None}
@@ -61,7 +77,10 @@ class Evaluation:
 
 
 def evaluate(problem: Problem, times: Ints | None = None, *, name: str = "the timetable") -> Evaluation:
-    """The KPIs of a timetable; by default, of the original. Warnings call it by `name`."""
+    """The KPIs of a timetable; by default, of the original. Warnings call it by `name`.
+
+    Those of a periodic timetable are for one period, with the trains of all other periods running too.
+    """
     if times is None:
         times, name = problem.original, "the original timetable"
     supply = supply_of(problem, times)
@@ -70,6 +89,7 @@ def evaluate(problem: Problem, times: Ints | None = None, *, name: str = "the ti
     figures: dict[str, Any] = sections.select(pl.selectors.ends_with("_kwh", "pairs", "overlap_s").sum()).to_dicts()[0]
     figures |= {peak: supply.peak_kw(window_s) for peak, window_s in zip(PEAKS, PEAK_WINDOWS_S, strict=True)}
     figures |= {"net_kwh": supply.net_kwh, "jittered_net_kwh": _jittered_net_kwh(problem, times)}
+    figures |= tariff_kpis(problem.study.tariff, supply, problem.period_s)
     mean_kw = supply.means_kw(QUARTER_S)
     quarters = pl.DataFrame({"starts_s": supply.first_s + QUARTER_S * np.arange(len(mean_kw)), "mean_kw": mean_kw})
     if isinstance(supply, Supply):
@@ -118,18 +138,45 @@ def meeting_phases(runs: pl.DataFrame, phases: Ints | Floats, radius_s: float) -
     return accelerating[near], braking[near]
 
 
-def signed_overlap(phases: Ints | Floats, accelerating: Ints, braking: Ints) -> Floats:
-    """min(ends) - max(starts): negative by the gap where two phases do not meet."""
-    ends = np.minimum(phases[accelerating, 1], phases[braking, 3])
-    return np.asarray(ends - np.maximum(phases[accelerating, 0], phases[braking, 2]), np.float64)
+def meetings(problem: Problem, phases: Ints | Floats, radius_s: float) -> tuple[Ints, Ints, Ints]:
+    """As `meeting_phases`, but across periods too; and by how long, in whole periods, the braking run is put off."""
+    runs, period_s = problem.runs.select("from_section", "to_section"), problem.period_s
+    if not period_s:
+        accelerating, braking = meeting_phases(runs, phases, radius_s)
+        return accelerating, braking, np.zeros_like(braking)
+    # Every accelerating phase starts in the first period, and each braking phase is there and in those around it.
+    back_s = (phases[:, [0, 2]] // period_s).astype(np.int64) * period_s
+    reach = int((np.diff(phases)[:, [0, 2]].max() + radius_s) // period_s) + 1
+    turn_s = np.arange(-reach, reach + 1).repeat(len(phases)) * period_s
+    copies = np.tile(phases - back_s.repeat(2, axis=1), (2 * reach + 1, 1))
+    copies[:, 2:] += turn_s[:, None]
+    # The first rows only accelerate, and the copies after them only brake.
+    drawing = np.column_stack([copies[turn_s == 0, :2], np.zeros_like(phases[:, 2:])])
+    copies[:, 1] = copies[:, 0]
+    one, other = meeting_phases(pl.concat([runs] * (2 * reach + 2)), np.concatenate([drawing, copies]), radius_s)
+    braking = other % len(phases)
+    lag_s = turn_s[other - len(phases)] - back_s[braking, 1] + back_s[one, 0]
+    are_two = (one != braking) | (lag_s != 0)
+    return one[are_two], braking[are_two], lag_s[are_two]
+
+
+def signed_overlap(phases: Ints | Floats, accelerating: Ints, braking: Ints, lag_s: Ints | int = 0) -> Floats:
+    """min(ends) - max(starts): negative by the gap where two phases do not meet. `lag_s` puts off the braking."""
+    ends = np.minimum(phases[accelerating, 1], phases[braking, 3] + lag_s)
+    return np.asarray(ends - np.maximum(phases[accelerating, 0], phases[braking, 2] + lag_s), np.float64)
+
+
+def phases_of(problem: Problem, times: Ints) -> Ints:
+    """For each run, when its accelerating and its braking phase start and end."""
+    library, profile, start_s = placed(problem, times)
+    return np.asarray(library.phases[profile] + start_s[:, None])
 
 
 def _overlaps(problem: Problem, times: Ints) -> tuple[Ints, Ints]:
-    library, profile, start_s = placed(problem, times)
-    phases = library.phases[profile] + start_s[:, None]
-    accelerating, braking = meeting_phases(problem.runs, phases, 0)
+    phases = phases_of(problem, times)
+    accelerating, braking, lag_s = meetings(problem, phases, 0)
     overlap_s, section = (
-        signed_overlap(phases, accelerating, braking),
+        signed_overlap(phases, accelerating, braking, lag_s),
         problem.runs["from_section"].to_numpy()[accelerating],
     )
     pairs, seconds = (np.bincount(section, weights, len(problem.section_ids)) for weights in (overlap_s > 0, overlap_s))

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from railregen.evaluator import Evaluation, Kpis, evaluate
 from railregen.methods import check_solver, find_method
 from railregen.methods.shape import Budget
 from railregen.problem import Problem, verify
-from schemas.findings import Finding, RulesError
+from schemas.findings import Finding, InputError, RulesError
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +57,12 @@ class Result:
     def saving_pct(self) -> float:
         return saving_pct(self.before.net_kwh, self.after.net_kwh)
 
+    @cached_property
+    def whole_day(self) -> dict[str, Kpis]:
+        """For a pattern, the KPIs of its day `before` and `after` it is rolled out; otherwise empty."""
+        day, times = self.problem.as_exported(self.times)
+        return {} if day is self.problem else {"before": evaluate(day).kpis, "after": evaluate(day, times).kpis}
+
     def changes(self) -> pl.DataFrame:
         """One row per call of the studied trips, with its original and new times."""
         return changes(self.problem, self.times)
@@ -73,6 +80,8 @@ def optimize(problem: Problem) -> Result:
 def chain(problem: Problem, original: Stage, solve: Callable[[Problem, str, Ints, float], Stage]) -> Result:
     """Each method gets an equal share of the time that is left, so what one does not use goes to the next."""
     check_solver(problem.study)
+    if unsuited := problem.study.unsuited_methods():
+        raise InputError(unsuited)
     options = problem.study.optimize
     stages, times, left_s = [original], problem.start, options.time_limit_s
     for done, method in enumerate(options.methods):
@@ -110,6 +119,7 @@ def solve_stage(
 
 
 def changes(problem: Problem, times: Ints) -> pl.DataFrame:
+    problem, times = problem.as_exported(times)
     was, now = problem.original.reshape(-1, 2), np.asarray(times).reshape(-1, 2)
     calls = problem.calls.select(
         "studied",

@@ -1,7 +1,7 @@
 """A study's inputs, checked against each other and turned into the one problem that every method solves."""
 
 import datetime as dt
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,11 @@ from railregen.arrays import Ints
 from railregen.checked import Checked
 from railregen.dc import Circuit, build_circuit
 from railregen.fits import Fits, fit_all
+from railregen.periodic import lengths
+from railregen.periodic.instance import Instance, InstanceTables, check_instance
+from railregen.periodic.pattern import Pattern, folded
+from railregen.periodic.rules import REACH, instance_network
+from railregen.periodic.trains import instance_service
 from railregen.profiles.library import Library
 from railregen.rules import connections
 from railregen.rules.activities import Day, stack
@@ -29,6 +34,7 @@ from schemas.study import Study
 
 # Our own simulator is sampled this far to either side of each scheduled run time, whatever the rules allow.
 FIT_AROUND_S = 5
+REAL_SUPPLY = "Give supply.sections for the real one."
 
 
 @dataclass(frozen=True)
@@ -44,7 +50,10 @@ class Tables:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A timetable is an array of whole seconds: call c of `calls` arrives at `[2 * c]` and departs at `[2 * c + 1]`."""
+    """A timetable is an array of whole seconds: call c of `calls` arrives at `[2 * c]` and departs at `[2 * c + 1]`.
+
+    With a `period_s` it repeats without end, and `source` is the instance or the day that it was taken from.
+    """
 
     study: Study = field(repr=False)
     date: dt.date
@@ -58,6 +67,16 @@ class Problem:
     findings: list[Finding] = field(repr=False)
     substations: Checked | None = field(repr=False, default=None)
     period_s: int = 0
+    source: Instance | Pattern | None = field(repr=False, default=None)
+
+    @property
+    def service_date(self) -> dt.date | None:
+        """None for a periodic instance, whose `date` only stands in for one."""
+        return None if isinstance(self.source, Instance) else self.date
+
+    def as_exported(self, times: Ints) -> tuple["Problem", Ints]:
+        """For a pattern, its whole day with the timetable rolled out; otherwise this problem and this timetable."""
+        return (self.source.day, self.source.rolled_out(times)) if isinstance(self.source, Pattern) else (self, times)
 
     @cached_property
     def circuit(self) -> Circuit:
@@ -110,18 +129,64 @@ def build_problem(study: Study, feed: Feed, tables: Tables, findings: Findings) 
         raise InputError(findings.items)
 
     runs, library = built
+    network = build_network(day, turns, runs, library, listed, study.simulator.interpolate)
+    problem = _assembled(study, service, day, network, built, section, tables, findings)
+    period_s, start_s = study.timetable.period_s, study.timetable.start
+    if period_s is not None and start_s is not None:
+        problem = folded(problem, period_s, start_s, findings)
+    return _checked(problem, findings)
+
+
+def build_periodic_problem(study: Study, given: InstanceTables, tables: Tables, findings: Findings) -> Problem:
+    """The problem of a TimPassLib instance. Raises `InputError`."""
+    instance = check_instance(given, study, findings)
+    service = instance_service(instance, study, findings)
+    feed, as_feed = service.feed, lengths.with_likely_train(study, service.calls, findings)
+    calls = lengths.with_lengths(service.day(), as_feed, feed)
+    check_scopes(study, feed, calls, findings)
+    if tables.sections:
+        section = given_sections(calls, tables.sections, feed, findings)
+    else:
+        findings.assume("The supply is assumed: each station is a section.", remedy=REAL_SUPPLY)
+        section = {stop: stop for stop in calls["stop_id"]}
+    # The instance states its dwells, even those of no time, and the lengths are ours.
+    keys = {"assumed_dwell_s": study.timetable.assumed_dwell_s or 0, "distance_unit": "m"}
+    as_feed = as_feed.model_copy(update={"timetable": study.timetable.model_copy(update=keys)})
+    no_turns = stack([]).select("from_event", "to_event")
+    built = build_runs(calls, no_turns, tables.power, tables.track, feed, as_feed, findings)
+    if built is None or findings.errors:
+        raise InputError(findings.items)
+    if built[0]["is_simulated"].any() or study.supply.model == "dc":
+        findings.assume(lengths.ASSUMED, remedy="Any length_m in simulator.track is used instead.")
+    day = Day(calls, study.rules, feed)
+    network = instance_network(instance, day, *built, study)
+    problem = _assembled(study, service, day, network, built, section, tables, findings)
+    return _checked(replace(problem, period_s=instance.period_s, source=instance), findings)
+
+
+def _assembled(
+    study: Study,
+    service: Service,
+    day: Day,
+    network: Network,
+    built: tuple[pl.DataFrame, Library],
+    section: dict[str, str],
+    tables: Tables,
+    findings: Findings,
+) -> Problem:
+    runs, library = built
+    findings.items += network.findings
     section_ids = sorted(set(section.values()))
     number = {stop: section_ids.index(name) for stop, name in section.items()}
     # A crossing-over may lead to a stop that only other routes serve.
     from_section = pl.col("from_stop_id").replace_strict(number, return_dtype=pl.Int64)
     to_section = pl.col("to_stop_id").replace_strict(number, default=from_section, return_dtype=pl.Int64)
-    network = build_network(day, turns, runs, library, listed, study.simulator.interpolate)
     runs = _with_reach(runs.with_columns(from_section=from_section, to_section=to_section), network)
-    problem = Problem(
+    return Problem(
         study,
         service.date,
         service,
-        calls,
+        day.calls,
         day.times,
         network,
         runs,
@@ -130,6 +195,13 @@ def build_problem(study: Study, feed: Feed, tables: Tables, findings: Findings) 
         findings.items,
         tables.substations,
     )
+
+
+def _checked(problem: Problem, findings: Findings) -> Problem:
+    if problem.period_s % problem.network.grid_s:
+        message = f"rules.grid_s is {problem.network.grid_s}, which does not divide the period of {problem.period_s} s."
+        findings.error(message, *problem.study.place("rules", "grid_s"))
+        findings.raise_errors()
     _check_supply(problem, findings)
     if broken := verify(problem, problem.original):
         kinds = ", ".join(dict.fromkeys(finding.kind for finding in broken))
@@ -153,15 +225,13 @@ def _check_supply(problem: Problem, findings: Findings) -> None:
 def _sections(calls: pl.DataFrame, table: Checked | None, feed: Feed, findings: Findings) -> dict[str, str]:
     if table:
         return given_sections(calls, table, feed, findings)
-    findings.assume(
-        "The supply is assumed: one section per two stations.", remedy="Give supply.sections for the real one."
-    )
+    findings.assume("The supply is assumed: one section per two stations.", remedy=REAL_SUPPLY)
     return proposed_sections(calls)
 
 
 def _with_reach(runs: pl.DataFrame, network: Network) -> pl.DataFrame:
     """The least and most time under way that each run's own rule allows, or that it had."""
-    rules = network.activities.filter(pl.col("kind").is_in(["run", "crossing"]))
+    rules = network.activities.filter(pl.col("kind").is_in(["run", "crossing", REACH]))
     rules = rules.group_by("from_event", "to_event").agg(pl.col("least_s").max(), pl.col("most_s").min())
     within_s = pl.col("lead_s") - pl.col("stand_s")
     return runs.join(rules, on=["from_event", "to_event"], how="left", maintain_order="left").with_columns(

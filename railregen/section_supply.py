@@ -6,6 +6,7 @@ import numpy as np
 
 from railregen.arrays import Floats, Ints
 from railregen.jit import kernel
+from railregen.periodic.wrap import first_second, window_means
 from railregen.problem import Problem
 from railregen.profiles.library import Library
 from railregen.runs import moving_s, starts_s
@@ -16,7 +17,10 @@ PEAK_WINDOWS_S = (1, 60, 300, QUARTER_S)
 
 @dataclass(frozen=True, eq=False)
 class Supply:
-    """Per section: drawn, fed and reused kWh, then its peaks. `total_kw` is the sum of all, from second `first_s`."""
+    """Per section: drawn, fed and reused kWh, then its peaks. `total_kw` is the sum of all, from second `first_s`.
+
+    It covers whole quarter hours or, for a periodic timetable, one period.
+    """
 
     sections: Floats
     total_kw: Floats
@@ -27,7 +31,7 @@ class Supply:
         return float(self.total_kw.sum() / 3600)
 
     def means_kw(self, window_s: int) -> Floats:
-        return np.asarray(self.total_kw.reshape(-1, window_s).mean(axis=1))
+        return window_means(self.total_kw, window_s)
 
     def peak_kw(self, window_s: int) -> float:
         return float(self.means_kw(window_s).max())
@@ -54,11 +58,36 @@ def section_supply(problem: Problem, times: Ints, displaced_s: Ints | int = 0) -
     section = np.concatenate([problem.runs["from_section"].to_numpy(), problem.runs["to_section"].to_numpy()])
     at = np.concatenate([start_s, start_s + half - first]) - first_s
     pieces = np.column_stack([at, np.concatenate([first, half]), np.concatenate([half, last])])
+    if problem.period_s:
+        return _wrapped_supply(problem, section, pieces + np.array([first_s, 0, 0]), library.power_kw)
     order = np.argsort(section, kind="stable")
     edges = np.searchsorted(section[order], np.arange(len(problem.section_ids) + 1))
     sections, total_kw = np.zeros((len(edges) - 1, 3 + len(PEAK_WINDOWS_S))), np.zeros(seconds)
     _sum_sections(pieces[order], edges, library.power_kw, 1 - problem.study.supply.transfer_loss, sections, total_kw)
     return Supply(sections, total_kw, first_s)
+
+
+def _wrapped_supply(problem: Problem, section: Ints, pieces: Ints, power_kw: Floats) -> Supply:
+    """What runs past the end of the period is there at its start, from the periods before."""
+    first_s = first_second(problem.original)
+    drawn, fed = np.zeros((2, len(problem.section_ids), problem.period_s))
+    _wrap_pieces(section, pieces, first_s, power_kw, drawn, fed)
+    reused = np.minimum(drawn, (1 - problem.study.supply.transfer_loss) * fed)
+    supply_kw = drawn - reused
+    energies = [part.sum(axis=1) / 3600 for part in (drawn, fed, reused)]
+    peaks = [window_means(supply_kw.T, window_s).max(axis=0) for window_s in PEAK_WINDOWS_S]
+    return Supply(np.column_stack([*energies, *peaks]), supply_kw.sum(axis=0), first_s)
+
+
+@kernel
+def _wrap_pieces(section: Ints, pieces: Ints, first_s: int, power_kw: Floats, drawn: Floats, fed: Floats) -> None:
+    period_s = drawn.shape[1]
+    for piece in range(len(pieces)):
+        at = (pieces[piece, 0] - first_s) % period_s
+        for sample in range(pieces[piece, 1], pieces[piece, 2]):
+            drawn[section[piece], at] += max(power_kw[sample], 0.0)
+            fed[section[piece], at] += max(-power_kw[sample], 0.0)
+            at = at + 1 if at + 1 < period_s else 0
 
 
 @kernel

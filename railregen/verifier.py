@@ -59,9 +59,10 @@ def conflict_findings(rows: pl.DataFrame, calls: pl.DataFrame, grid_s: int, file
         found.append(Finding("error", text, file, words.line(end), kind=kind))
     found = list(dict.fromkeys(found))
     which = f"all of these {len(found):,} bounds; loosen one of them" if found[1:] else "this bound"
+    text = f"No timetable{grid} obeys {which}."
     if "listed_run_time" in rows["kind"]:
-        return [Finding("error", f"No listed run times were found that let a timetable{grid} obey {which}."), *found]
-    return [Finding("error", f"No timetable{grid} obeys {which}."), *found]
+        text = f"No listed run times were found that let a timetable{grid} obey {which}."
+    return [Finding("error", text, remedy="Locked trips need not be on the grid." if grid else ""), *found]
 
 
 class Words:
@@ -69,9 +70,11 @@ class Words:
 
     def __init__(self, calls: pl.DataFrame) -> None:
         self._calls = calls.select("trip_id", "stop_id", "day", "line")
+        # A periodic instance gives each event a line of its own.
+        self._lines = (calls.get_column("arrival_line", default=calls["line"]), calls["line"])
 
     def line(self, event: int) -> int:
-        return int(self._calls.item(event // 2, "line"))
+        return int(self._lines[event % 2][event // 2])
 
     def event(self, event: int) -> str:
         trip, stop, day, _ = self._calls.row(event // 2)

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from schemas import gtfs, inputs, results
+from schemas import gtfs, inputs, results, timpasslib
 from schemas.results import CONTENT_HASH, RUN_ID, STUDY
 from schemas.table import Column, Table
 
@@ -44,6 +44,10 @@ SAVINGS = Table(
         Column("jittered_saving_pct", "number", "The saving when both timetables run with jitter, %"),
         Column("peak_1s_cut_pct", "number", "Fall of the 1 s peak, %"),
         Column("peak_900s_cut_pct", "number", "Fall of the quarter-hour peak, %"),
+        Column("currency", "text", "The tariff's currency"),
+        Column("cost_saving", "number", "Fall of the day's cost, in that currency"),
+        Column("co2_saving_kg", "number", "Fall of the day's carbon dioxide, kg"),
+        Column("service_days_per_year", "number", "Count of days like this one in a year, by the tariff"),
     ),
 )
 
@@ -54,7 +58,7 @@ def as_read(table: Table) -> Table:
     return Table(table.name, f"{table.doc}; as read, once per file", (CONTENT_HASH, LINE, *cells))
 
 
-RAW = (FILES, *map(as_read, (*gtfs.REQUIRED, *gtfs.OPTIONAL, *inputs.OWN)))
+RAW = (FILES, *map(as_read, (*gtfs.REQUIRED, *gtfs.OPTIONAL, *inputs.OWN, *timpasslib.FILES.values())))
 
 TABLES = {f"raw.{table.name}": table for table in RAW} | {
     f"core.{table.name}": table for table in (FORMAT, *results.CORE)

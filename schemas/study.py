@@ -1,99 +1,41 @@
 """The study file. Every table is frozen and refuses unknown keys."""
 
 import codecs
-import datetime as dt
-import re
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import (
     AfterValidator,
-    BaseModel,
     BeforeValidator,
-    ConfigDict,
     Field,
-    PrivateAttr,
     Strict,
+    computed_field,
     field_validator,
     model_validator,
 )
 
-from schemas.clock import DAY_S
 from schemas.dc import Dc
-from schemas.findings import suggest
+from schemas.findings import Finding, suggest
+from schemas.keys import (
+    Date,
+    Margin,
+    Names,
+    Number,
+    Seconds,
+    Settings,
+    SettingsFile,
+    Switch,
+    TimeOfDay,
+    Window,
+    listed,
+    rising,
+)
+from schemas.tariff import Tariff
 from schemas.train import PRESETS, Train
 
-
-def _window(window: tuple[int, int]) -> tuple[int, int]:
-    if window[0] > window[1]:
-        raise ValueError("the lower end comes first")
-    if window[0] > 0:
-        raise ValueError("a window is a change from the original timetable, so its lower end is 0 or less")
-    return window
-
-
-def rising(pair: tuple[int, int]) -> tuple[int, int]:
-    if pair[0] > pair[1]:
-        raise ValueError("the lower end comes first")
-    return pair
-
-
-def _clock_s(value: object) -> object:
-    text = value.isoformat() if isinstance(value, dt.time) else value
-    parts = re.fullmatch(r"(\d{1,3}):([0-5]\d)(?::([0-5]\d))?", text) if isinstance(text, str) else None
-    if parts is None:
-        raise ValueError('write a time of day as "07:30" or "07:30:00"')
-    return int(parts[1]) * 3600 + int(parts[2]) * 60 + int(parts[3] or 0)
-
-
-def _date(value: object) -> object:
-    """Without this, pydantic would take 20260302 for seconds since 1970."""
-    return dt.date.fromisoformat(str(value)) if re.fullmatch(r"\d{8}", str(value)) else value
-
-
-def _names(value: object) -> object:
-    listed = value if isinstance(value, list | tuple) else [value]
-    return [str(name) if type(name) is int else name for name in listed]
-
-
-Seconds = Annotated[int, Strict(), Field(ge=0, le=DAY_S)]
-Change = Annotated[int, Strict(), Field(ge=-DAY_S, le=DAY_S)]
-Window = Annotated[tuple[Change, Change], AfterValidator(_window)]
-Number = Annotated[float, Strict()]
-Switch = Annotated[bool, Strict()]
-Date = Annotated[dt.date, BeforeValidator(_date)]
-TimeOfDay = Annotated[int, BeforeValidator(_clock_s)]
-Names = Annotated[tuple[str, ...], BeforeValidator(_names)]
-Margin = Annotated[tuple[Seconds, Seconds], BeforeValidator(lambda v: (v, v) if isinstance(v, int) else v)]
 Method = Literal["lp", "refine", "overlap", "current"]
-
-
-class Settings(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-
-class SettingsFile(Settings):
-    """The whole of a TOML file."""
-
-    name: str
-
-    _file: str | None = PrivateAttr(None)
-    _lines: dict[tuple[str | int, ...], int] = PrivateAttr(default_factory=dict)
-
-    def written_in(self, file: str, lines: dict[tuple[str | int, ...], int]) -> Self:
-        """Remember where each key stands, for messages."""
-        self._file, self._lines = file, lines
-        return self
-
-    def place(self, *key: str | int) -> tuple[str | None, int | None]:
-        """The file and line of a key or, where it is not written, of the nearest table around it."""
-        return self._file, nearest_line(self._lines, key)
-
-    def changed(self, table: str, **keys: Any) -> Self:
-        """A copy with other values for some keys of one table, validated as the file's are."""
-        old: BaseModel = getattr(self, table)
-        new = type(old).model_validate({key: getattr(old, key) for key in old.model_fields_set} | keys)
-        return self.model_copy(update={table: new})
+# These follow the order of trains through a day, which does not wrap around.
+WHOLE_DAY_METHODS = ("overlap", "current")
 
 
 class Scope(Settings):
@@ -269,7 +211,7 @@ class Rules(Windows):
 
 
 class Optimize(Settings):
-    methods: Annotated[tuple[Method, ...], BeforeValidator(_names), Field(min_length=1)] = ("lp", "refine")
+    methods: Annotated[tuple[Method, ...], BeforeValidator(listed), Field(min_length=1)] = ("lp", "refine")
     seed: Annotated[int, Strict(), Field(ge=0, lt=2**63)] = 0
     time_limit_s: Annotated[Number, Field(gt=0)] = 900
     jitter_s: Annotated[Number, Field(ge=0, le=600)] = 5
@@ -285,6 +227,17 @@ class Optimize(Settings):
     current_window_runs: Annotated[int, Strict(), Field(ge=0, le=10**9)] = 30
     sweeps: Annotated[int, Strict(), Field(ge=1, le=10_000)] = 24
     peak_cut: Annotated[Number, Field(ge=0, lt=1)] = 0.3
+    objective: Literal["energy", "cost", "demand"] = "energy"
+    robust: Switch = False
+    never_worse: Switch = True
+    threads: Annotated[int, Strict(), Field(ge=0, le=1024)] = 0
+    anneal: Switch | None = None
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def anneals(self) -> bool:
+        """Whether `refine` uses up the time limit: by default, if one was given."""
+        return "time_limit_s" in self.model_fields_set if self.anneal is None else self.anneal
 
 
 class Study(SettingsFile):
@@ -296,6 +249,7 @@ class Study(SettingsFile):
     supply: Supply = Supply()
     rules: Rules = Rules()
     optimize: Optimize = Optimize()
+    tariff: Tariff = Tariff()
 
     @field_validator("encoding")
     @classmethod
@@ -306,6 +260,17 @@ class Study(SettingsFile):
             raise ValueError("no such encoding; examples are cp1252, cp1250, gbk and shift_jis") from None
         return encoding and codecs.lookup(encoding).name
 
-
-def nearest_line(lines: dict[tuple[str | int, ...], int], key: tuple[str | int, ...]) -> int | None:
-    return next((lines[key[:depth]] for depth in range(len(key), 0, -1) if key[:depth] in lines), None)
+    def unsuited_methods(self) -> list[Finding]:
+        """An error for each method that cannot work on this form of timetable."""
+        if self.timetable.repeats:
+            unsuited, cause = set(WHOLE_DAY_METHODS), "a whole day, and this timetable is periodic"
+            remedy = "Use periodic, lp or refine."
+        else:
+            unsuited, cause = {"periodic"}, "a periodic timetable, and this is a whole day"
+            remedy = "Use overlap, or take a pattern from the day with timetable.period_s and timetable.start."
+        names = dict.fromkeys(name for name in self.optimize.methods if name in unsuited)
+        found = [Finding("error", f"The method {name} is for {cause}.", remedy=remedy) for name in names]
+        if self.optimize.objective == "cost" and not self.tariff.has_prices:
+            place = self.place("optimize", "objective")
+            found.append(Finding("error", "the cost objective needs prices.", *place, "Give them in [tariff]."))
+        return found

@@ -5,21 +5,23 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
-from railregen.problem import Problem, Tables, build_problem
+from railregen.periodic.instance import InstanceTables
+from railregen.problem import Problem, Tables, build_periodic_problem, build_problem
 from railregen.timetable.feed import Feed
-from schemas import gtfs, inputs
+from schemas import gtfs, inputs, timpasslib
 from schemas.findings import Finding, Findings, InputError, RailregenError
 from schemas.study import Study
 from schemas.table import Table
 from tasks.archive import Archive, open_archive
 from tasks.cells import Cells, no_cells, read_cells
 from tasks.text import read_bytes
+from tasks.timpasslib import find_files, read_table
 from tasks.validation import validate_table
 
 
 @dataclass(frozen=True, eq=False)
 class InputFile:
-    """`role` is 'gtfs' for a file of the feed, and otherwise the name of our own table."""
+    """`role` is 'gtfs' for a file of the feed, and otherwise the name of its table."""
 
     role: str
     name: str
@@ -55,14 +57,17 @@ def read_inputs(study: Study) -> Inputs:
     findings = Findings()
     archive, files = None, []
     try:
-        archive = open_archive(study.timetable.gtfs)
-        files = read_feed_files(archive, study.encoding, findings)
+        if study.timetable.gtfs:
+            archive = open_archive(study.timetable.gtfs)
+            files = read_feed_files(archive, study.encoding, findings)
+        elif study.timetable.periodic:
+            files = read_instance_files(study.timetable.periodic, study.encoding, findings)
     except InputError as error:
         findings.items += error.findings
     known = {
         name
         for file in files
-        if file.cells and file.cells.table is gtfs.STOPS
+        if file.cells and file.cells.table in (gtfs.STOPS, timpasslib.EVENTS)
         for name in file.cells.rows["stop_id"].drop_nulls()
     }
     for table, path in own_tables(study):
@@ -92,6 +97,21 @@ def read_feed_files(archive: Archive, encoding: str | None, findings: Findings) 
     return [InputFile("gtfs", name, content, cells.get(name)) for name, content in archive.files.items()]
 
 
+def read_instance_files(folder: Path, encoding: str | None, findings: Findings) -> list[InputFile]:
+    found, files = find_files(folder), []
+    for name, table in timpasslib.FILES.items():
+        try:
+            if path := found.get(name.lower()):
+                content = read_bytes(path)
+                cells = read_table(content, path.name, table, findings, encoding)
+                files.append(InputFile(table.name, path.name, content, cells))
+            else:
+                findings.error(f"the instance has no {name}.", folder.name)
+        except InputError as error:
+            findings.items += error.findings
+    return files
+
+
 def validate_feed(cells: dict[str, Cells], findings: Findings) -> Feed:
     tables = (cells.get(t.name) or no_cells(f"{t.name}.txt", t) for t in (*gtfs.REQUIRED, *gtfs.OPTIONAL))
     return Feed(**{found.table.name: validate_table(found, findings) for found in tables})
@@ -99,17 +119,34 @@ def validate_feed(cells: dict[str, Cells], findings: Findings) -> Feed:
 
 def validate_inputs(read: Inputs) -> Problem:
     """Raises `InputError` with every fault: those of each table, and those between the tables that could be read."""
-    findings, cells = Findings(list(read.findings)), read.cells
+    findings = Findings([*read.study.unsuited_methods(), *read.findings])
+    try:
+        return _of_instance(read, findings) if read.study.timetable.periodic else _of_feed(read, findings)
+    except RailregenError as error:
+        # A fault that stops the reading must not hide those found before it.
+        raise type(error)(list(dict.fromkeys([*findings.items, *error.findings]))) from None
+
+
+def _own(cells: dict[str, Cells], findings: Findings) -> Tables:
+    return Tables(**{t.name: validate_table(cells[t.name], findings) for t in inputs.OWN if t.name in cells})
+
+
+def _of_instance(read: Inputs, findings: Findings) -> Problem:
+    cells = read.cells
+    given = [validate_table(cells[table.name], findings) for table in timpasslib.FILES.values() if table.name in cells]
+    tables = _own(cells, findings)
+    if len(given) < len(timpasslib.FILES):
+        raise InputError(findings.items)
+    return build_periodic_problem(read.study, InstanceTables(*given), tables, findings)
+
+
+def _of_feed(read: Inputs, findings: Findings) -> Problem:
+    cells = read.cells
     unread = {file.name for file in read.files if file.role == "gtfs" and not file.cells}
-    feed = validate_feed(cells, findings)
-    tables = {table.name: validate_table(cells[table.name], findings) for table in inputs.OWN if table.name in cells}
+    feed, tables = validate_feed(cells, findings), _own(cells, findings)
     feed_is_whole = all(table.name in cells for table in gtfs.REQUIRED) and not any(
         f.file in unread for f in read.findings
     )
     if not feed_is_whole:
         raise InputError(findings.items)
-    try:
-        return build_problem(read.study, feed, Tables(**tables), findings)
-    except RailregenError as error:
-        # A fault that stops the reading must not hide those found before it.
-        raise type(error)(list(dict.fromkeys([*findings.items, *error.findings]))) from None
+    return build_problem(read.study, feed, tables, findings)

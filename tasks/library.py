@@ -8,14 +8,19 @@ from typing import Any
 
 from railregen.arrays import Ints
 from railregen.job import Result
-from railregen.problem import Problem
+from railregen.periodic.instance import Instance
+from railregen.periodic.pattern import Pattern
+from railregen.problem import Problem, verify
+from railregen.verifier import Words
+from schemas.findings import Finding
 from tasks.archive import open_archive
 from tasks.inputs import Inputs, read_inputs, validate_inputs
 from tasks.outputs import check_out, verified_export, write_outputs
 from tasks.overrides import overridden
-from tasks.read_timetable import read_times
+from tasks.read_timetable import problem_as_read
 from tasks.run import Run, all_findings, summarise
 from tasks.study_file import read_study
+from tasks.timpasslib import instance_as_read, timetable_file
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,9 +30,22 @@ class Loaded:
     inputs: Inputs = field(repr=False)
     problem: Problem
 
-    def times_in(self, gtfs: str | PathLike[str]) -> Ints:
-        """The times that another feed gives the same trips, for `evaluate` and `verify`."""
-        return read_times(self.problem, open_archive(Path(gtfs)))
+    def times_in(self, timetable: str | PathLike[str]) -> Ints:
+        """The times that another feed, or another Timetable.csv, gives the same trips, for `evaluate` and `verify`."""
+        return self.judged(timetable)[0]
+
+    def judged(self, timetable: str | PathLike[str]) -> tuple[Ints, list[Finding]]:
+        """Another timetable's times, and every rule that it breaks, each at its line in that timetable."""
+        problem, source, path = self.problem, self.problem.source, Path(timetable)
+        if isinstance(source, Instance):
+            as_read, times = instance_as_read(problem, source, *timetable_file(path))
+        else:
+            as_read, times = problem_as_read(source.day if source else problem, open_archive(path))
+        broken = verify(as_read, times)
+        if isinstance(source, Pattern):
+            file = as_read.service.feed.stop_times.file
+            return times[source.own], broken + source.out_of_step(times, Words(as_read.calls), file)
+        return times, broken
 
 
 def load(study_file: str | PathLike[str], **changes: Mapping[str, Any]) -> Loaded:
@@ -42,5 +60,5 @@ def save(loaded: Loaded, result: Result, out: str | PathLike[str]) -> dict[str, 
     export = verified_export(loaded.inputs, result.problem, result.times)
     run = Run(result.problem.study, seconds={stage.method: stage.seconds for stage in result.stages[1:]})
     summary = summarise(run, result, all_findings(result, export.findings))
-    write_outputs(Path(out), export.zipped, result.changes(), summary)
+    write_outputs(Path(out), export, result.changes(), summary)
     return summary

@@ -15,14 +15,18 @@ from pydantic import BaseModel
 
 from railregen.arrays import Ints
 from railregen.other_dates import check_other_dates
+from railregen.periodic.instance import Instance
 from railregen.problem import Problem, verify
+from schemas import timpasslib
 from schemas.findings import Finding, RailregenError, RulesError, fault
-from schemas.study import SettingsFile
+from schemas.keys import SettingsFile
+from schemas.study import Study
 from tasks.archive import unzip
 from tasks.export_feed import export_feed
 from tasks.inputs import Inputs
 from tasks.read_timetable import read_times
 from tasks.spreadsheet import write_csv
+from tasks.timpasslib import TIMETABLE, instance_as_read, written_timetable
 
 FEED, CHANGES, SUMMARY = "gtfs.zip", "changes.csv", "summary.json"
 FILES = (FEED, CHANGES, SUMMARY)
@@ -30,8 +34,15 @@ FILES = (FEED, CHANGES, SUMMARY)
 
 @dataclass(frozen=True)
 class Export:
-    zipped: bytes = field(repr=False)
+    """The new timetable, in the form in which the study's came."""
+
+    name: str
+    content: bytes = field(repr=False)
     findings: list[Finding]
+
+
+def files_of(study: Study) -> tuple[str, ...]:
+    return tuple(TIMETABLE if name == FEED and study.timetable.periodic else name for name in FILES)
 
 
 def default_out(study: SettingsFile) -> Path:
@@ -52,21 +63,35 @@ def check_out(out: Path, study: SettingsFile) -> None:
 
 
 def verified_export(inputs: Inputs, problem: Problem, times: Ints) -> Export:
-    """The zip is read back as anybody's feed would be, and those are the times that must obey the rules."""
+    """The file is read back as anybody's would be, and those are the times that must obey the rules.
+
+    A pattern is rolled out, and must obey the rules of its whole day.
+    """
+    problem, times = problem.as_exported(times)
+    if isinstance(problem.source, Instance):
+        file = next(file for file in inputs.files if file.role == timpasslib.TIMETABLE.name)
+        content = written_timetable(file.content, inputs.cells[file.role], problem, problem.source, times)
+        _check_exported(problem, instance_as_read(problem, problem.source, content, TIMETABLE)[1], times)
+        return Export(TIMETABLE, content, [])
     zipped = export_feed(inputs, problem, times).zipped()
-    exported = read_times(problem, unzip(zipped, FEED))
+    _check_exported(problem, read_times(problem, unzip(zipped, FEED)), times)
+    return Export(FEED, zipped, check_other_dates(problem, times))
+
+
+def _check_exported(problem: Problem, exported: Ints, times: Ints) -> None:
     if broken := verify(problem, exported):
         raise RulesError([Finding("error", "The exported timetable breaks rules, and was discarded."), *broken])
     if (exported != times).any():
         raise RailregenError("The exported times are not those that were evaluated, so nothing was written.")
-    return Export(zipped, check_other_dates(problem, exported))
 
 
-def write_outputs(out: Path, feed: bytes, changes: pl.DataFrame, summary: Mapping[str, Any]) -> None:
+def write_outputs(out: Path, timetable: Export, changes: pl.DataFrame, summary: Mapping[str, Any]) -> None:
     text = io.StringIO()
     write_csv(text, changes.columns, changes.iter_rows())
     as_json = json.dumps(summary, indent=2, ensure_ascii=False) + "\n"
-    write_together(out, {FEED: feed, CHANGES: text.getvalue().encode(), SUMMARY: as_json.encode()})
+    write_together(
+        out, {timetable.name: timetable.content, CHANGES: text.getvalue().encode(), SUMMARY: as_json.encode()}
+    )
 
 
 def write_together(folder: Path, files: Mapping[str, bytes]) -> None:

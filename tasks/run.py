@@ -101,7 +101,8 @@ def summarise(run: Run, result: Result, findings: Sequence[Finding]) -> dict[str
     return {
         "run_id": run.run_id,
         "study": run.study.name,
-        "service_date": str(result.problem.date),
+        "service_date": result.problem.service_date and str(result.problem.service_date),
+        "period_s": result.problem.period_s or None,
         "trips": calls["trip"].n_unique(),
         "methods": [stage.method for stage in result.stages[1:]],
         "seed": run.study.optimize.seed,
@@ -110,6 +111,7 @@ def summarise(run: Run, result: Result, findings: Sequence[Finding]) -> dict[str
         "saving_pct": result.saving_pct,
         "before": result.before.as_dict(),
         "after": result.after.as_dict(),
+        **({"whole_day": {k: v.as_dict() for k, v in result.whole_day.items()}} if result.whole_day else {}),
         "stages": [
             {
                 "method": stage.method,

@@ -76,7 +76,7 @@ def ingest(run: Run) -> Inputs:
 @step
 def validate(run: Run, inputs: Inputs) -> Problem:
     problem = validate_inputs(inputs)
-    run.service_date = problem.date
+    run.service_date = problem.service_date
     return problem
 
 
@@ -128,7 +128,7 @@ def publish(
 
 @step
 def export(run: Run, out: Path, feed: Export, problem: Problem, times: Ints, summary: Mapping[str, Any]) -> None:
-    outputs.write_outputs(out, feed.zipped, job.changes(problem, times), summary)
+    outputs.write_outputs(out, feed, job.changes(problem, times), summary)
 
 
 def stored_times(problem: Problem, stored: StoredRun) -> Ints:

@@ -6,34 +6,34 @@ from pathlib import Path
 import railregen
 from flows.commands.printing import LABELS, doubts, number, print_doubts, print_table
 from schemas.findings import Finding, InputError, RulesError, describe
-from tasks.archive import open_archive
 from tasks.library import load
-from tasks.read_timetable import problem_as_read
 
 
 def check(study: Path, timetable: Path | None) -> int:
     """The faults are this command's result, so they go to standard output, all of them."""
     try:
-        problem = load(study).problem
+        loaded = load(study)
+        problem = loaded.problem
         print_doubts(*doubts(problem.findings))
         if timetable is None:
             _ = problem.start
-        elif broken := railregen.verify(*problem_as_read(problem, open_archive(timetable))):
+        elif broken := loaded.judged(timetable)[1]:
             raise RulesError(broken)
     except (InputError, RulesError) as error:
         _print_errors(error.findings)
         return error.exit_status
-    trips = f"{problem.calls.filter('studied')['trip'].n_unique():,} trips on {problem.date}"
+    when = f"in a period of {problem.period_s:,} s" if problem.period_s else f"on {problem.date}"
+    trips = f"{problem.calls.filter('studied')['trip'].n_unique():,} trips {when}"
     print(f"{timetable} keeps every rule: {trips}." if timetable else f"The inputs have no faults: {trips}.")
     return 0
 
 
 def evaluate(study: Path, timetable: Path | None, as_json: bool) -> None:
     loaded = load(study)
-    times = loaded.times_in(timetable) if timetable else loaded.problem.original
+    times, broken = loaded.judged(timetable) if timetable else (loaded.problem.original, [])
     evaluation = railregen.evaluate(loaded.problem, times)
     findings = [*loaded.problem.findings, *evaluation.findings]
-    if timetable and (broken := railregen.verify(loaded.problem, times)):
+    if broken:
         message = f"This timetable breaks {len(broken):,} of the study's bounds; `railregen check` lists them."
         findings.append(Finding("warning", message))
     print_doubts(*doubts(findings))

@@ -1,12 +1,13 @@
 """`railregen run` and `railregen demo`."""
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from flows.commands.printing import LABELS, change, number, print_doubts, print_table
 from flows.server import prefect_server
+from schemas.findings import InputError
 from tasks import progress
 from tasks.overrides import overridden
 from tasks.study_file import read_study
@@ -18,18 +19,20 @@ HEADLINE = ("net_kwh", "traction_kwh", "regen_used_kwh", "jittered_net_kwh", "pe
 def run(study: Path, out: str | None, warehouse: str | None, force: bool, **options: Any) -> None:
     # A mistyped key or flag is refused before the server is started for it.
     checked = overridden(read_study(study), {"optimize": options})
+    if unsuited := checked.unsuited_methods():
+        raise InputError(unsuited)
     print(f"Running {checked.name}", file=sys.stderr, flush=True)
     with prefect_server() as wait_for_server:
         with progress.step("start"):
             from flows.optimize import optimize_study
-            from tasks.outputs import FILES, default_out
+            from tasks.outputs import default_out, files_of
 
             wait_for_server()
         summary = optimize_study(str(study), out=out, warehouse=warehouse, force=force, **options)
     print_doubts(summary["assumptions"], summary["warnings"])
     _print_summary(summary)
     folder = Path(out) if out else default_out(checked)
-    print("", *(folder / name for name in FILES), warehouse_path(warehouse), sep="\n")
+    print("", *(folder / name for name in files_of(checked)), warehouse_path(warehouse), sep="\n")
 
 
 def demo(folder: Path, example: str, **flags: Any) -> None:
@@ -42,9 +45,18 @@ def demo(folder: Path, example: str, **flags: Any) -> None:
 
 def _print_summary(summary: Mapping[str, Any]) -> None:
     before, after = summary["before"], summary["after"]
-    print(f"\n{summary['study']}, {summary['service_date']}: {summary['trips']:,} trips, every rule kept")
+    period = summary["period_s"] and f"one period of {summary['period_s']:,} s"
+    what = ", ".join(filter(None, (summary["study"], summary["service_date"], period)))
+    print(f"\n{what}: {summary['trips']:,} trips, every rule kept")
     if summary["reused"]:
         print(f"Nothing has changed since run {summary['run_id']}, so this is its result; --force optimises anew.")
     print()
-    rows = ([LABELS[k], number(before[k]), number(after[k]), change(before[k], after[k])] for k in HEADLINE)
+    _print_kpis(before, after, (*HEADLINE, "overlap_s") if period else HEADLINE)
+    if day := summary.get("whole_day"):
+        print("\nThe whole day, with the pattern rolled out:\n")
+        _print_kpis(day["before"], day["after"], HEADLINE)
+
+
+def _print_kpis(before: Mapping[str, float], after: Mapping[str, float], names: Sequence[str]) -> None:
+    rows = ([LABELS[k], number(before[k]), number(after[k]), change(before[k], after[k])] for k in names)
     print_table(["", "before", "after", "change"], rows)

@@ -84,7 +84,7 @@ def build_network(
     offset_s, findings = grid_offsets(day, rows), Findings()
     report_off_grid(day, offset_s, findings)
     report_single_track(day, findings)
-    choices = _choices(runs.clear() if interpolate else runs, library)
+    choices = listed_choices(runs.clear() if interpolate else runs, library)
     return Network(rows, choices, day.rules.grid_s, offset_s, tuple(findings.items))
 
 
@@ -103,16 +103,19 @@ def _tie_days(rows: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFrame:
 
 def with_margins(rows: pl.DataFrame, margins: Margins) -> pl.DataFrame:
     """An uncertain bound holds at its tightest end. A time that is fixed has no bounds to be unsure of."""
-    for key, (above_s, below_s) in margins:
+    is_open_run = (pl.col("kind") == "run") & (pl.col("least_s") < pl.col("most_s"))
+    allowance_s = (pl.col("least_s") * margins.run_pct / 100).round(6).ceil().cast(pl.Int64)
+    rows = rows.with_columns(allowance_s=is_open_run * allowance_s)
+    for key, (above_s, below_s) in margins.model_dump(exclude={"run_pct"}).items():
         applies = (pl.col("kind") == key.removesuffix("_s")) & (pl.col("least_s") < pl.col("most_s"))
         rows = rows.with_columns(
             least_s=pl.col("least_s") + applies * above_s,
             most_s=pl.col("most_s") - (applies & (pl.col("most_s") < UNBOUNDED)) * below_s,
         )
-    return rows
+    return rows.with_columns(least_s=pl.col("least_s") + pl.col("allowance_s")).drop("allowance_s")
 
 
-def _choices(runs: pl.DataFrame, library: Library) -> pl.DataFrame:
+def listed_choices(runs: pl.DataFrame, library: Library) -> pl.DataFrame:
     """The listed run times and the run's own, wherever these leave a gap."""
     listed_s = pl.Series([source.listed_s for source in library.sources], dtype=pl.List(pl.Int64))
     runs = runs.filter(~pl.col("is_simulated"), pl.col("from_event") != pl.col("to_event"))

@@ -152,6 +152,42 @@ CREATE TABLE raw.substations (
     reversible VARCHAR
 );
 
+CREATE TABLE raw.periodic_config (
+    content_hash VARCHAR,
+    line BIGINT,
+    config_key VARCHAR,
+    value VARCHAR
+);
+
+CREATE TABLE raw.periodic_events (
+    content_hash VARCHAR,
+    line BIGINT,
+    event_id VARCHAR,
+    type VARCHAR,
+    stop_id VARCHAR,
+    line_id VARCHAR,
+    line_direction VARCHAR,
+    line_freq_repetition VARCHAR
+);
+
+CREATE TABLE raw.periodic_activities (
+    content_hash VARCHAR,
+    line BIGINT,
+    activity_index VARCHAR,
+    type VARCHAR,
+    from_event VARCHAR,
+    to_event VARCHAR,
+    lower_bound VARCHAR,
+    upper_bound VARCHAR
+);
+
+CREATE TABLE raw.periodic_timetable (
+    content_hash VARCHAR,
+    line BIGINT,
+    event_id VARCHAR,
+    time VARCHAR
+);
+
 CREATE TABLE core.format (
     version BIGINT,
     applied_at TIMESTAMP
@@ -204,6 +240,10 @@ CREATE TABLE core.stages (
     unserved_kwh DOUBLE,
     min_voltage_v DOUBLE,
     max_voltage_v DOUBLE,
+    energy_cost DOUBLE,
+    demand_cost DOUBLE,
+    cost DOUBLE,
+    co2_kg DOUBLE,
     predicted_net_kwh DOUBLE,
     predicted VARCHAR
 );

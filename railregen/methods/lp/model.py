@@ -41,7 +41,7 @@ def add_hypograph(model: Any, objective: Objective, times: Ints, pairs: Ints) ->
     partners, expressions = _runs_of(objective, pairs), {}
     for end, start in product(ENDS, STARTS):
         ending, starting = ((objective.accelerating if edge < 2 else objective.braking)[pairs] for edge in (end, start))
-        now_s = phases[ending, end] - phases[starting, start]
+        now_s = phases[ending, end] - phases[starting, start] + objective.lag_s[pairs] * (end // 2 - start // 2)
         late, early = objective.phase_slope[ending, end], objective.phase_slope[starting, start]
         # A phase's edge moves with the run's departure, and by its slope with the run time.
         weights = np.column_stack([late - 1, -late, 1 - early, early]).tolist()

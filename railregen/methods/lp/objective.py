@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from railregen.arrays import Floats, Ints
-from railregen.evaluator import meeting_phases, signed_overlap
+from railregen.evaluator import meetings, signed_overlap
 from railregen.fits import PHASES
 from railregen.problem import Problem
 from railregen.runs import moving_s, starts_s
@@ -23,6 +23,7 @@ class Objective:
         self.phase_slope, self.phase_intercept = lines[:, 0, segment].T, lines[:, 1, segment].T
         pairs = self._partners(problem, start)
         self.accelerating, self.braking = pairs["accelerating"].to_numpy(), pairs["braking"].to_numpy()
+        self.lag_s = pairs["lag_s"].to_numpy()
         self.transfer_slope, self.transfer_intercept = pairs["slope"].to_numpy(), pairs["intercept"].to_numpy()
 
     def phases(self, times: Ints) -> Floats:
@@ -33,7 +34,7 @@ class Objective:
     def predict(self, times: Ints) -> dict[str, float]:
         """`objective_kwh` charges for partners that stay apart, as the model does; the rest is the paper's estimate."""
         traction_kwh = float((self.traction_slope * moving_s(self.runs, times) + self.traction_intercept).sum())
-        overlap_s = signed_overlap(self.phases(times), self.accelerating, self.braking)
+        overlap_s = signed_overlap(self.phases(times), self.accelerating, self.braking, self.lag_s)
         transfer_kwh = self.transfer_slope * overlap_s + self.transfer_intercept
         reused_kwh = float(transfer_kwh.clip(0).sum())
         return {
@@ -46,20 +47,22 @@ class Objective:
     def _partners(self, problem: Problem, start: Ints) -> pl.DataFrame:
         """Phases of different trips within the radius in a section: all of them, or one each, nearest first."""
         options, phases, segment = problem.study.optimize, self.phases(start), self.runs["segment"]
-        accelerating, braking = meeting_phases(self.runs, phases, options.lp_radius_s)
+        accelerating, braking, lag_s = meetings(problem, phases, options.lp_radius_s)
         trip = problem.calls["trip"].to_numpy()[self.from_event // 2]
         pairs = (
             pl.DataFrame(
                 {
                     "accelerating": accelerating,
                     "braking": braking,
-                    "overlap_s": signed_overlap(phases, accelerating, braking),
+                    "overlap_s": signed_overlap(phases, accelerating, braking, lag_s),
+                    "lag_s": lag_s,
                 }
             )
             .with_columns(segment=segment.gather(accelerating), partner=segment.gather(braking))
-            .filter(pl.Series(trip[accelerating] != trip[braking]))
+            .filter(pl.Series((trip[accelerating] != trip[braking]) | (lag_s != 0)))
             .join(problem.fits.transfers.filter(pl.col("slope") > 0), on=["segment", "partner"])
-            .sort(-pl.col("overlap_s").round(6), "accelerating", "braking")
+            .sort(-pl.col("overlap_s").round(6), "accelerating", "braking", "lag_s")
+            .unique(["accelerating", "braking"], keep="first", maintain_order=True)
         )
         if options.lp_partners == "all":
             return pairs
