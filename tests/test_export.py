@@ -102,13 +102,18 @@ def test_only_the_changed_time_differs(tmp_path, spell):
     times = problem.original.copy()
     times[made.event(problem, "T1", "B")] += 13
     expected = inputs.archive.files | {"stop_times.txt": spell(PLAIN.replace("06:01:50", "06:02:03"))}
-    assert list(export_feed(inputs, problem, times).files.items()) == list(expected.items())
+    exported = export_feed(inputs, problem, times)
+    assert list(exported.files.items()) == list(expected.items())
+    assert read_times(problem, exported).tolist() == times.tolist()
 
 
-@pytest.mark.parametrize("spell", SPELLINGS.values(), ids=SPELLINGS)
-def test_changed_and_new_trips_read_back(tmp_path, spell):
+ENDINGS = ("utf-16 with a mark", "cr", "no last line end", "end-of-file mark", "all quoted", "a cell of two lines")
+
+
+@pytest.mark.parametrize("spelling", ENDINGS)
+def test_new_trips_read_back(tmp_path, spelling):
     frequencies = [{"trip_id": "T2", **EVERY_FIVE_MINUTES}]
-    inputs, problem = study_of(tmp_path, stop_times=spell(PLAIN), frequencies=frequencies)
+    inputs, problem = study_of(tmp_path, stop_times=SPELLINGS[spelling](PLAIN), frequencies=frequencies)
     times = shaken(problem)
     exported = unzip(export_feed(inputs, problem, times).zipped(), "gtfs.zip")
     assert read_times(problem, exported).tolist() == times.tolist()

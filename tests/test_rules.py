@@ -244,6 +244,13 @@ class TestClock:
         [warning] = problem.network.findings
         assert str(warning).startswith("stop_times.txt line 2: 4 times stay off the grid of 5 s")
 
+    def test_a_time_that_several_rules_fix_together_stays_off_the_grid(self, build):
+        """The runs are as short as they can be, and the journey may not grow."""
+        trips = [trip("T", "A B", SIX + 1, 72)]
+        problem = build(trips, "[rules]\ngrid_s = 5")
+        assert (problem.start - SIX).tolist() == [0, 0, 72, 72]
+        assert "2 times stay off the grid" in problem.network.findings[0].message
+
 
 class TestMargins:
     def test_a_margin_narrows_both_ends(self, build):
@@ -253,6 +260,10 @@ class TestMargins:
         assert_limit(problem, "run", -4, "T", "B arrival")
         assert_limit(problem, "run", 4, "T", "B arrival")
         assert_limit(problem, "shift", 150, "T")
+
+    def test_a_margin_in_percent_of_the_least_run_time(self, build):
+        """2% of 75 s is rounded up to 2 s."""
+        assert_limit(build(ONE, WIDE + "[rules.margins]\nrun_pct = 2"), "run", -3, "T", "B arrival")
 
     def test_a_margin_can_rule_out_the_original(self, build):
         problem = build([*ONE, trip("U", "C B A", SIX + 190 + 125)], "[rules.margins]\nturnaround_s = 8")
@@ -359,7 +370,7 @@ class TestSharedTrack:
     def test_an_express_and_a_local_share_a_platform(self, build):
         """They share no segment. The local is at C from 06:03:10 to 06:03:40; the express arrives at 06:04:45."""
         trips = [trip("local", "A B C D E", SIX), trip("express", "A C E", SIX + 205)]
-        assert_limit(build(trips, WIDE + "min_headway_s = 0"), "platform", 25, "local", "A arrival")
+        assert_limit(build(trips, WIDE + "min_headway_s = 0"), "platform", 25, "local")
         assert_limit(build(trips, WIDE), "platform", 5, "local")
 
     def test_branches_that_merge_keep_a_headway_into_the_platform(self, build):
@@ -373,6 +384,14 @@ class TestSharedTrack:
     def test_a_stop_for_both_directions_or_for_two_lines_is_not_one_platform(self, build):
         trips = [*ONE, trip("back", "C B A", SIX + 50), trip("X", "D B E", SIX + 100, route_id="Q")]
         assert "platform" not in kinds(build(trips))
+
+    def test_lines_that_only_meet_again_far_away_share_no_platform(self, build):
+        trips = [trip("T", "A B C F", SIX), trip("X", "D B E F", SIX + 100, route_id="Q")]
+        assert "platform" not in kinds(build(trips))
+
+    def test_an_express_of_another_route_shares_the_platform(self, build):
+        trips = [trip("local", "A B C D E", SIX), trip("express", "A C E", SIX + 205, route_id="Q")]
+        assert_limit(build(trips, WIDE), "platform", 5, "local")
 
     def test_a_terminal_platform_is_left_before_the_next_train_comes(self, build):
         trips = [

@@ -53,8 +53,8 @@ class Twin:
                 self.stops[trip].append(row["stop_id"])
         self.simulated = defaultdict(set)
         with (study_file.parent / study["simulator"]["power"]).open() as file:
-            for row in csv.DictReader(file):
-                self.simulated[row["from_stop_id"], row["to_stop_id"]].add(int(row["run_time_s"]))
+            for start, end, run_time_s in {tuple(line.split(",")[:3]) for line in file.readlines()[1:]}:
+                self.simulated[start, end].add(int(run_time_s))
         self.bounds = {*self.within_trips(), *self.between_runs(), *self.turnarounds(), *self.shifts()}
 
     def bound(self, kind, start, end, window=(-inf, inf), floor=-inf, ceiling=inf):

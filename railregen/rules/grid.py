@@ -9,20 +9,22 @@ from schemas.findings import Findings
 
 
 def grid_offsets(day: Day, rows: pl.DataFrame) -> Ints:
-    """0, but for events that a rule holds at their original time from the clock or from one another.
+    """0, but for events that the rules hold at their original time from the clock or from one another.
 
-    Of each group that is tied together so, the clock or else the first departure is on the grid.
+    They are those on a cycle of bounds that the original just meets. Of each such group, the clock or else the first
+    departure is on the grid.
     """
     if day.rules.grid_s == 1:
         return np.zeros_like(day.times)
     from scipy.sparse import coo_array, csgraph
 
     times = with_midnight(day.times)
-    fixed = rows.filter(pl.col("least_s") == pl.col("most_s"))
-    start, end = (fixed[name].to_numpy() % len(times) for name in ("from_event", "to_event"))
-    as_was = times[end] - times[start] == (fixed["least_s"] - fixed["offset_s"]).to_numpy()
-    ties = coo_array((np.ones(as_was.sum()), (start[as_was], end[as_was])), (len(times), len(times)))
-    group = csgraph.connected_components(ties, directed=False)[1]
+    start, end = (rows[name].to_numpy() % len(times) for name in ("from_event", "to_event"))
+    was = times[end] - times[start] + rows["offset_s"].to_numpy()
+    at_most, at_least = was == rows["most_s"].to_numpy(), was == rows["least_s"].to_numpy()
+    tail, head = np.append(start[at_most], end[at_least]), np.append(end[at_most], start[at_least])
+    tight = coo_array((np.ones(len(tail)), (tail, head)), (len(times), len(times)))
+    group = csgraph.connected_components(tight, connection="strong")[1]
     events = np.arange(len(day.times))
     preferred = np.concatenate([[len(events)], events[1::2], events[::2]])
     anchor = preferred[np.unique(group[preferred], return_index=True)[1]]
@@ -34,7 +36,7 @@ def report_off_grid(day: Day, offset_s: Ints, findings: Findings) -> None:
     if len(off):
         call = day.calls.row(int(off[0]) // 2, named=True)
         findings.warn(
-            f"{len(off):,} times stay off the grid of {day.rules.grid_s} s, since a lock or a fixed duration holds "
+            f"{len(off):,} times stay off the grid of {day.rules.grid_s} s, since other rules hold "
             f"them there; the first is that of trip {call['trip_id']} at {call['stop_id']}.",
             day.feed.stop_times.file,
             call["line"],

@@ -1,6 +1,8 @@
 """Rules that keep trains apart on the same track."""
 
 from collections import defaultdict
+from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -64,8 +66,10 @@ def platform_rules(day: Day, turns: pl.DataFrame, hidden_s: Ints) -> pl.DataFram
     calls = _with_platforms(day.calls.filter("on_rails"))
     first, second = successive(calls, ("platform",), ("departure_s", "arrival_s", "trip_id"))
     # A train that ends its trip and starts the next at one platform, or that is listed there twice, is not two trains.
-    next_departure = first["arrival"].replace_strict(*turns.unique("from_event", keep="first"), default=-1)
-    are_two = (next_departure != second["departure"]) & (first["trip"] != second["trip"])
+    next_departure = turns.unique("from_event", keep="first")
+    are_two = first["trip"] != second["trip"]
+    for ends, starts in ((first, second), (second, first)):
+        are_two &= ends["arrival"].replace_strict(*next_departure, default=-1) != starts["departure"]
     first, second = first.filter(are_two), second.filter(are_two)
     merge, split = (first[name] != second[name] for name in ("last_stop_id", "next_stop_id"))
     apart = merge.fill_null(True) & split.fill_null(True)
@@ -76,26 +80,42 @@ def platform_rules(day: Day, turns: pl.DataFrame, hidden_s: Ints) -> pl.DataFram
     return stack(parts)
 
 
-def _with_platforms(calls: pl.DataFrame) -> pl.DataFrame:
-    """Number the platforms: a stop may stand for both directions, or for several lines of an interchange.
+class Visit(NamedTuple):
+    """The call at `position` of a stopping pattern, with the stations on either side of it, nearest first."""
 
-    Two stopping patterns use one platform of a stop if they head the same way: they have another station in common
-    on the same side of it. Where the feed has several stops for the station, and no two trains run through this stop in
-    opposite directions, the stop is one platform.
-    """
-    patterns = calls.group_by("trip", maintain_order=True).agg("stop_id", "station")
-    patterns = patterns.with_columns(pattern=pl.col("stop_id").list.join("\0").rank("dense"))
-    visits: dict[str, list[tuple[int, int, list[str], list[str]]]] = defaultdict(list)
-    for pattern, stops, stations in (
-        patterns.unique("pattern").sort("pattern").select("pattern", "stop_id", "station").rows()
-    ):
+    pattern: int
+    position: int
+    route: str
+    behind: list[str]
+    ahead: list[str]
+
+    def heads_against(self, other: "Visit") -> bool:
+        return any(
+            ours and ours[:1] == theirs[:1] for ours, theirs in ((self.behind, other.ahead), (self.ahead, other.behind))
+        )
+
+    def heads_with(self, other: "Visit") -> bool:
+        """Two lines of a network may well meet again far away, so that shows nothing unless they are one route."""
+        sides = ((self.behind, other.behind), (self.ahead, other.ahead))
+        if self.route == other.route:
+            return any(set(ours) & set(theirs) for ours, theirs in sides)
+        return any(ours[0] in theirs or theirs[0] in ours for ours, theirs in sides if ours and theirs)
+
+
+def _with_platforms(calls: pl.DataFrame) -> pl.DataFrame:
+    """Number the platforms: a stop may stand for both directions, or for several lines of an interchange."""
+    patterns = calls.group_by("trip", maintain_order=True).agg("stop_id", "station", pl.col("route_id").first())
+    patterns = patterns.with_columns(pattern=pl.concat_list("route_id", "stop_id").list.join("\0").rank("dense"))
+    visits: dict[str, list[Visit]] = defaultdict(list)
+    distinct = patterns.unique("pattern").sort("pattern")
+    for pattern, route, stops, stations in distinct.select("pattern", "route_id", "stop_id", "station").rows():
         for index, stop in enumerate(stops):
-            visits[stop].append((pattern, index, stations[:index][::-1], stations[index + 1 :]))
+            visits[stop].append(Visit(pattern, index, route, stations[:index][::-1], stations[index + 1 :]))
     divided = set(calls.filter(pl.col("stop_id").n_unique().over("station") > 1)["stop_id"])
     numbered = [
-        (pattern, index, f"{stop}/{side}")
-        for stop, uses in visits.items()
-        for (pattern, index, _, _), side in zip(uses, _sides([use[2:] for use in uses], stop in divided), strict=True)
+        (visit.pattern, visit.position, f"{stop}/{side}")
+        for stop, alike in visits.items()
+        for visit, side in zip(alike, _sides(alike, stop in divided), strict=True)
     ]
     platforms = pl.DataFrame(numbered, {"pattern": pl.UInt32, "index": pl.Int64, "platform": pl.String}, orient="row")
     return (
@@ -109,20 +129,17 @@ def _with_platforms(calls: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _sides(uses: list[tuple[list[str], list[str]]], is_divided: bool) -> list[int]:
-    """A platform number for each (stations behind, stations ahead), both nearest first."""
-    sets = [(set(behind), set(ahead)) for behind, ahead in uses]
-    side = list(range(len(uses)))
-    any_against = False
-    for one, (behind, ahead) in enumerate(uses):
-        for other, (other_behind, other_ahead) in enumerate(uses[:one]):
-            against = (behind and behind[:1] == other_ahead[:1]) or (ahead and ahead[:1] == other_behind[:1])
-            any_against |= bool(against and behind and ahead and other_behind and other_ahead)
-            if (
-                not against
-                and side[one] != side[other]
-                and any(a & b for a, b in zip(sets[one], sets[other], strict=True))
-            ):
-                old, new = side[one], side[other]
-                side = [new if number == old else number for number in side]
-    return [0] * len(uses) if is_divided and not any_against else side
+def _sides(visits: list[Visit], is_divided: bool) -> list[int]:
+    """A platform number for each visit of a stop: the same for those that head the same way.
+
+    Where the feed has several stops for the station, and no two trains run through this one in opposite directions,
+    the stop is one platform.
+    """
+    through = [visit for visit in visits if visit.behind and visit.ahead]
+    if is_divided and not any(one.heads_against(other) for one, other in combinations(through, 2)):
+        return [0] * len(visits)
+    side = list(range(len(visits)))
+    for (i, one), (j, other) in combinations(enumerate(visits), 2):
+        if side[i] != side[j] and one.heads_with(other) and not one.heads_against(other):
+            side = [side[i] if number == side[j] else number for number in side]
+    return side
