@@ -188,7 +188,8 @@ def _simulated(
     tracks.report_unused()
     where = some([f"{start} → {end}" for start, end, _ in sources])
     which = f"{len(sources):,} segments that {power.file} lacks ({where})" if power else "all segments"
-    train = "the study's train" if study.train.model_fields_set else "the metro preset"
+    is_preset = study.train.model_fields_set <= {"preset"}
+    train = f"the {study.train.preset or 'metro'} preset" if is_preset else "the study's train"
     level = f", on level track for {len(tracks.level):,} of them" if track else ", on level track"
     findings.assume(f"The power curves of {which} are simulated, not measured: {train}{level if tracks.level else ''}.")
     return sources

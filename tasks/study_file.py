@@ -12,7 +12,8 @@ from pydantic_core import ErrorDetails
 
 from schemas import limits
 from schemas.findings import Finding, InputError, fault, suggest
-from schemas.study import SettingsFile, Study, nearest_line
+from schemas.keys import SettingsFile, nearest_line
+from schemas.study import Study
 from tasks.text import decode, read_bytes
 
 Key = tuple[str | int, ...]

@@ -75,10 +75,11 @@ def _whole(values: pl.Series) -> pl.Series:
 
 def _decimal_mark(cells: Cells, findings: Findings, unsure: list[pl.DataFrame]) -> str:
     """The mark that the file's numbers prove. 1.234 and 1,234 prove nothing: each can be a thousand or about one."""
-    numbers = _stacked(cells, [column for column in cells.table.columns if column.kind in ("number", "integer")])
+    columns = [column for column in cells.table.columns if column.kind in ("number", "integer")]
     point_is_usual = cells.layout.separator in (None, ",")
-    if point_is_usual and not numbers["text"].str.contains(",", literal=True).any():
+    if point_is_usual and not any(cells.rows[c.name].str.contains(",", literal=True).any() for c in columns):
         return "."
+    numbers = _stacked(cells, columns)
     point, comma = _number(numbers["text"], "."), _number(numbers["text"], ",")
     points, commas = (point.is_not_null() & comma.is_null()).sum(), (comma.is_not_null() & point.is_null()).sum()
     if points or commas:
@@ -101,12 +102,10 @@ def _clock(text: pl.Series) -> pl.Series:
     afternoon = (half.str.to_lowercase() == "p").cast(pl.Int64)
     hours = pl.when(half.is_null()).then(hours).when(hours.is_between(1, 12)).then(hours % 12 + 12 * afternoon)
     total = hours * 3600 + minutes.cast(pl.Int64) * 60 + seconds.cast(pl.Int64).fill_null(0)
-    return (
-        text.str.extract_groups(spelled)
-        .struct.unnest()
-        .select(pl.when(total <= limits.CLOCK_S).then(total))
-        .to_series()
-    )
+    # A day has far fewer seconds than a large feed has calls, so each spelling is read once.
+    distinct = text.drop_nulls().unique()
+    times_s = distinct.str.extract_groups(spelled).struct.unnest().select(pl.when(total <= limits.CLOCK_S).then(total))
+    return text.replace_strict(distinct, times_s.to_series(), default=None, return_dtype=pl.Int64)
 
 
 def _date(text: str, day_first: bool) -> dt.date | None:

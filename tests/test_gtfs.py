@@ -238,6 +238,11 @@ def test_a_bad_trip_is_named_and_skipped_only_on_request(tmp_path, fault):
     assert f"stop_times.txt {words}" in said(problem)
 
 
+def test_a_clock_that_starts_again_at_midnight_is_explained(tmp_path):
+    found = refusal(tmp_path, [trip("T", "A B", 86_390, 80 - 86_400)])
+    assert "line 3: trip T falls back to 00:01:10 at B: after midnight, times go on as 24:00:00" in found
+
+
 def test_a_call_with_a_mistyped_trip_is_never_skipped(tmp_path):
     found = refusal(tmp_path, toml="skip_bad_trips = true", edit=lambda rows: rows[1].update(trip_id="T7"))
     assert "stop_times.txt line 3: trip_id T7 is not in trips.txt" in found

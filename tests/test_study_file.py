@@ -56,5 +56,5 @@ def test_each_fault_is_named_at_its_line(tmp_path, more, words):
 
 def test_all_faults_come_at_once(tmp_path):
     with pytest.raises(InputError) as caught:
-        study_of(tmp_path, "[timetable]\ndate = 1\n[supply]\ntransfer_loss = 2\n")
-    assert [finding.line for finding in caught.value.findings] == [1, 2, 4]
+        study_of(tmp_path, "[timetable]\ngtfs = 1\ndate = 1\n[supply]\ntransfer_loss = 2\n")
+    assert [finding.line for finding in caught.value.findings] == [2, 3, 5]

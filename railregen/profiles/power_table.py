@@ -60,7 +60,7 @@ def _numbered_measurements(rows: pl.DataFrame, file: str, findings: Findings) ->
     if its times only fall back to a start, and otherwise sample by sample.
     """
     run = [*RUN, "measurement"]
-    if rows.select(pl.struct(*run, "time_s").is_duplicated().any()).item():
+    if rows.n_unique([*run, "time_s"]) < rows.height:
         time = pl.col("time_s")
         is_start, falls_back = time == time.min(), (time <= time.shift(1)).fill_null(True)
         rows = rows.with_columns(

@@ -5,6 +5,7 @@ import polars as pl
 from railregen.timetable.feed import Feed
 from railregen.timetable.stations import crow_m, stations
 from schemas import limits
+from schemas.clock import DAY_S
 from schemas.findings import fault
 
 IS_FIRST = (pl.col("trip_id") != pl.col("trip_id").shift(1)).fill_null(True)
@@ -79,6 +80,7 @@ def impossible(calls: pl.DataFrame) -> list[tuple[pl.DataFrame, str]]:
     """For each way in which a trip cannot be run as written: the calls that show it, and the words for it."""
     left_s = pl.col("departure_s").forward_fill().shift(1).over("trip_id")
     calls = calls.with_columns(run_s=pl.col("arrival_s") - left_s, dwell_s=pl.col("departure_s") - pl.col("arrival_s"))
+    wraps = pl.col("run_s") < limits.RUN_S - DAY_S
     ways = (
         (pl.col("is_first") & pl.col("is_last"), "trip {trip_id} has only this one call."),
         (
@@ -86,7 +88,11 @@ def impossible(calls: pl.DataFrame) -> list[tuple[pl.DataFrame, str]]:
             "trip {trip_id} has no time at {stop_id}, where it starts or ends.",
         ),
         (
-            pl.col("run_s") < 0,
+            wraps,
+            "trip {trip_id} falls back to {at} at {stop_id}: after midnight, times go on as 24:00:00 and later.",
+        ),
+        (
+            (pl.col("run_s") < 0) & ~wraps,
             "trip {trip_id} reaches {stop_id} at {at}, {early_s:,} s before it leaves the stop before.",
         ),
         (pl.col("dwell_s") < 0, "trip {trip_id} leaves {stop_id} {short_s:,} s before it arrives there at {at}."),
