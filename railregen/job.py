@@ -11,6 +11,7 @@ import polars as pl
 
 from railregen.arrays import Ints
 from railregen.evaluator import Evaluation, Kpis, evaluate
+from railregen.interrupt import stopping_on_interrupt
 from railregen.methods import check_solver, find_method
 from railregen.methods.shape import Budget
 from railregen.problem import Problem, verify
@@ -87,6 +88,8 @@ def chain(problem: Problem, original: Stage, solve: Callable[[Problem, str, Ints
     for done, method in enumerate(options.methods):
         stages.append(solve(problem, method, times, max(left_s, 0) / (len(options.methods) - done)))
         times, left_s = stages[-1].times, left_s - stages[-1].seconds
+        if stages[-1].status == "interrupted":
+            break
     return Result(problem, stages)
 
 
@@ -105,17 +108,21 @@ def solve_stage(
 ) -> Stage:
     solve = find_method(method)
     began = time.monotonic()
-    outcome = solve(problem, start, Budget(began + limit_s, progress, on_model))
+    with stopping_on_interrupt() as stop:
+        outcome = solve(problem, start, Budget(began + limit_s, progress, on_model, stop))
+    status = "interrupted" if stop.is_set() else outcome.status
     seconds = time.monotonic() - began
     if broken := verify(problem, outcome.times):
         raise RulesError([Finding("error", f"The result of {method} breaks rules, and was discarded."), *broken])
     notes = [Finding("warning", f"{method}: {note}") for note in outcome.notes]
-    if outcome.status == "time_limit":
+    if status == "interrupted":
+        notes.append(Finding("warning", f"{method} was interrupted, and gave its best timetable so far."))
+    elif status == "time_limit":
         message = f"{method} was stopped by the time limit, with its best timetable so far."
         notes.append(Finding("warning", message, remedy="A higher --time-limit may save more."))
     evaluation = evaluate(problem, outcome.times, name=f"the timetable of {method}")
     findings = [*notes, *evaluation.findings]
-    return Stage(method, outcome.status, seconds, outcome.times, evaluation, outcome.predicted, findings)
+    return Stage(method, status, seconds, outcome.times, evaluation, outcome.predicted, findings)
 
 
 def changes(problem: Problem, times: Ints) -> pl.DataFrame:

@@ -34,7 +34,15 @@ DC_ONLY = (
     Column("min_voltage_v", "number", "Lowest voltage at a train, V; DC power flow only"),
     Column("max_voltage_v", "number", "Highest voltage at a train, V; DC power flow only"),
 )
-KPIS = (*ENERGY, *PEAKS, *OVERLAP, JITTERED, *DC_ONLY)
+MONEY_AND_CARBON = (
+    Column("energy_cost", "number", "The supply at the tariff's prices, in its currency"),
+    Column(
+        "demand_cost", "number", "The day's share of the demand charge on its highest quarter hour, in that currency"
+    ),
+    Column("cost", "number", "Energy cost and demand cost, in the tariff's currency"),
+    Column("co2_kg", "number", "Carbon dioxide emitted for the supply, kg"),
+)
+KPIS = (*ENERGY, *PEAKS, *OVERLAP, JITTERED, *DC_ONLY, *MONEY_AND_CARBON)
 
 RUNS = Table(
     "runs",
@@ -74,7 +82,7 @@ STAGES = Table(
         RUN_ID,
         STAGE,
         Column("stage_number", "integer", "Order within the run; the original is 0"),
-        Column("status", "text", "given, optimal, finished or time_limit"),
+        Column("status", "text", "given, optimal, finished, time_limit or interrupted"),
         SECONDS,
         *KPIS,
         Column("predicted_net_kwh", "number", "The method's own estimate of net_kwh, kWh; no result"),

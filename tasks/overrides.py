@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from schemas.findings import Finding, InputError, suggest
-from schemas.study import SettingsFile
+from schemas.keys import SettingsFile
 from tasks.study_file import explain
 
 S = TypeVar("S", bound=SettingsFile)

@@ -42,7 +42,7 @@ def test_one_trips_step_is_as_good_as_brute_force(tmp_path, seed, weight):
         return total_kw.sum() + weight * ((total_kw - cap_kw).clip(0) ** 2).sum()
 
     search = Search(problem, problem.original)
-    search.aim(0, cap_kw, weight)
+    search.aim(peak=(cap_kw, weight))
     search.visit(np.array([problem.calls.filter(trip_id="ours")["trip"][0]]))
     costs = [cost(times) for times in every_timing_of_ours(problem)]
     assert min(costs) < max(costs)

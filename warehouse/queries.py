@@ -60,6 +60,7 @@ def stored_run(path: Path, input_hash: str | None) -> StoredRun | None:
     """The newest finished run with these inputs."""
     land_if_free(path)
     runs = "FROM core.runs WHERE input_hash = ? AND status = 'finished' AND command = 'run'"
+    runs += " AND run_id NOT IN (SELECT run_id FROM core.stages WHERE status = 'interrupted')"
     for run_id, summary in _look_up(path, f"SELECT run_id, summary {runs} ORDER BY finished_at DESC", input_hash):
         columns = "trip_id, stop_sequence, new_arrival_s, new_departure_s"
         if calls := _look_up(path, f"SELECT {columns} FROM core.changes WHERE run_id = ?", run_id):

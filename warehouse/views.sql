@@ -24,7 +24,11 @@ SELECT
     round(saving_kwh - traction_saving_kwh - regen_saving_kwh, 3) + 0 AS other_saving_kwh,
     100 * (1 - new.jittered_net_kwh / nullif(was.jittered_net_kwh, 0)) AS jittered_saving_pct,
     100 * (1 - new.peak_1s_kw / nullif(was.peak_1s_kw, 0)) AS peak_1s_cut_pct,
-    100 * (1 - new.peak_900s_kw / nullif(was.peak_900s_kw, 0)) AS peak_900s_cut_pct
+    100 * (1 - new.peak_900s_kw / nullif(was.peak_900s_kw, 0)) AS peak_900s_cut_pct,
+    nullif(settings ->> '$.tariff.currency', '') AS currency,
+    was.cost - new.cost AS cost_saving,
+    was.co2_kg - new.co2_kg AS co2_saving_kg,
+    (settings ->> '$.tariff.service_days_per_year')::DOUBLE AS service_days_per_year
 FROM core.runs
 JOIN core.stages AS was USING (run_id)
 JOIN last_stages AS new USING (run_id)

@@ -24,6 +24,10 @@ LABELS = {
     "peak_900s_kw": "15 min peak, kW",
     "min_voltage_v": "lowest voltage, V",
     "max_voltage_v": "highest voltage, V",
+    "energy_cost": "energy cost",
+    "demand_cost": "demand charge",
+    "cost": "cost",
+    "co2_kg": "CO2, kg",
     "pairs": "phases that meet",
     "overlap_s": "overlap, s",
 }

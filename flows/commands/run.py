@@ -13,7 +13,16 @@ from tasks.overrides import overridden
 from tasks.study_file import read_study
 from warehouse.place import warehouse_path
 
-HEADLINE = ("net_kwh", "traction_kwh", "regen_used_kwh", "jittered_net_kwh", "peak_1s_kw", "peak_900s_kw")
+HEADLINE = (
+    "net_kwh",
+    "traction_kwh",
+    "regen_used_kwh",
+    "jittered_net_kwh",
+    "peak_1s_kw",
+    "peak_900s_kw",
+    "cost",
+    "co2_kg",
+)
 
 
 def run(study: Path, out: str | None, warehouse: str | None, force: bool, **options: Any) -> None:
@@ -58,5 +67,5 @@ def _print_summary(summary: Mapping[str, Any]) -> None:
 
 
 def _print_kpis(before: Mapping[str, float], after: Mapping[str, float], names: Sequence[str]) -> None:
-    rows = ([LABELS[k], number(before[k]), number(after[k]), change(before[k], after[k])] for k in names)
+    rows = ([LABELS[k], number(before[k]), number(after[k]), change(before[k], after[k])] for k in names if k in after)
     print_table(["", "before", "after", "change"], rows)

@@ -1,5 +1,6 @@
 """The one shape of a method: (problem, starting times, budget) → outcome. Its options are the study's."""
 
+import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -14,16 +15,17 @@ Status = Literal["optimal", "finished", "time_limit"]
 @dataclass(frozen=True)
 class Budget:
     """`deadline` is by `time.monotonic`. `progress` hears the share of the work that is done, and `on_model` sees
-    each Pyomo model before it is solved.
+    each Pyomo model before it is solved. Once `stop` is set, no time is left.
     """
 
     deadline: float
     progress: Callable[[float], None] = lambda share: None
     on_model: Callable[[Any], None] = lambda model: None
+    stop: threading.Event = field(default_factory=threading.Event)
 
     @property
     def left_s(self) -> float:
-        return self.deadline - time.monotonic()
+        return 0.0 if self.stop.is_set() else self.deadline - time.monotonic()
 
 
 @dataclass(frozen=True, eq=False)

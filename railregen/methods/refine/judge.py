@@ -2,12 +2,18 @@
 
 from typing import NamedTuple
 
-from railregen.arrays import Ints
-from railregen.evaluator import QUARTER_S, supply_of
-from railregen.problem import Problem
+import numpy as np
 
-# Until the peak is cut as far as asked, 10% of it is worth 0.5% of the energy.
+from railregen.arrays import Ints
+from railregen.dc import Flow
+from railregen.evaluator import JITTER_DAYS, QUARTER_S, supply_of
+from railregen.problem import Problem
+from railregen.tariff import bill
+
+# Until the 1 s peak is cut as far as asked, 10% of it is worth 0.5% of the objective.
 PEAK_WORTH = 0.05
+# Between timetables of nearly equal demand, energy decides.
+ENERGY_BESIDE_DEMAND = 0.02
 ROUNDING = 1e-12
 
 
@@ -24,26 +30,57 @@ class Figures(NamedTuple):
         return worst if worst > ROUNDING else 0
 
 
-def figures_of(problem: Problem, times: Ints) -> Figures:
-    supply = supply_of(problem, times)
-    return Figures(supply.net_kwh, supply.peak_kw(1), supply.peak_kw(QUARTER_S))
+class Verdict(NamedTuple):
+    figures: Figures
+    objective: float
 
 
 class Judge:
     """Keeps the best timetable by the evaluator: first of all one that is nowhere worse than the original."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem = problem
-        self.original = figures_of(problem, problem.original)
-        self.best, self.figures = problem.start, figures_of(problem, problem.start)
-        self.cap_kw = (1 - problem.study.optimize.peak_cut) * self.original.peak_1s_kw
+        self._problem, self._options = problem, problem.study.optimize
+        self._original = self._verdict(problem.original)
+        self.original = self._original.figures
+        self.cap_kw = (1 - self._options.peak_cut) * self.original.peak_1s_kw
+        self.best = problem.start
+        self._best = self._original if problem.start is problem.original else self._verdict(problem.start)
+
+    @property
+    def is_worse(self) -> bool:
+        return self._rank(self._best)[0] > 0
 
     def consider(self, times: Ints) -> Figures:
-        figures = figures_of(self._problem, times)
-        if self._rank(figures) < self._rank(self.figures):
-            self.best, self.figures = times.copy(), figures
-        return figures
+        verdict = self._best if (times == self.best).all() else self._verdict(times)
+        if self._rank(verdict) < self._rank(self._best):
+            self.best, self._best = times.copy(), verdict
+        return verdict.figures
 
-    def _rank(self, figures: Figures) -> tuple[float, float]:
-        excess = max(figures.peak_1s_kw - self.cap_kw, 0) / max(self.original.peak_1s_kw, 1)
-        return figures.above(self.original), figures.net_kwh / max(self.original.net_kwh, 1) + PEAK_WORTH * excess
+    def _verdict(self, times: Ints) -> Verdict:
+        problem, options = self._problem, self._options
+        supply = supply_of(problem, times)
+        figures = Figures(supply.net_kwh, supply.peak_kw(1), supply.peak_kw(QUARTER_S))
+        days = [supply_of(problem, times, day) for day in self._jitter_s()] if options.robust else [supply]
+        values = []
+        for day in days:
+            # Power that a weak supply fails to deliver is no saving, and at its lowest voltage half is lost on the way.
+            needed = 1 + 2 * day.unserved_kwh / max(abs(day.net_kwh), 1) if isinstance(day, Flow) else 1
+            if options.objective == "cost":
+                values.append(needed * bill(problem.study.tariff, day, problem.period_s).cost)
+            elif options.objective == "demand":
+                values.append(needed * (day.peak_kw(QUARTER_S) + ENERGY_BESIDE_DEMAND * day.total_kw.mean()))
+            else:
+                values.append(needed * day.net_kwh)
+        return Verdict(figures, float(np.mean(values)))
+
+    def _jitter_s(self) -> Ints:
+        """Not the evaluator's draws: the published figure is for days that the search never saw."""
+        shape = (JITTER_DAYS[self._problem.study.supply.model], self._problem.runs.height)
+        errors_s = np.random.default_rng([self._options.seed, 1]).normal(0, self._options.jitter_s, shape)
+        return np.rint(errors_s).astype(np.int64)
+
+    def _rank(self, verdict: Verdict) -> tuple[float, float]:
+        excess = max(verdict.figures.peak_1s_kw - self.cap_kw, 0) / max(self.original.peak_1s_kw, 1)
+        score = verdict.objective / max(abs(self._original.objective), 1e-9)
+        worse = verdict.figures.above(self.original) if self._options.never_worse else 0
+        return worse, score + PEAK_WORTH * excess * (self._options.peak_cut > 0)

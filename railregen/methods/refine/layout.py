@@ -6,13 +6,14 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from railregen.arrays import Floats, Ints, Singles
-from railregen.evaluator import QUARTER_S
+from railregen.periodic.wrap import first_second
 from railregen.problem import Problem
 from railregen.rules.activities import UNBOUNDED
 from railregen.runs import starts_s
 
-# One visit moves an event by at most this much, so that its choices fit 64 lanes.
-REACH_S = 31
+QUARTER_S = 900
+# One visit moves an event by at most this many steps of the grid, so that its choices fit 64 lanes.
+REACH = 31
 LANES = 64
 BLUR_WIDTHS = 3
 
@@ -23,8 +24,9 @@ class Trips(NamedTuple):
     steps:  for each event, the least and most time from the event before it in its trip
     journey:  for each trip, the least and most time from its first departure to its last arrival
     links:  (event, other, least, most): all further bounds on time of event - time of other
-    runs:   (from_event, to_event, lead_s, from_section, to_section, shortest gap, longest gap, place in `profiles`)
+    runs:   (from_event, to_event, lead_s, shortest gap, longest gap, place in `profiles`)
     profiles:  for each run and gap between its events, the profile, or -1 if that gap is not allowed
+    quarters:  for each trip, from which and up to which quarter hour a visit reads or changes anything
     """
 
     first_event: Ints
@@ -38,6 +40,7 @@ class Trips(NamedTuple):
     run_of: Ints
     runs: Ints
     profiles: Ints
+    quarters: Ints
     step_s: int
 
 
@@ -45,19 +48,61 @@ class Shapes(NamedTuple):
     """Half h of profile p is `load_kw[first[2p + h] : first[2p + h + 1]]`, at `second` after the run's start.
 
     Power fed back is already reduced by the transfer loss, and seconds without power are left out. A blurred
-    shape is smooth enough to be priced on every `stride`-th second only.
+    shape is smooth enough to be priced on every `stride`-th second only. Run r's shapes reach from `margin_s`
+    before its start to `longest_s[r]` after it, and none draws more than `most_kw`.
     """
 
     first: Ints
     second: Ints
     load_kw: Singles
     stride: int
+    margin_s: int
+    longest_s: Ints
+    most_kw: float
 
 
-def lay_out(problem: Problem) -> Trips:
+class Clock(NamedTuple):
+    """The load's seconds: `period_s` of them from `first_s + pad_s`, which is on a quarter hour; `seconds` in all.
+
+    A visit looks no further than `margin_s` beyond the times that a trip's runs can have.
+    """
+
+    first_s: int
+    pad_s: int
+    period_s: int
+    seconds: int
+    margin_s: int
+
+    @property
+    def own(self) -> slice:
+        """Without the copies."""
+        return slice(self.pad_s, self.pad_s + self.period_s)
+
+
+def clock_of(problem: Problem, smear_s: float) -> Clock:
+    """`smear_s` is the widest blur and jitter together."""
+    margin_s = 2 * LANES + int(BLUR_WIDTHS * smear_s) + 1
+    if problem.period_s:
+        after_s = LANES * problem.bounds.step_s + int(problem.runs["most_s"].to_numpy().max()) + margin_s
+        first_s = first_second(problem.original) - margin_s
+        return Clock(first_s, margin_s, problem.period_s, margin_s + problem.period_s + after_s, margin_s)
+    starts, ends = _run_spans(problem)
+    first_s = (int(starts.min()) - margin_s) // QUARTER_S * QUARTER_S
+    seconds = -(-(int(ends.max()) + margin_s - first_s) // QUARTER_S) * QUARTER_S
+    return Clock(first_s, 0, seconds, seconds, margin_s)
+
+
+def _run_spans(problem: Problem) -> tuple[Ints, Ints]:
+    runs, bounds = problem.runs, problem.bounds
+    return starts_s(runs, bounds.earliest_s), starts_s(runs, bounds.latest_s) + runs["most_s"].to_numpy()
+
+
+def lay_out(problem: Problem, clock: Clock) -> Trips:
     bounds, calls = problem.bounds, problem.calls
     trip = calls["trip"].to_numpy().repeat(2)
-    first_event = np.append(calls.filter("studied", "is_first")["arrival"].to_numpy(), 2 * calls.filter("studied").height)
+    first_event = np.append(
+        calls.filter("studied", "is_first")["arrival"].to_numpy(), 2 * calls.filter("studied").height
+    )
     count = len(first_event) - 1
     start, end, ranges = bounds.start, bounds.end, np.column_stack([bounds.least_s, bounds.most_s])
     inside = (trip[start] == trip[end]) & (trip[start] < count)
@@ -71,24 +116,29 @@ def lay_out(problem: Problem) -> Trips:
         [np.column_stack([end, start, ranges])[rest], np.column_stack([start, end, -ranges[:, ::-1]])[rest]]
     )
     links = links[np.argsort(links[:, 0], kind="stable")]
+    links = links[trip[links[:, 0]] < count]
 
     runs, profiles = _runs(problem)
     # A crossing-over belongs to both trips that it joins.
-    members = np.unique(np.column_stack([trip[runs[:, :2].T.ravel()], np.tile(np.arange(len(runs)), 2)]), axis=0)
-    first_run = np.searchsorted(members[:, 0], np.arange(count + 1))
-    first_link = np.searchsorted(links[:, 0], first_event)
+    members = np.unique(trip[runs[:, :2].T] * len(runs) + np.arange(len(runs)))
+    member, run_of = np.divmod(members[members < count * len(runs)], len(runs))
+    events = np.concatenate([np.arange(first_event[-1]), links[:, 1]])
+    readers = trip[np.concatenate([np.arange(first_event[-1]), links[:, 0]])]
+    starts, ends = _run_spans(problem)
+    touched = np.concatenate([member, member, readers]), starts[run_of], ends[run_of], problem.original[events]
     return Trips(
         first_event=_flat(first_event),
         earliest_s=_flat(bounds.earliest_s),
         latest_s=_flat(bounds.latest_s),
         steps=_flat(steps),
         journey=_flat(journey),
-        first_link=_flat(first_link),
+        first_link=_flat(np.searchsorted(links[:, 0], first_event)),
         links=_flat(links),
-        first_run=_flat(first_run),
-        run_of=_flat(members[:, 1]),
+        first_run=_flat(np.searchsorted(member, np.arange(count + 1))),
+        run_of=_flat(run_of),
         runs=_flat(runs),
         profiles=_flat(profiles),
+        quarters=_quarters(touched[0], np.concatenate(touched[1:]), clock, count),
         step_s=bounds.step_s,
     )
 
@@ -96,6 +146,17 @@ def lay_out(problem: Problem) -> Trips:
 def _flat(array: Ints) -> Ints:
     """One type and memory order, so that Numba compiles the kernels once."""
     return np.array(array, np.int64, order="C")
+
+
+def _quarters(trip: Ints, at_s: Ints, clock: Clock, count: int) -> Ints:
+    """The quarter hours around all the times that each trip touches. In a period, that is all of them."""
+    total = -(-clock.period_s // QUARTER_S)
+    if clock.pad_s:
+        return np.tile(np.array([0, total], np.int64), (count, 1))
+    quarters = np.tile(np.array([total, 0], np.int64), (count, 1))
+    np.minimum.at(quarters[:, 0], trip, (at_s - clock.margin_s - clock.first_s) // QUARTER_S)
+    np.maximum.at(quarters[:, 1], trip, (at_s + clock.margin_s - clock.first_s) // QUARTER_S + 1)
+    return np.column_stack([quarters[:, 0].clip(0, total - 1), quarters[:, 1].clip(1, total)])
 
 
 def _runs(problem: Problem) -> tuple[Ints, Ints]:
@@ -109,20 +170,11 @@ def _runs(problem: Problem) -> tuple[Ints, Ints]:
     for run, allowed_s in listed.select("index", "allowed_s").rows():
         own = slice(place[run], place[run] + count[run])
         profiles[own][~np.isin(run_time_s[own] + beyond_s[run], allowed_s)] = -1
-    ends = runs.select("from_event", "to_event", "lead_s", "from_section", "to_section").to_numpy()
+    ends = runs.select("from_event", "to_event", "lead_s").to_numpy()
     return np.column_stack([ends, least_s + beyond_s, most_s + beyond_s, place]), profiles
 
 
-def clock_span(problem: Problem, blur_s: float) -> tuple[int, int]:
-    """The first second and the length of the whole quarter hours that hold any load that the search can look at."""
-    margin_s = 2 * LANES + int(BLUR_WIDTHS * blur_s) + 1
-    runs, bounds = problem.runs, problem.bounds
-    first_s = (int(starts_s(runs, bounds.earliest_s).min()) - margin_s) // QUARTER_S * QUARTER_S
-    last_s = int((starts_s(runs, bounds.latest_s) + runs["most_s"].to_numpy()).max()) + margin_s
-    return first_s, -(-(last_s - first_s) // QUARTER_S) * QUARTER_S
-
-
-def shapes(problem: Problem, used: Ints, blur_s: float) -> Shapes:
+def shapes(problem: Problem, used: Ints, efficiency: float, blur_s: float) -> Shapes:
     """The `used` profiles, each half blurred by a Gaussian of `blur_s`."""
     library, margin_s = problem.library, int(BLUR_WIDTHS * blur_s + 0.5)
     # Each half gets a margin of its own, so that all can be blurred in one pass.
@@ -136,9 +188,16 @@ def shapes(problem: Problem, used: Ints, blur_s: float) -> Shapes:
     is_real = (within >= 0) & (within < length[half])
     load_kw: Floats = np.zeros(len(half))
     load_kw[is_real] = library.power_kw[(library.start[half // 2] + second)[is_real]]
-    load_kw[load_kw < 0] *= 1 - problem.study.supply.transfer_loss
+    load_kw[load_kw < 0] *= efficiency
     if margin_s:
         load_kw = gaussian_filter1d(load_kw, blur_s, radius=margin_s, mode="constant")
     kept = load_kw != 0
-    first = np.searchsorted(half[kept], np.arange(len(length) + 1))
-    return Shapes(first, second[kept], load_kw[kept].astype(np.float32), max(1, int(blur_s / 1.5)))
+    return Shapes(
+        first=np.searchsorted(half[kept], np.arange(len(length) + 1)),
+        second=second[kept],
+        load_kw=load_kw[kept].astype(np.float32),
+        stride=max(1, int(blur_s / 1.5)),
+        margin_s=margin_s,
+        longest_s=_flat(problem.runs["most_s"].to_numpy() + margin_s),
+        most_kw=float(load_kw.max(initial=0)),
+    )

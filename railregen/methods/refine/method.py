@@ -1,94 +1,116 @@
-"""The order of the sweeps: blurred, then sharp, then hard on what is left of the peaks."""
+"""The order of the sweeps: blurred, sharp, then hard on what is left of the peaks; with time to spare, annealing."""
 
-from collections.abc import Iterator
+import os
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
 
 import numpy as np
 
 from railregen.arrays import Ints
-from railregen.evaluator import QUARTER_S
+from railregen.methods.refine import plans
+from railregen.methods.refine.goal import AIM_BELOW, PEAK_WEIGHT, Goal, Sweep
 from railregen.methods.refine.judge import Figures, Judge
 from railregen.methods.refine.search import Search
 from railregen.methods.shape import Budget, Outcome
 from railregen.problem import Problem
 
-WIDEST_BLUR_S, NARROWEST_BLUR_S = 14.0, 2.0
-# What a kW·s costs, in kW·s, at a total that is above the cap by the whole original peak; half of the slope there.
-PEAK_WEIGHT = 10.0
-# The penalty starts below the cap, since a square has no slope where it starts.
-AIM_BELOW = 0.97
-SHAVING_WEIGHTS = (3, 10, 30, 100, 30, 10, 3, 1)
-TRIPS_PER_LOOK_AT_THE_CLOCK = 200
 SINGLE_PRECISION = 1e-6
+SWEEPS_PER_LAYING = 25
+# Annealing is done by this share of its time, whatever the machine, which leaves some to settle and to export.
+ANNEALING_ENDS = 0.88
+
+NOT_FOUND = "no timetable was found that obeys the rules and is as good as the original in energy and peaks."
 
 
 def solve(problem: Problem, start: Ints, budget: Budget) -> Outcome:
     """Every step obeys the rules, so the search can stop after any."""
-    options = problem.study.optimize
-    judge, search = Judge(problem), Search(problem, start, WIDEST_BLUR_S)
-    judge.consider(start)
-    chance = np.random.default_rng(options.seed)
-    in_time = True
-    for share in _sweeps(search, judge, options.sweeps):
-        budget.progress(share)
-        in_time = _visit(search, chance.permutation(search.count), budget)
-        if not in_time:
-            break
-    if judge.consider(search.times).above(judge.original):
-        in_time &= _descend_within_limits(problem, judge, chance, budget)
-    notes = ("no timetable was found that obeys the rules and is as good as the original in energy and peaks.",)
-    is_worse = judge.figures.above(judge.original)
-    return Outcome(judge.best, "finished" if in_time else "time_limit", notes=notes if is_worse else ())
+    with ThreadPoolExecutor(problem.study.optimize.threads or _cores()) as threads:
+        return Refinement(problem, start, budget, threads).run()
 
 
-def _sweeps(search: Search, judge: Judge, count: int) -> Iterator[float]:
-    """Aims the search for each sweep, and yields the share of the work that is done."""
-    peak_kw = max(judge.original.peak_1s_kw, 1)
-    weight = PEAK_WEIGHT / peak_kw if judge.cap_kw < judge.original.peak_1s_kw else 0
-    sharp = -(-count // 6)
-    blurs_s = np.geomspace(WIDEST_BLUR_S, NARROWEST_BLUR_S, count - sharp).tolist() + [0] * sharp
-    total = count + len(SHAVING_WEIGHTS)
-    for done, blur_s in enumerate(blurs_s):
-        search.aim(blur_s, AIM_BELOW * judge.cap_kw, weight)
-        yield done / total
-    if judge.consider(search.times).peak_1s_kw <= judge.cap_kw:
-        return
-    for done, factor in enumerate(SHAVING_WEIGHTS, start=count):
-        search.aim(0, AIM_BELOW * judge.cap_kw, factor * PEAK_WEIGHT / peak_kw)
-        yield done / total
-        if judge.consider(search.times).peak_1s_kw <= judge.cap_kw:
-            return
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _visit(search: Search, order: Ints, budget: Budget) -> bool:
-    """Whether the time was enough."""
-    for first in range(0, len(order), TRIPS_PER_LOOK_AT_THE_CLOCK):
-        if budget.left_s <= 0:
-            return False
-        search.visit(order[first : first + TRIPS_PER_LOOK_AT_THE_CLOCK])
-    return True
+class Refinement:
+    def __init__(self, problem: Problem, start: Ints, budget: Budget, threads: Executor) -> None:
+        self.problem, self.options, self.budget, self.threads = problem, problem.study.optimize, budget, threads
+        self.chance = np.random.default_rng(self.options.seed)
+        self.judge = Judge(problem)
+        self.search = Search(problem, start, plans.WIDEST_BLUR_S + 2 * self.options.jitter_s * self.options.robust)
+        self.goal = Goal(self.search, self.judge, self.chance)
+        self.annealing_sweeps = plans.annealing_sweeps(self.search)
+        self.done, self.is_hurried = 0, False
 
+    def run(self) -> Outcome:
+        self._follow(plans.sharpening(self.options.sweeps))
+        self._settle()
+        if self.annealing_sweeps:
+            self._follow(map(plans.annealing, self._shares()))
+            self._follow(plans.COOLED)
+            self._settle()
+        status = "time_limit" if self.is_hurried else "finished"
+        return Outcome(self.judge.best, status, notes=(NOT_FOUND,) if self.judge.is_worse else ())
 
-def _descend_within_limits(problem: Problem, judge: Judge, chance: np.random.Generator, budget: Budget) -> bool:
-    """Where the free search has ended above one of the original's peaks: only take moves that raise neither."""
-    search = Search(problem, problem.original if problem.start is problem.original else judge.best)
-    search.aim()
-    limits = _as_searched(search)
-    for _ in range(problem.study.optimize.sweeps):
-        search.aim(0, AIM_BELOW * limits.peak_1s_kw, max(SHAVING_WEIGHTS) * PEAK_WEIGHT / max(limits.peak_1s_kw, 1))
-        before = search.times.copy()
-        for trip in chance.permutation(search.count):
-            if budget.left_s <= 0:
-                judge.consider(search.times)
-                return False
-            if search.visit(np.array([trip])) and _as_searched(search).above(limits) > SINGLE_PRECISION:
-                search.put(trip, before)
-        judge.consider(search.times)
-        if (search.times == before).all():
-            break
-    return True
+    def _in_time(self) -> bool:
+        self.is_hurried |= self.budget.left_s <= 0
+        return self.budget.left_s > 0
+
+    def _follow(self, sweeps: Iterable[Sweep]) -> None:
+        laid_s = None
+        for sweep in sweeps:
+            if not self._in_time():
+                return
+            if sweep.blur_s != laid_s or self.done % SWEEPS_PER_LAYING == 0:
+                self.search.lay(laid_s := sweep.blur_s)
+            self.goal.aim(sweep)
+            self.search.sweep(self.chance, self.threads, self._in_time)
+            self.done += 1
+            self.budget.progress(min(self.done / (self.options.sweeps + self.annealing_sweeps + 2), 0.99))
+
+    def _shares(self) -> Iterator[float]:
+        """How far the annealing has come: by its count of sweeps, or by the clock if the machine falls behind."""
+        whole_s = self.budget.left_s
+        for sweep in range(self.annealing_sweeps):
+            by_count = sweep / self.annealing_sweeps
+            by_clock = (1 - self.budget.left_s / max(whole_s, 1e-9)) / ANNEALING_ENDS
+            is_behind = by_clock > max(by_count, 0.1)
+            self.is_hurried |= is_behind
+            if by_clock >= 1:
+                return
+            yield by_clock if is_behind else by_count
+
+    def _settle(self) -> None:
+        """Press on a peak that is above the cap, and see that nothing ends worse than the original."""
+        figures = self.judge.consider(self.search.times)
+        for sweep in plans.SHAVING:
+            if figures.peak_1s_kw <= self.judge.cap_kw or not (self.options.peak_cut or self.options.never_worse):
+                break
+            self._follow([sweep])
+            figures = self.judge.consider(self.search.times)
+        if self.options.never_worse and figures.above(self.judge.original):
+            self._descend_within_limits()
+
+    def _descend_within_limits(self) -> None:
+        """Where the free search has ended above one of the original's figures: only take moves that raise none."""
+        search, judge = self.search, self.judge
+        search.lay(0, self.problem.original)
+        limits = _as_searched(search)
+        search.lay(0, judge.best)
+        limits = Figures(*np.maximum(limits, _as_searched(search)))
+        weight = max(sweep.peak_factor for sweep in plans.SHAVING) * PEAK_WEIGHT / max(limits.peak_1s_kw, 1)
+        search.aim(peak=(AIM_BELOW * limits.peak_1s_kw, weight))
+        for _ in range(self.options.sweeps):
+            before = search.times.copy()
+            for trip in self.chance.permutation(search.movable):
+                moved = self._in_time() and search.visit(np.array([trip]))
+                if moved and _as_searched(search).above(limits) > SINGLE_PRECISION:
+                    search.put(trip, before)
+            if (search.times == before).all():
+                return
+            judge.consider(search.times)
 
 
 def _as_searched(search: Search) -> Figures:
-    total_kw = search.load.total_kw
-    quarters_kw = total_kw.reshape(-1, QUARTER_S).mean(axis=1, dtype=np.float64)
-    return Figures(float(quarters_kw.sum() / 4), float(total_kw.max()), float(quarters_kw.max()))
+    quarters_kw = search.quarters_kw
+    return Figures(float(quarters_kw.sum() / 4), float(search.load.total_kw.max()), float(quarters_kw.max()))

@@ -1,0 +1,42 @@
+"""The series of sweeps that the search follows."""
+
+import numpy as np
+
+from railregen.methods.refine.goal import Sweep
+from railregen.methods.refine.search import Search
+
+WIDEST_BLUR_S, NARROWEST_BLUR_S = 14.0, 2.0
+SOFTEST, HARDEST = 0.04, Sweep().softness
+HOTTEST = 0.06
+SHAVING = [Sweep(peak_factor=factor) for factor in (3, 10, 30, 100, 30, 10, 3, 1.5)]
+COOLED = [Sweep()] * 3
+
+# Sweeps are counted out in advance, so that a seed gives one timetable on any machine that is fast enough. This is
+# the work that two ordinary cores get through in about two thirds of a second.
+RUN_VISITS_PER_S = 50_000
+MOST_SWEEPS = 5_000
+
+
+def sharpening(count: int) -> list[Sweep]:
+    """Blurred profiles feel each other from afar, so trips find partners that a sharp search would miss."""
+    sharp = -(-count // 6)
+    blurs_s, softness = (
+        np.geomspace(*ends, count - sharp) for ends in ((WIDEST_BLUR_S, NARROWEST_BLUR_S), (SOFTEST, HARDEST))
+    )
+    return [Sweep(blur_s, softness=soft) for blur_s, soft in zip(blurs_s, softness, strict=True)] + [Sweep()] * sharp
+
+
+def annealing(share: float) -> Sweep:
+    """The sweep at this share of the way from hot to cold."""
+    return Sweep(heat=HOTTEST * (1 - share), softness=SOFTEST * (HARDEST / SOFTEST) ** share)
+
+
+def annealing_sweeps(search: Search) -> int:
+    """None unless the study or the command sets a time limit: then that time is there to be used."""
+    options = search.problem.study.optimize
+    if not options.anneals:
+        return 0
+    runs = np.diff(search.trips.first_run)[search.movable].sum()
+    work = max(runs, 1) * len(search.load.curve) * (1 + options.robust)
+    count = RUN_VISITS_PER_S * options.time_limit_s / options.methods.count("refine") / work - options.sweeps
+    return int(min(count, MOST_SWEEPS)) if count > 2 * options.sweeps else 0

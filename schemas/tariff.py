@@ -1,0 +1,52 @@
+"""The study file's `[tariff]` table."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from schemas.clock import DAY_S, clock
+from schemas.keys import Number, Settings, TimeOfDay
+
+Amount = Annotated[Number, Field(ge=0, le=1e9)]
+
+
+class Period(Settings):
+    """From the first time of day up to the second, over midnight if the second is the earlier."""
+
+    between: tuple[TimeOfDay, TimeOfDay]
+    price_per_kwh: Amount
+
+    @model_validator(mode="after")
+    def _within_a_day(self) -> Self:
+        if not 0 < self.length_s <= DAY_S:
+            raise ValueError("a period lasts more than no time, and at most 24 hours")
+        return self
+
+    @property
+    def length_s(self) -> int:
+        start_s, end_s = self.between
+        return end_s - start_s + DAY_S * (end_s < start_s)
+
+
+class Tariff(Settings):
+    currency: Annotated[str, Field(max_length=20)] = ""
+    price_per_kwh: Amount | None = None
+    period: tuple[Period, ...] = ()
+    demand_charge_per_kw_month: Amount = 0
+    co2_kg_per_kwh: Amount | None = None
+    service_days_per_year: Annotated[Number, Field(gt=0, le=366)] = 365
+
+    @model_validator(mode="after")
+    def _one_price_for_every_second(self) -> Self:
+        for number, one in enumerate(self.period):
+            for other in self.period[:number]:
+                for first, second in ((one, other), (other, one)):
+                    if (second.between[0] - first.between[0]) % DAY_S < first.length_s:
+                        raise ValueError(f"two periods both cover {clock(second.between[0] % DAY_S)}")
+        if self.price_per_kwh is None and self.period and sum(one.length_s for one in self.period) < DAY_S:
+            raise ValueError("the periods do not cover the whole day, so give price_per_kwh for the rest")
+        return self
+
+    @property
+    def has_prices(self) -> bool:
+        return bool(self.price_per_kwh is not None or self.period or self.demand_charge_per_kw_month)
