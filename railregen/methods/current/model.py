@@ -50,7 +50,8 @@ def add_worths(model: Any, window: Window, pairs: Pairs, now: Floats, least: int
     """worth <= the most that the events' ranges allow."""
     keys, most = _keys(pairs), pairs.most_worth(*window.leads_s(pairs))
     ranges = {key: (least, top) for key, top in zip(keys, most.tolist(), strict=True)}
-    start = dict(zip(keys, now.tolist(), strict=True))
+    # At the peak, the two may differ in their last digit, and Pyomo would print a warning.
+    start = dict(zip(keys, now.clip(max=most).tolist(), strict=True))
     model.worth = indexed_by(pyo.Var(keys, bounds=ranges, initialize=start), "run", "run")
 
 
