@@ -6,6 +6,7 @@ import random
 import re
 import shutil
 import subprocess
+import threading
 import time
 
 import highspy
@@ -96,6 +97,18 @@ def test_a_time_limit_keeps_the_incumbent(study):
     assert solution.bound is None or solution.bound > solution.objective
 
 
+def test_highs_is_left_behind_when_it_overruns_and_its_incumbent_kept(monkeypatch):
+    """Our patience is made to end long before HiGHS's own limit."""
+    monkeypatch.setattr("railregen.methods.highs.OVERRUN_S", 1.5 - 600)
+    model, weights, values = knapsacks(250, 30)
+    solution = solve_model(model, Study(name="s", timetable={"gtfs": "g"}), within(600))
+    assert (solution.status, solution.objective) == ("time_limit", taken(model) @ values + 7)
+    assert (weights @ taken(model) <= weights.sum(axis=1) // 2).all()
+    for thread in [thread for thread in threading.enumerate() if thread.name == "highs"]:
+        thread.join(60)
+        assert not thread.is_alive()
+
+
 def test_without_time_the_start_stands(study):
     assert solve_model(knapsacks(10, 2, start=0)[0], study, within(-1)).figures() == {"objective": 7}
     assert not solve_model(knapsacks(10, 2)[0], study, within(-1)).found
@@ -169,6 +182,18 @@ def test_a_written_model_has_the_optimum_of_the_one_solved(tmp_path, study, form
     text = files[-1].read_text(encoding="ascii")
     assert "shift(Zurich.A_2.dep)" in text
     assert "dwell(Zurich.A_2.arr,Zurich.A_2.dep)" in text
+
+
+def test_a_run_writes_its_models_in_place_of_earlier_ones(railregen, tmp_path):
+    trips, sections = made.two_way_line(trips_each_way=2)
+    file = made.write_study(tmp_path, trips, '[optimize]\nmethods = ["lp"]\nwrite_models = "mps"', sections=sections)
+    folder = tmp_path / "out" / "models"
+    folder.mkdir(parents=True)
+    for name in ("0007-overlap.lp", "notes.txt"):
+        (folder / name).write_text("older")
+    railregen("run", file, "--out", "out")
+    assert sorted(file.name for file in folder.iterdir()) == ["0001-lp.mps", "notes.txt"]
+    assert "shift(T1_0.A1.dep)" in (folder / "0001-lp.mps").read_text()
 
 
 def test_lp_is_as_good_with_another_solver(tmp_path, study):
