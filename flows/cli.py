@@ -73,12 +73,20 @@ def build_parser() -> argparse.ArgumentParser:
 
     check = command("check", "inspect", "list every fault of a study's inputs, or every rule that a timetable breaks")
     _add_study(check)
-    check.add_argument("--timetable", type=Path, metavar="GTFS", help="a feed to check against the study's rules")
+    check.add_argument("--timetable", type=Path, metavar="GTFS", help="another feed, or another Timetable.csv")
 
     evaluate = command("evaluate", "inspect", "give the energy and peaks of a timetable")
     _add_study(evaluate)
-    evaluate.add_argument("--timetable", type=Path, metavar="GTFS", help="default: the study's own")
+    evaluate.add_argument("--timetable", type=Path, metavar="GTFS", help="or Timetable.csv; default: the study's own")
     evaluate.add_argument("--json", dest="as_json", action="store_true", help="print one flat JSON object")
+
+    front = command("front", "front", "trace a periodic study's overlap against its robustness, and publish that")
+    _add_study(front)
+    front.add_argument("--levels", type=int, default=10, metavar="N", help="of robustness, per weighting; default: 10")
+    front.add_argument("--seed", type=int, metavar="N", help="the same seed gives the same front")
+    front.add_argument("--time-limit", dest="time_limit_s", type=float, metavar="SECONDS", help="for all levels")
+    front.add_argument("--json", dest="as_json", action="store_true", help="print the rows as JSON")
+    _add_warehouse(front)
 
     cycle = command("cycle", "cycle", "choose the fleet size and a cyclic timetable for a line that has none")
     cycle.add_argument(
@@ -90,6 +98,31 @@ def build_parser() -> argparse.ArgumentParser:
     cycle.add_argument("--out", metavar="DIR", help="default: results/<line name>")
     cycle.add_argument("--force", action="store_true", help="replace files in --out that were edited, or are not ours")
     _add_warehouse(cycle)
+
+    compare = command("compare", "trials", "run every method on equal terms, and set the results side by side")
+    _add_study(compare)
+    chains = "repeatable; A,B is one chain; default: every method that applies"
+    compare.add_argument("--method", dest="chains", type=_names, action="append", metavar="A,B", help=chains)
+    compare.add_argument("--seed", type=int, metavar="N", help="the same seed gives the same timetables")
+    compare.add_argument(
+        "--time-limit", dest="time_limit_s", type=float, metavar="SECONDS", help="for each; default 60"
+    )
+    _add_warehouse(compare)
+    _add_trial_flags(compare)
+
+    sweep = command("sweep", "trials", "optimise a study for every combination of some settings")
+    _add_study(sweep)
+    values = "repeatable; such as rules.shift_s=10,20,30"
+    sweep.add_argument("--set", dest="settings", action="append", required=True, metavar="KEY=A,B", help=values)
+    _add_solver_flags(sweep, "for each combination")
+    _add_trial_flags(sweep)
+
+    stress = command("stress", "stress", "try the original and the optimised timetable on days of late trains")
+    _add_study(stress)
+    stress.add_argument("--days", type=int, metavar="N", help="default: the study's stress.days, or 100")
+    stress.add_argument("--timetable", type=Path, metavar="GTFS", help="try this one in place of the optimised one")
+    stress.add_argument("--json", dest="as_json", action="store_true", help="print one JSON object")
+    _add_job_flags(stress)
 
     sql = command("sql", "sql", "run a read-only query on the warehouse")
     sql.add_argument("query", metavar="QUERY", help='such as "from kpi.savings"')
@@ -117,6 +150,23 @@ def _add_job_flags(parser: argparse.ArgumentParser) -> None:
     _add_solver_flags(parser, "for all methods together")
     parser.add_argument("--out", metavar="DIR", help="default: results/<study name>")
     parser.add_argument("--force", action="store_true", help="optimise even if the warehouse has this very run")
+
+
+def _add_worker_flags(parser: argparse.ArgumentParser) -> None:
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--workers", type=_count, metavar="N", help="local processes; default: one per core")
+    where.add_argument("--dask", metavar="ADDRESS", help="the scheduler of a Dask cluster, to work there instead")
+
+
+def _add_trial_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", dest="as_json", action="store_true", help="print a list of JSON objects")
+    _add_worker_flags(parser)
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is no whole number above 0")
+    return int(text)
 
 
 def _names(text: str) -> list[str]:

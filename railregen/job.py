@@ -29,6 +29,7 @@ class Stage:
     evaluation: Evaluation
     predicted: Mapping[str, float] = field(default_factory=dict)
     findings: Sequence[Finding] = ()
+    iterations: pl.DataFrame = field(repr=False, default_factory=pl.DataFrame)
 
     @property
     def kpis(self) -> Kpis:
@@ -122,7 +123,7 @@ def solve_stage(
         notes.append(Finding("warning", message, remedy="A higher --time-limit may save more."))
     evaluation = evaluate(problem, outcome.times, name=f"the timetable of {method}")
     findings = [*notes, *evaluation.findings]
-    return Stage(method, status, seconds, outcome.times, evaluation, outcome.predicted, findings)
+    return Stage(method, status, seconds, outcome.times, evaluation, outcome.predicted, findings, outcome.iterations)
 
 
 def changes(problem: Problem, times: Ints) -> pl.DataFrame:

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from schemas import gtfs, inputs, results, timpasslib
+from schemas import gtfs, inputs, results, timpasslib, trials
 from schemas.results import CONTENT_HASH, RUN_ID, STUDY
 from schemas.table import Column, Table
 
@@ -61,7 +61,7 @@ def as_read(table: Table) -> Table:
 RAW = (FILES, *map(as_read, (*gtfs.REQUIRED, *gtfs.OPTIONAL, *inputs.OWN, *timpasslib.FILES.values())))
 
 TABLES = {f"raw.{table.name}": table for table in RAW} | {
-    f"core.{table.name}": table for table in (FORMAT, *results.CORE)
+    f"core.{table.name}": table for table in (FORMAT, trials.TRIALS, *results.CORE)
 }
 
 VIEWS = {
@@ -77,6 +77,10 @@ VIEWS = {
         results.CHANGES,
         results.FITS,
         results.FINDINGS,
+        trials.COMPARISONS,
+        trials.SWEEPS,
         results.FLEETS,
+        results.FRONT,
+        results.PEAK_ITERATIONS,
     )
 }

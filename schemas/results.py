@@ -201,4 +201,54 @@ FLEETS = Table(
     ),
 )
 
-CORE = (RUNS, RUN_FILES, STAGES, SECTIONS, SUBSTATIONS, QUARTER_HOURS, CHANGES, FITS, FINDINGS, FLEETS)
+FRONT = Table(
+    "front",
+    "One row per run of `front`, weighting and level of robustness: the timetable with the most overlap that was found",
+    (
+        RUN_ID,
+        Column(
+            "weighting", "text", "A stresses the slack of headways, B weighs all alike, and C stresses that of runs"
+        ),
+        *(Column(f"{k}_weight", "number", f"Weight of the slack of each {k}") for k in ("run", "dwell", "headway")),
+        Column("level", "integer", "From 1, the lowest floor on robustness; 0 is the original timetable"),
+        Column("status", "text", "given, optimal, finished or time_limit"),
+        Column("min_robustness_s", "number", "The level's floor on robustness, s; null for the original"),
+        Column("robustness_s", "number", "Weighted slack of runs, dwells and headways in one period, s"),
+        *OVERLAP,
+        ENERGY[-1],
+        PEAKS[0],
+    ),
+)
+
+PEAK_ITERATIONS = Table(
+    "peak_iterations",
+    "One row per run, stage of peak-search and iteration: the timetable that it tried",
+    (
+        RUN_ID,
+        STAGE,
+        Column("iteration", "integer", "From 1; 0 is the timetable of the stage before"),
+        Column("moved", "text", "Which trains could move: all, or those at the peak; start for iteration 0"),
+        Column("window_s", "integer", "Length of the windows whose highest mean is the peak, s"),
+        Column("peak_kw", "number", "Its peak, kW"),
+        Column("best_peak_kw", "number", "The lowest peak so far, kW"),
+        Column("is_kept", "boolean", "Whether it became the best timetable so far"),
+        OVERLAP[1],
+        ENERGY[-1],
+        Column("elapsed_s", "number", "Wall-clock time since the stage began, s"),
+    ),
+)
+
+CORE = (
+    RUNS,
+    RUN_FILES,
+    STAGES,
+    SECTIONS,
+    SUBSTATIONS,
+    QUARTER_HOURS,
+    CHANGES,
+    FITS,
+    FINDINGS,
+    FLEETS,
+    FRONT,
+    PEAK_ITERATIONS,
+)

@@ -33,7 +33,8 @@ from schemas.keys import (
 from schemas.tariff import Tariff
 from schemas.train import PRESETS, Train
 
-Method = Literal["lp", "refine", "overlap", "current"]
+Weight = Annotated[Number, Field(ge=0, le=1)]
+Method = Literal["lp", "refine", "overlap", "current", "periodic", "peak-search"]
 # These follow the order of trains through a day, which does not wrap around.
 WHOLE_DAY_METHODS = ("overlap", "current")
 
@@ -201,6 +202,7 @@ class Margins(Settings):
 class Rules(Windows):
     grid_s: Annotated[Seconds, Field(ge=1, le=60)] = 1
     keep_first_and_last: Switch = False
+    keep_slack: Annotated[Number, Field(ge=0, le=1)] = 0
     connections: Path | None = None
     transfers: Switch = True
     interchange_s: Annotated[tuple[Seconds, Seconds], AfterValidator(rising)] | None = None
@@ -225,6 +227,12 @@ class Optimize(Settings):
     current_objective: Literal["current", "time"] = "current"
     current_partners: Literal["all", "substation"] | None = None
     current_window_runs: Annotated[int, Strict(), Field(ge=0, le=10**9)] = 30
+    robustness_weights: tuple[Weight, Weight, Weight] = (1 / 3, 1 / 3, 1 / 3)
+    min_robustness_s: Annotated[Number, Field(ge=0)] | None = None
+    periodic_part_pairs: Annotated[int, Strict(), Field(ge=0, le=10**9)] = 80
+    peak_window_s: Literal[1, 60, 300, 900] = 1
+    peak_iterations: Annotated[int, Strict(), Field(ge=1, le=10**6)] = 1000
+    peak_focus: Switch = True
     sweeps: Annotated[int, Strict(), Field(ge=1, le=10_000)] = 24
     peak_cut: Annotated[Number, Field(ge=0, lt=1)] = 0.3
     objective: Literal["energy", "cost", "demand"] = "energy"
@@ -240,6 +248,35 @@ class Optimize(Settings):
         return "time_limit_s" in self.model_fields_set if self.anneal is None else self.anneal
 
 
+class Weibull(Settings):
+    """This `share` of the trips start late, by `shift_s` and a Weibull draw."""
+
+    share: Annotated[Number, Field(ge=0, le=1)] = 0.2
+    scale_s: Annotated[Number, Field(ge=0, le=86_400)] = 60
+    shape: Annotated[Number, Field(ge=0.1, le=100)] = 1
+    shift_s: Annotated[Number, Field(ge=-86_400, le=86_400)] = 0
+
+
+class Entrance(Weibull, Scope):
+    """A class of trains. Only the keys that are written apply; the others stay as `[stress]` has them."""
+
+    @model_validator(mode="after")
+    def _changes_something(self) -> "Entrance":
+        if not self.model_fields_set & set(Weibull.model_fields):
+            raise ValueError("the entry sets none of share, scale_s, shape and shift_s")
+        return self
+
+
+class Stress(Weibull):
+    days: Annotated[int, Strict(), Field(ge=2, le=100_000)] = 100
+    seed: Annotated[int, Strict(), Field(ge=0, lt=2**63)] | None = None
+    delays: Path | None = None
+    entrance: tuple[Entrance, ...] = ()
+    dwell_noise_s: Annotated[Number, Field(ge=0, le=600)] = 5
+    tolerance_s: Seconds = 0
+    hold_connections: Switch = True
+
+
 class Study(SettingsFile):
     name: Annotated[str, Field(min_length=1, max_length=200)]
     encoding: str | None = None
@@ -250,6 +287,8 @@ class Study(SettingsFile):
     rules: Rules = Rules()
     optimize: Optimize = Optimize()
     tariff: Tariff = Tariff()
+    # No part of a run's settings, so that a stored run stays valid when only this table changes.
+    stress: Stress = Field(default=Stress(), exclude=True)
 
     @field_validator("encoding")
     @classmethod
@@ -270,6 +309,8 @@ class Study(SettingsFile):
             remedy = "Use overlap, or take a pattern from the day with timetable.period_s and timetable.start."
         names = dict.fromkeys(name for name in self.optimize.methods if name in unsuited)
         found = [Finding("error", f"The method {name} is for {cause}.", remedy=remedy) for name in names]
+        if self.timetable.periodic and self.rules.keep_slack:
+            found.append(Finding("error", "keep_slack is for GTFS studies.", *self.place("rules", "keep_slack")))
         if self.optimize.objective == "cost" and not self.tariff.has_prices:
             place = self.place("optimize", "objective")
             found.append(Finding("error", "the cost objective needs prices.", *place, "Give them in [tariff]."))

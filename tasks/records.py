@@ -43,6 +43,7 @@ def finished(run: Run, result: Result, findings: Sequence[Finding], summary: Map
         stages=_stage_rows(stages),
         sections=_by_stage({name: stage.evaluation.sections for name, stage in stages.items()}),
         substations=_by_stage({name: stage.evaluation.substations for name, stage in stages.items()}),
+        peak_iterations=_by_stage({name: stage.iterations for name, stage in stages.items()}),
         quarter_hours=quarters.with_columns(starts_at=midnight + pl.duration(seconds="starts_s")),
         changes=result.changes() if run.command == "run" else pl.DataFrame(),
         fits=_fit_rows(result.problem),
@@ -137,7 +138,8 @@ def _stage_rows(stages: Mapping[str, Stage]) -> pl.DataFrame:
 
 
 def _by_stage(frames: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
-    return pl.concat(rows.with_columns(stage=pl.repeat(name, rows.height, eager=True)) for name, rows in frames.items())
+    staged = (rows.with_columns(stage=pl.repeat(name, rows.height, eager=True)) for name, rows in frames.items())
+    return pl.concat(staged, how="diagonal")
 
 
 def _fit_rows(problem: Problem) -> pl.DataFrame:

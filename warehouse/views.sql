@@ -51,3 +51,19 @@ CREATE OR REPLACE VIEW kpi.fits AS FROM core.fits;
 CREATE OR REPLACE VIEW kpi.findings AS FROM core.findings;
 
 CREATE OR REPLACE VIEW kpi.fleets AS FROM core.fleets ORDER BY run_id, trains;
+
+CREATE OR REPLACE VIEW kpi.front AS FROM core.front ORDER BY run_id, weighting, level;
+
+CREATE OR REPLACE VIEW kpi.peak_iterations AS FROM core.peak_iterations ORDER BY run_id, stage, iteration;
+
+CREATE OR REPLACE VIEW kpi.comparisons AS
+SELECT run_id, study, trials.* EXCLUDE (run_id) FROM core.trials JOIN core.runs USING (run_id)
+WHERE command = 'compare' ORDER BY started_at, trial;
+
+CREATE OR REPLACE VIEW kpi.sweeps AS
+SELECT run_id, study, trials.* EXCLUDE (run_id) FROM core.trials JOIN core.runs USING (run_id)
+WHERE command = 'sweep' ORDER BY started_at, trial;
+
+CREATE OR REPLACE VIEW kpi.stress AS FROM core.stress;
+
+CREATE OR REPLACE VIEW kpi.stress_days AS FROM core.stress_days;

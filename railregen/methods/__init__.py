@@ -10,6 +10,8 @@ MODULES = {
     "refine": "railregen.methods.refine.method",
     "current": "railregen.methods.current.method",
     "overlap": "railregen.methods.overlap.method",
+    "periodic": "railregen.methods.periodic.method",
+    "peak-search": "railregen.methods.peak_search.method",
 }
 
 

@@ -25,7 +25,7 @@ ENDINGS: dict[str, Ending] = {
 
 
 def solve_with_highs(matrix: Matrix, start: Floats | None, limits: Limits) -> Answer:
-    highs, is_mip = _loaded(matrix, limits), matrix.is_integer.any()
+    highs, is_mip = loaded(matrix, limits), matrix.is_integer.any()
     if is_mip and start is not None:
         highs.setOptionValue("mip_heuristic_run_feasibility_jump", False)
         highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
@@ -39,7 +39,7 @@ def solve_with_highs(matrix: Matrix, start: Floats | None, limits: Limits) -> An
     return Answer(ENDINGS[status.name], values, info.mip_dual_bound if is_mip and info.valid else -np.inf)
 
 
-def _loaded(matrix: Matrix, limits: Limits) -> Any:
+def loaded(matrix: Matrix, limits: Limits) -> Any:
     lp, rows = highspy.HighsLp(), matrix.rows
     lp.num_row_, lp.num_col_ = rows.shape
     lp.col_cost_, lp.offset_ = matrix.cost, matrix.offset

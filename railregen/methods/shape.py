@@ -6,6 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+import polars as pl
+
 from railregen.arrays import Ints
 from railregen.problem import Problem
 
@@ -33,12 +35,14 @@ class Outcome:
     """`times` obey every rule, whatever the status. `predicted` is the method's own estimate, never a result.
 
     A MIP method adds its `objective`, `bound` and `gap` to `predicted`; `Solution.figures` has them.
+    `iterations` has the rows of `kpi.peak_iterations`.
     """
 
     times: Ints
     status: Status
     predicted: dict[str, float] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    iterations: pl.DataFrame = field(repr=False, default_factory=pl.DataFrame)
 
 
 Method = Callable[[Problem, Ints, Budget], Outcome]

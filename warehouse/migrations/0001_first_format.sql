@@ -193,6 +193,47 @@ CREATE TABLE core.format (
     applied_at TIMESTAMP
 );
 
+CREATE TABLE core.trials (
+    run_id VARCHAR,
+    trial BIGINT,
+    method VARCHAR,
+    changed VARCHAR,
+    status VARCHAR,
+    error VARCHAR,
+    service_date DATE,
+    trips BIGINT,
+    seconds DOUBLE,
+    net_before_kwh DOUBLE,
+    saving_pct DOUBLE,
+    traction_saving_kwh DOUBLE,
+    regen_saving_kwh DOUBLE,
+    jittered_saving_pct DOUBLE,
+    predicted_net_kwh DOUBLE,
+    predicted VARCHAR,
+    traction_kwh DOUBLE,
+    regen_kwh DOUBLE,
+    regen_used_kwh DOUBLE,
+    net_kwh DOUBLE,
+    peak_1s_kw DOUBLE,
+    peak_60s_kw DOUBLE,
+    peak_300s_kw DOUBLE,
+    peak_900s_kw DOUBLE,
+    pairs BIGINT,
+    overlap_s BIGINT,
+    jittered_net_kwh DOUBLE,
+    line_loss_kwh DOUBLE,
+    resistor_kwh DOUBLE,
+    auxiliary_kwh DOUBLE,
+    returned_kwh DOUBLE,
+    unserved_kwh DOUBLE,
+    min_voltage_v DOUBLE,
+    max_voltage_v DOUBLE,
+    energy_cost DOUBLE,
+    demand_cost DOUBLE,
+    cost DOUBLE,
+    co2_kg DOUBLE
+);
+
 CREATE TABLE core.runs (
     run_id VARCHAR,
     study VARCHAR,
@@ -357,4 +398,34 @@ CREATE TABLE core.fleets (
     peak_1s_kw DOUBLE,
     plain_net_kwh DOUBLE,
     bound_net_kwh DOUBLE
+);
+
+CREATE TABLE core.front (
+    run_id VARCHAR,
+    weighting VARCHAR,
+    run_weight DOUBLE,
+    dwell_weight DOUBLE,
+    headway_weight DOUBLE,
+    level BIGINT,
+    status VARCHAR,
+    min_robustness_s DOUBLE,
+    robustness_s DOUBLE,
+    pairs BIGINT,
+    overlap_s BIGINT,
+    net_kwh DOUBLE,
+    peak_1s_kw DOUBLE
+);
+
+CREATE TABLE core.peak_iterations (
+    run_id VARCHAR,
+    stage VARCHAR,
+    iteration BIGINT,
+    moved VARCHAR,
+    window_s BIGINT,
+    peak_kw DOUBLE,
+    best_peak_kw DOUBLE,
+    is_kept BOOLEAN,
+    overlap_s BIGINT,
+    net_kwh DOUBLE,
+    elapsed_s DOUBLE
 );

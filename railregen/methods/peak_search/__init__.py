@@ -1,0 +1,1 @@
+"""`peak-search`: Algorithm 1 of the paper behind `periodic`."""

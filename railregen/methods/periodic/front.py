@@ -1,0 +1,83 @@
+"""The most overlap at each level of robustness, for the paper's three weightings."""
+
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from railregen.arrays import Ints
+from railregen.evaluator import evaluate
+from railregen.methods import check_solver
+from railregen.methods.periodic.robustness import KINDS, Robustness, Weights, robustness_of
+from railregen.methods.periodic.search import Search, extreme
+from railregen.methods.shape import Budget
+from railregen.methods.shifts import linear_bounds
+from railregen.problem import Problem, verify
+from schemas.findings import Finding, InputError, RailregenError, RulesError
+
+WEIGHTINGS: dict[str, Weights] = {"A": (0.25, 0.25, 0.5), "B": (1 / 3, 1 / 3, 1 / 3), "C": (0.5, 0.25, 0.25)}
+LEVELS = 10
+FIGURES = ("pairs", "overlap_s", "net_kwh", "peak_1s_kw")
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """Level 1 has the floor of the least robust timetable, and the last level that of the most robust."""
+
+    weighting: str
+    number: int
+    robustness: Robustness
+
+
+def trace_front(problem: Problem, budget: Budget, count: int = LEVELS) -> pl.DataFrame:
+    """The rows of `kpi.front`. A timetable found for one level serves every level whose floor it reaches."""
+    if unsuited := problem.study.changed("optimize", methods=["periodic"]).unsuited_methods():
+        raise InputError(unsuited)
+    check_solver(problem.study)
+    bounds, found, levels = linear_bounds(problem, problem.start), [problem.start], []
+    for name, weights in WEIGHTINGS.items():
+        robustness = robustness_of(problem, weights)
+        least, most = (extreme(problem, bounds, problem.start, robustness, sign, budget) for sign in (-1, 1))
+        if least is None or most is None:
+            raise RailregenError("The time was up before the range of robustness was known; raise --time-limit.")
+        floors_s = np.linspace(robustness.of(least), robustness.of(most), count).tolist()
+        levels += [Level(name, n, replace(robustness, floor_s=s)) for n, s in enumerate(floors_s, start=1)]
+        found.append(most)
+    searches = [Search(problem, bounds, levels[0].robustness, times) for times in found]
+    status = {}
+    # From the top down, so that each level starts from the best of those above it.
+    for done, level in enumerate(sorted(levels, key=lambda level: -level.number)):
+        budget.progress(done / len(levels))
+        search = Search(problem, bounds, level.robustness, _best(searches, level))
+        deadline = time.monotonic() + budget.left_s / (len(levels) - done)
+        status[level] = search.run(replace(budget, deadline=deadline, progress=lambda share: None))
+        searches.append(search)
+    originals = [Level(name, 0, robustness_of(problem, weights)) for name, weights in WEIGHTINGS.items()]
+    rows = [_row(problem, level, problem.original, "given") for level in originals]
+    rows += [_row(problem, level, _verified(problem, _best(searches, level)), status[level]) for level in levels]
+    return pl.DataFrame(rows, infer_schema_length=None).sort("weighting", "level")
+
+
+def _best(searches: list[Search], level: Level) -> Ints:
+    reaching = (search for search in searches if level.robustness.holds_for(search.times))
+    return max(reaching, key=lambda search: (search.overlap_s, level.robustness.of(search.times))).times
+
+
+def _verified(problem: Problem, times: Ints) -> Ints:
+    if broken := verify(problem, times):
+        raise RulesError([Finding("error", "A timetable of the front breaks rules, so none was published."), *broken])
+    return times
+
+
+def _row(problem: Problem, level: Level, times: Ints, status: str) -> dict[str, object]:
+    kpis = evaluate(problem, times).kpis.as_dict()
+    return {
+        "weighting": level.weighting,
+        **{f"{kind}_weight": weight for kind, weight in zip(KINDS, WEIGHTINGS[level.weighting], strict=True)},
+        "level": level.number,
+        "status": status,
+        "min_robustness_s": level.robustness.floor_s if level.number else None,
+        "robustness_s": level.robustness.of(times),
+        **{name: kpis[name] for name in FIGURES},
+    }
