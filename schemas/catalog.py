@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from schemas import gtfs, inputs, results, timpasslib, trials
+from schemas import gtfs, inputs, results, stress, timpasslib, trials
 from schemas.results import CONTENT_HASH, RUN_ID, STUDY
 from schemas.table import Column, Table
 
@@ -58,10 +58,10 @@ def as_read(table: Table) -> Table:
     return Table(table.name, f"{table.doc}; as read, once per file", (CONTENT_HASH, LINE, *cells))
 
 
-RAW = (FILES, *map(as_read, (*gtfs.REQUIRED, *gtfs.OPTIONAL, *inputs.OWN, *timpasslib.FILES.values())))
+RAW = (FILES, *map(as_read, (*gtfs.REQUIRED, *gtfs.OPTIONAL, *inputs.OWN, stress.DELAYS, *timpasslib.FILES.values())))
 
 TABLES = {f"raw.{table.name}": table for table in RAW} | {
-    f"core.{table.name}": table for table in (FORMAT, trials.TRIALS, *results.CORE)
+    f"core.{table.name}": table for table in (FORMAT, trials.TRIALS, *results.CORE, stress.STRESS, stress.STRESS_DAYS)
 }
 
 VIEWS = {
@@ -80,6 +80,8 @@ VIEWS = {
         trials.COMPARISONS,
         trials.SWEEPS,
         results.FLEETS,
+        stress.STRESS,
+        stress.STRESS_DAYS,
         results.FRONT,
         results.PEAK_ITERATIONS,
     )

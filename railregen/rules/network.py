@@ -1,6 +1,6 @@
 """All of a day's rules in one table."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import polars as pl
@@ -10,6 +10,7 @@ from railregen.profiles.library import Library
 from railregen.rules import connections, spacing, trip
 from railregen.rules.activities import MIDNIGHT, UNBOUNDED, Day, stack
 from railregen.rules.grid import grid_offsets, report_off_grid
+from railregen.rules.minima import day_minima, with_slack
 from railregen.rules.single_track import report_single_track, single_track_rules
 from railregen.rules.turnarounds import turnaround_rules
 from schemas.clock import DAY_S
@@ -25,7 +26,7 @@ class Network:
     choices:     time of to_event - time of from_event is one of `allowed_s`
     grid:        time of each event = its `grid_offset_s`, modulo `grid_s`
 
-    `findings` warns of rules that do less than the study may expect.
+    `findings` warns of rules that do less than the study may expect. A day's network also has its `minima`.
     """
 
     activities: pl.DataFrame
@@ -33,6 +34,7 @@ class Network:
     grid_s: int
     grid_offset_s: Ints
     findings: tuple[Finding, ...] = ()
+    minima: pl.DataFrame = field(default_factory=pl.DataFrame)
 
 
 def hidden_dwells_s(runs: pl.DataFrame, events: int) -> Ints:
@@ -78,14 +80,14 @@ def build_network(
     rows = _tie_days(rows, day.calls)
     studied = 2 * day.calls["studied"].sum()
     rows = rows.filter(pl.any_horizontal(pl.col("from_event", "to_event").is_between(0, studied - 1)))
-    rows = pl.concat(
-        [with_margins(rows, day.rules.margins), trip.fixed_rules(day).with_columns(offset_s=pl.lit(0, pl.Int64))]
-    )
+    minima = day_minima(day, rows, runs)
+    rows = with_slack(with_margins(rows, day.rules.margins), minima, day.times, day.rules.keep_slack)
+    rows = pl.concat([rows, trip.fixed_rules(day).with_columns(offset_s=pl.lit(0, pl.Int64))])
     offset_s, findings = grid_offsets(day, rows), Findings()
     report_off_grid(day, offset_s, findings)
     report_single_track(day, findings)
     choices = listed_choices(runs.clear() if interpolate else runs, library)
-    return Network(rows, choices, day.rules.grid_s, offset_s, tuple(findings.items))
+    return Network(rows, choices, day.rules.grid_s, offset_s, tuple(findings.items), minima)
 
 
 def _tie_days(rows: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFrame:

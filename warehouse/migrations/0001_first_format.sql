@@ -152,6 +152,15 @@ CREATE TABLE raw.substations (
     reversible VARCHAR
 );
 
+CREATE TABLE raw.delays (
+    content_hash VARCHAR,
+    line BIGINT,
+    delay_s VARCHAR,
+    route_id VARCHAR,
+    trip_id VARCHAR,
+    stop_id VARCHAR
+);
+
 CREATE TABLE raw.periodic_config (
     content_hash VARCHAR,
     line BIGINT,
@@ -428,4 +437,42 @@ CREATE TABLE core.peak_iterations (
     overlap_s BIGINT,
     net_kwh DOUBLE,
     elapsed_s DOUBLE
+);
+
+CREATE TABLE core.stress (
+    run_id VARCHAR,
+    study VARCHAR,
+    optimize_run_id VARCHAR,
+    figure VARCHAR,
+    days BIGINT,
+    before DOUBLE,
+    before_low DOUBLE,
+    before_high DOUBLE,
+    after DOUBLE,
+    after_low DOUBLE,
+    after_high DOUBLE,
+    difference DOUBLE,
+    difference_low DOUBLE,
+    difference_high DOUBLE
+);
+
+CREATE TABLE core.stress_days (
+    run_id VARCHAR,
+    day BIGINT,
+    timetable VARCHAR,
+    entrance_delays BIGINT,
+    periods BIGINT,
+    delayed_events BIGINT,
+    total_delay_s BIGINT,
+    mean_delay_s DOUBLE,
+    max_delay_s BIGINT,
+    recovery_s DOUBLE,
+    periods_to_recover BIGINT,
+    pairs DOUBLE,
+    overlap_s DOUBLE,
+    net_kwh DOUBLE,
+    peak_1s_kw DOUBLE,
+    peak_60s_kw DOUBLE,
+    peak_300s_kw DOUBLE,
+    peak_900s_kw DOUBLE
 );

@@ -1,0 +1,70 @@
+"""The job that tries the original and the optimised timetable on days of late trains."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from prefect import flow
+from prefect.task_runners import ThreadPoolTaskRunner
+
+from flows.optimize import optimize_study
+from schemas.findings import RailregenError
+from tasks import steps, stress_steps
+from tasks.overrides import overridden
+from tasks.study_file import read_study
+from warehouse import queries
+from warehouse.place import warehouse_path
+
+THREADS: Any = ThreadPoolTaskRunner(max_workers=os.cpu_count())
+
+
+@flow(name="stress", persist_result=False, task_runner=THREADS)
+def stress_study(
+    study: str,
+    days: int | None = None,
+    timetable: str | None = None,
+    methods: list[str] | None = None,
+    out: str | None = None,
+    warehouse: str | None = None,
+    seed: int | None = None,
+    time_limit_s: float | None = None,
+    force: bool = False,
+) -> dict[str, Any]:
+    """Publishes the simulated days and their means, and returns the summary.
+
+    Without a `timetable`, it takes the study's stored run, and optimises first if there is none.
+    """
+    flags: dict[str, Any] = {"methods": methods, "seed": seed, "time_limit_s": time_limit_s}
+    checked = overridden(read_study(study), {"optimize": flags, "stress": {"days": days}})
+    run, store = (
+        stress_steps.StressRun(checked, timetable=timetable and Path(timetable).name),
+        warehouse_path(warehouse),
+    )
+    with steps.recorded(run, store):
+        inputs = steps.ingest(run)
+        problem = steps.validate(run, inputs)
+        drawn, inputs = stress_steps.delays(run, inputs, problem)
+        if timetable:
+            times = stress_steps.timetable(run, inputs, problem, timetable)
+        else:
+            if force or not (stored := queries.stored_run(store, run.input_hash)):
+                made = optimize_study(study, out=out, warehouse=warehouse, force=force, **flags)
+                stored = _just_made(store, run.input_hash, made["run_id"])
+            run.optimize_run_id, times = stored.summary["run_id"], steps.stored_times(problem, stored)
+        rows = stress_steps.simulate(run, problem, {"before": problem.original, "after": times}, drawn)
+        summary, held = stress_steps.publish(run, inputs, times, rows, store)
+    if held:
+        kept = "The results are kept, and will enter the warehouse with the next run or query."
+        raise RailregenError([replace(finding, remedy=f"{finding.remedy} {kept}") for finding in held.findings])
+    return summary
+
+
+def _just_made(store: Path, input_hash: str | None, run_id: str) -> queries.StoredRun:
+    stored = queries.stored_run(store, input_hash)
+    if stored is None or stored.summary["run_id"] != run_id:
+        raise RailregenError(
+            f"Run {run_id} was interrupted, or its inputs or the warehouse changed meanwhile, so nothing was "
+            "simulated. To try the timetable that it exported, give that as --timetable."
+        )
+    return stored

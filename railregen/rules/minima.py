@@ -1,0 +1,61 @@
+"""The least times that trains need, whatever the plan allows, and the slack that a timetable has above them.
+
+These pass on delay. Windows, journeys, shifts, locks and margins only bound the planner, and do not.
+"""
+
+import numpy as np
+import polars as pl
+
+from railregen.arrays import Ints
+from railregen.rules.activities import Day
+
+ARC = ["kind", "from_event", "to_event", "offset_s"]
+PHYSICAL = ["run", "crossing", "dwell", "headway", "clearance", "platform", "single_track", "turnaround"]
+CONNECTIONS = ["connection", "change"]
+# The built-in simulator may not know the line's speed limits, so its flat-out run is trusted only this far.
+SIMULATED_GAIN = 0.1
+
+
+def spans_s(rows: pl.DataFrame, times: Ints) -> Ints:
+    """The time that each activity takes in a timetable."""
+    start, end, offset_s = (rows[name].to_numpy() for name in ARC[1:])
+    return np.asarray(times[end] - times[start] + offset_s)
+
+
+def stated_minima(rows: pl.DataFrame, original: Ints) -> pl.DataFrame:
+    """`ARC` and `minimum_s` = min(was, least_s), for activities whose lower bound is physical as it stands.
+
+    Two trains that the original has in the opposite order evidently do not hinder each other, and are left out.
+    """
+    rows = rows.filter(pl.col("kind").is_in(PHYSICAL + CONNECTIONS))
+    rows = rows.with_columns(was_s=spans_s(rows, original)).filter(pl.col("was_s") >= 0)
+    return rows.group_by(ARC, maintain_order=True).agg(minimum_s=pl.min_horizontal("was_s", "least_s").max().clip(0))
+
+
+def day_minima(day: Day, rows: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
+    """As `stated_minima`, with each run, dwell and headway at its floor instead of its window. `rows` has no margins."""
+    start, end, kind = rows["from_event"], rows["to_event"], pl.col("kind")
+    trusted_s = pl.col("was_s") - (pl.col("was_s") * SIMULATED_GAIN).floor().cast(pl.Int64)
+    moving_s = pl.max_horizontal("shortest_s", trusted_s * pl.col("is_simulated"))
+    quickest = (
+        runs.filter(~pl.col("is_kept"))
+        .group_by("from_event", "to_event")
+        .agg(quickest_s=(moving_s + pl.col("stand_s") - pl.col("lead_s")).max().clip(1))
+    )
+    floor_s = pl.coalesce(
+        pl.when(kind.is_in(["run", "crossing"])).then("quickest_s"),
+        pl.when(kind == "dwell").then(pl.Series(day.at("min_dwell_s", start))),
+        pl.when(kind == "headway").then(pl.Series(day.floor("min_headway_s", start, end))),
+    )
+    rows = rows.join(quickest, on=["from_event", "to_event"], how="left", maintain_order="left")
+    return stated_minima(rows.with_columns(least_s=pl.min_horizontal("least_s", floor_s)), day.times)
+
+
+def with_slack(rows: pl.DataFrame, minima: pl.DataFrame, original: Ints, share: float) -> pl.DataFrame:
+    """least_s >= minimum + share · (was - minimum), rounded up, for each activity that has a minimum."""
+    if not share:
+        return rows
+    slack_s = pl.Series(spans_s(minima, original)) - pl.col("minimum_s")
+    kept = minima.select(*ARC, kept_s=pl.col("minimum_s") + (share * slack_s).round(6).ceil().cast(pl.Int64))
+    rows = rows.join(kept, on=ARC, how="left", maintain_order="left")
+    return rows.with_columns(least_s=pl.max_horizontal("least_s", "kept_s")).drop("kept_s")

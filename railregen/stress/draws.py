@@ -1,0 +1,166 @@
+"""What goes wrong on a simulated day: trips that start late, and stops that take longer than they must."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from railregen.arrays import Floats, Ints
+from railregen.checked import Checked
+from railregen.problem import Problem
+from railregen.timetable.scope import in_scope
+from schemas.clock import DAY_S
+from schemas.findings import Findings, suggest
+from schemas.study import Weibull
+
+# Keeps these draws apart from the jitter that the same seed gives the methods and the evaluator.
+STREAM = 0x57E55
+# A row that names more, or the trip itself, is more specific.
+RANKS = {"trip_id": 4, "route_id": 2, "stop_id": 1}
+WEIBULL = list(Weibull.model_fields)
+
+
+@dataclass(frozen=True, eq=False)
+class Disturbances:
+    """For each trip: its first departure in `entrances`, and its row of `weibull` (share, scale_s, shape, shift_s).
+
+    A trip with a `pool_size` draws from that many of `observed_s` instead, from `pool_start` on.
+    """
+
+    events: int
+    entrances: Ints
+    weibull: Floats
+    pool_start: Ints
+    pool_size: Ints
+    observed_s: Floats
+    stops: Ints
+    dwell_noise_s: float
+
+    def draw(self, seed: int, day: int) -> tuple[Ints, Ints]:
+        """The entrance delay and the dwell noise at each event, in whole seconds. They depend on nothing else."""
+        chance = np.random.default_rng([STREAM, day, seed])
+        share, scale_s, shape, shift_s = self.weibull.T
+        is_late, pick = chance.random((2, len(self.entrances)))
+        delay_s = (is_late < share) * (shift_s + scale_s * chance.weibull(shape))
+        pooled = self.pool_size > 0
+        delay_s[pooled] = self.observed_s[(self.pool_start + (pick * self.pool_size).astype(np.int64))[pooled]]
+        entrance_s, noise_s = np.zeros((2, self.events), np.int64)
+        entrance_s[self.entrances] = np.rint(delay_s.clip(0, DAY_S))
+        noise_s[self.stops] = np.rint(chance.exponential(self.dwell_noise_s, len(self.stops)))
+        return entrance_s, noise_s
+
+
+def disturbances(problem: Problem, observed: Checked | None = None, findings: Findings | None = None) -> Disturbances:
+    """By the study's `[stress]` table, and its table of observed delays. Raises `InputError`."""
+    findings, options = findings or Findings(), problem.study.stress
+    calls = problem.calls.filter("studied")
+    trips = _with_weibull(calls.filter("is_first"), problem, findings)
+    pools = _pools(trips, observed, problem, findings) if observed else {}
+    findings.raise_errors()
+    pool_start, pool_size, observed_s = np.zeros(trips.height, np.int64), np.zeros(trips.height, np.int64), []
+    for members, delays_s in pools.values():
+        pool_start[members], pool_size[members] = len(observed_s), len(delays_s)
+        observed_s += sorted(delays_s)
+    if count := int((~trips["is_given"].to_numpy() & (pool_size == 0)).sum()):
+        findings.assume(
+            f"For {count:,} trips the entrance delays are assumed: {options.share:.0%} of them start late, "
+            f"by {options.scale_s:g} s on average.",
+            remedy="Give stress.delays, or your own Weibull figures under [stress].",
+        )
+    if "dwell_noise_s" not in options.model_fields_set:
+        message = f"Each stop is taken to need its least dwell and, on average, {options.dwell_noise_s:g} s more."
+        findings.assume(message, remedy="Set stress.dwell_noise_s to change it.")
+    return Disturbances(
+        len(problem.original),
+        trips["departure"].to_numpy(),
+        trips.select(WEIBULL).to_numpy().astype(np.float64),
+        pool_start,
+        pool_size,
+        np.array(observed_s, np.float64),
+        calls.filter(~pl.any_horizontal("is_first", "is_last", "passes"))["departure"].to_numpy(),
+        options.dwell_noise_s,
+    )
+
+
+def _known(problem: Problem) -> dict[str, set[str]]:
+    feed, calls = problem.service.feed, problem.service.calls
+    names = {
+        "route": feed.routes.mentioned("route_id", "route_short_name").to_numpy().ravel().tolist(),
+        "trip": [*feed.trips.mentioned("trip_id")["trip_id"], *calls["trip_id"].unique()],
+        "stop": [*feed.stops.mentioned("stop_id")["stop_id"], *calls["parent_station"].unique()],
+    }
+    return {kind: set(filter(None, found)) for kind, found in names.items()}
+
+
+def _with_weibull(trips: pl.DataFrame, problem: Problem, findings: Findings) -> pl.DataFrame:
+    """An entry changes the keys that it writes, for the trips whose first call it matches. The later entry wins."""
+    study, known = problem.study, _known(problem)
+    trips = trips.with_columns(
+        **{key: float(getattr(study.stress, key)) for key in WEIBULL},
+        is_given=bool(study.stress.model_fields_set & set(WEIBULL)),
+    )
+    for index, entry in enumerate(study.stress.entrance):
+        strangers = [(kind, name) for kind in known for name in getattr(entry, f"{kind}s") if name not in known[kind]]
+        for kind, name in strangers:
+            message = f"stress.entrance names {kind} {name}, which is not in the feed.{suggest(name, known[kind])}"
+            findings.error(message, *study.place("stress", "entrance", index, f"{kind}s"))
+        applies = in_scope(entry, problem.service.feed)
+        if not strangers and trips.filter(applies).is_empty():
+            message = "this stress.entrance applies to the first call of no trip that is studied."
+            findings.warn(message, *study.place("stress", "entrance", index))
+        trips = trips.with_columns(
+            *(
+                pl.when(applies).then(float(getattr(entry, key))).otherwise(key).alias(key)
+                for key in entry.model_fields_set & set(WEIBULL)
+            ),
+            is_given=pl.col("is_given") | applies,
+        )
+    return trips
+
+
+def _pools(
+    trips: pl.DataFrame, table: Checked, problem: Problem, findings: Findings
+) -> dict[tuple[int, ...], tuple[list[int], list[float]]]:
+    """Each trip draws from the most specific rows that match it. Trips with the same rows share a pool."""
+    rows = _of_known_names(table, problem, findings)
+    groups = rows.group_by(list(RANKS), maintain_order=True).agg("delay_s", pl.col("line").min()).with_row_index()
+    best = _matches(trips, groups, problem).filter(pl.col("rank") == pl.col("rank").max().over("number"))
+    findings.each(
+        "warning",
+        table.file,
+        groups.join(best, on="index", how="anti", maintain_order="left"),
+        "no studied trip draws from this row, or from those with the same route, trip and stop.",
+        "A row counts for trips that start at its stop, and have no more specific rows.",
+    )
+    pools: dict[tuple[int, ...], tuple[list[int], list[float]]] = {}
+    for number, indices in best.group_by("number").agg(pl.col("index").unique().sort()).sort("number").rows():
+        if (key := tuple(indices)) not in pools:
+            pools[key] = [], [delay_s for index in indices for delay_s in groups["delay_s"][index]]
+        pools[key][0].append(number)
+    return pools
+
+
+def _of_known_names(table: Checked, problem: Problem, findings: Findings) -> pl.DataFrame:
+    if table.rows.is_empty() and table.faulty.is_empty():
+        findings.error("the table has no delays.", table.file)
+    rows = table.rows
+    for kind, names in _known(problem).items():
+        is_stranger = ~pl.col(f"{kind}_id").is_in(list(names)).fill_null(True)
+        findings.each("error", table.file, table.rows.filter(is_stranger), f"{kind} {{{kind}_id}} is not in the feed.")
+        rows = rows.filter(~is_stranger)
+    return rows
+
+
+def _matches(trips: pl.DataFrame, groups: pl.DataFrame, problem: Problem) -> pl.DataFrame:
+    """The `number` of a trip, the `index` of a group of rows that matches it, and that group's `rank`."""
+    short_names = problem.service.feed.routes.rows.select("route_id", "route_short_name")
+    names = trips.with_row_index("number").join(short_names, on="route_id", how="left")
+    spellings = {"trip_id": "template_id", "route_id": "route_short_name", "stop_id": "parent_station"}
+    # Every way to name each trip, leaving a column blank among them.
+    for column, other in spellings.items():
+        either = pl.concat_list(column, other, pl.lit(None, pl.String)).list.unique()
+        names = names.with_columns(either.alias(column)).explode(column)
+    rank = pl.sum_horizontal(pl.col(column).is_not_null() * weight for column, weight in RANKS.items())
+    found = names.select("number", *RANKS).join(groups.select("index", *RANKS), on=list(RANKS), nulls_equal=True)
+    # A trip's name says all that its route and its stop could add.
+    return found.select("number", "index", rank=rank.clip(0, RANKS["trip_id"]))

@@ -1,0 +1,76 @@
+"""What a simulated day comes to: its delays, and the energy of the trains as they really ran."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from railregen.arrays import Ints
+from railregen.dc import Flow, power_flow
+from railregen.evaluator import meeting_phases, phases_of, signed_overlap
+from railregen.periodic.wrap import first_second, window_means
+from railregen.problem import Problem
+from railregen.runs import moving_s
+from railregen.section_supply import PEAK_WINDOWS_S, Supply, section_supply
+from railregen.stress.horizon import Horizon
+from railregen.stress.propagation import NO_CAUSE
+
+Figures = dict[str, float | None]
+
+
+def periods_to_recover(horizon: Horizon, planned_s: Ints, actual_s: Ints) -> int:
+    """Up to and with the period in which the last late event happens; at most the horizon's, so 0 for a whole day."""
+    late = horizon.is_counted & (actual_s - planned_s > horizon.problem.study.stress.tolerance_s)
+    if not (horizon.periods and late.any()):
+        return 0
+    return min(max(int(actual_s[late].max()) - horizon.origin_s, 0) // horizon.problem.period_s + 1, horizon.periods)
+
+
+def delay_figures(horizon: Horizon, planned_s: Ints, actual_s: Ints, cause: Ints, entrances: Ints) -> Figures:
+    """`entrances` are the events with an entrance delay. One that another delay hides takes no time to recover."""
+    delay_s = (actual_s - planned_s) * horizon.is_counted
+    late = delay_s > horizon.problem.study.stress.tolerance_s
+    caused, until_s = late & (cause != NO_CAUSE), planned_s.copy()
+    np.maximum.at(until_s, cause[caused], actual_s[caused])
+    return {
+        "delayed_events": int(late.sum()),
+        "total_delay_s": int(delay_s.sum()),
+        "max_delay_s": int(delay_s.max()),
+        "recovery_s": float((until_s - planned_s)[entrances].mean()) if len(entrances) else None,
+        "periods_to_recover": periods_to_recover(horizon, planned_s, actual_s) if horizon.periods else None,
+    }
+
+
+def energy_figures(horizon: Horizon, planned_s: Ints, actual_s: Ints, periods: int) -> Figures:
+    """Of the whole day, or of the first `periods`: then energy and overlap are means per period."""
+    driven = _as_driven(horizon, planned_s, actual_s, periods)
+    supply, phases = _supply(horizon, driven, actual_s), phases_of(driven, actual_s)
+    accelerating, braking = meeting_phases(driven.runs, phases, 0)
+    overlap_s, total_kw = signed_overlap(phases, accelerating, braking), supply.total_kw
+    if horizon.periods:
+        from_s, length_s = horizon.origin_s, periods * horizon.problem.period_s
+        meets_s = np.maximum(phases[accelerating, 0], phases[braking, 2]) - from_s
+        overlap_s = overlap_s[(meets_s >= 0) & (meets_s < length_s)]
+        # Turned so that the peaks' windows lie on the clock, as those of one period do.
+        turn_s = from_s - first_second(horizon.problem.original)
+        total_kw = np.roll(total_kw[from_s - supply.first_s :][:length_s], turn_s)
+    return {
+        "pairs": float((overlap_s > 0).sum() / periods),
+        "overlap_s": float(overlap_s.sum() / periods),
+        "net_kwh": float(total_kw.sum() / 3600 / periods),
+        **{f"peak_{window_s}s_kw": float(window_means(total_kw, window_s).max()) for window_s in PEAK_WINDOWS_S},
+    }
+
+
+def _as_driven(horizon: Horizon, planned_s: Ints, actual_s: Ints, periods: int) -> Problem:
+    """The runs that can matter. No train drives slower than planned: one that is held up ahead waits before it starts."""
+    runs = horizon.laid_out.runs.head((horizon.own + periods + 2) * horizon.problem.runs.height)
+    wait_s = (moving_s(runs, actual_s) - moving_s(runs, planned_s)).clip(0)
+    return replace(horizon.laid_out, runs=runs.with_columns(runs["lead_s"] - pl.Series(wait_s)))
+
+
+def _supply(horizon: Horizon, driven: Problem, actual_s: Ints) -> Supply | Flow:
+    if driven.study.supply.model != "dc":
+        return section_supply(driven, actual_s)
+    circuit = horizon.problem.circuit
+    return power_flow(replace(circuit, course_of=np.resize(circuit.course_of, driven.runs.height)), driven, actual_s)

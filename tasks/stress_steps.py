@@ -1,0 +1,148 @@
+"""The steps of `railregen stress`, as Prefect tasks."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+from prefect import task
+from prefect.cache_policies import NO_CACHE
+from prefect.utilities.annotations import quote
+
+from railregen.arrays import Ints
+from railregen.job import saving_pct
+from railregen.problem import Problem
+from railregen.stress import Disturbances, stocked, stress_days, summarise_days
+from railregen.stress.horizon import followed_periods
+from schemas.findings import Findings, describe
+from tasks import progress, records
+from tasks.inputs import Inputs
+from tasks.library import Loaded
+from tasks.run import Run, hash_with_product
+from tasks.steps import HOLDER_WAIT_S, step
+from tasks.stress_inputs import read_disturbances
+from warehouse import pending, queries
+from warehouse.file import Held
+
+# Enough to outweigh what a task costs, and few enough that the default 100 days can be shared out.
+DAYS_PER_TASK = 25
+
+
+@dataclass
+class StressRun(Run):
+    """`optimize_run_id` is the run that made the timetable under test; `timetable` names one that was given."""
+
+    command: str = "stress"
+    optimize_run_id: str | None = None
+    timetable: str | None = None
+    findings: Findings = field(default_factory=Findings)
+
+    @property
+    def seed(self) -> int:
+        return self.study.optimize.seed if self.study.stress.seed is None else self.study.stress.seed
+
+    def stress_settings(self) -> dict[str, Any]:
+        options = self.study.stress
+        return options.model_dump() | {
+            "seed": self.seed,
+            "delays": options.delays and options.delays.name,
+            "entrance": [entry.model_dump(exclude_unset=True) for entry in options.entrance],
+        }
+
+    def described(self) -> dict[str, object]:
+        row = super().described()
+        settings = json.loads(str(row["settings"])) | {"stress": self.stress_settings()}
+        return row | {"settings": json.dumps(settings), "methods": None if self.timetable else row["methods"]}
+
+
+@step
+def delays(run: StressRun, inputs: Inputs, problem: Problem) -> tuple[Disturbances, Inputs]:
+    """Also gives the inputs with the table of observed delays among them."""
+    run.findings.items += problem.findings
+    drawn, files = read_disturbances(problem, run.findings)
+    return drawn, replace(inputs, files=[*inputs.files, *files])
+
+
+@step
+def timetable(run: StressRun, inputs: Inputs, problem: Problem, path: str) -> Ints:
+    times, broken = Loaded(inputs, problem).judged(path)
+    if broken:
+        run.findings.warn(
+            f"{run.timetable} breaks {len(broken):,} of the study's bounds; `railregen check` lists them.",
+            remedy="Where it plans less than a minimum, its trains are late even on an undisturbed day.",
+        )
+    return times
+
+
+@task(name="stress_days", task_run_name="days {days.start} to {days.stop}", cache_policy=NO_CACHE, persist_result=False)
+def some_days(given: tuple[Problem, Mapping[str, Ints], Disturbances], seed: int, days: range) -> quote:
+    """It touches nothing but its arguments, so any task runner can have it."""
+    return quote(stress_days(*given, seed, days))
+
+
+def simulate(run: StressRun, problem: Problem, timetables: Mapping[str, Ints], drawn: Disturbances) -> pl.DataFrame:
+    with progress.step("simulate", run.seconds) as show:
+        given, days = quote((stocked(problem, timetables), timetables, drawn)), range(run.study.stress.days)
+        submit: Any = some_days.submit
+        futures = [submit(given, run.seed, days[first : first + DAYS_PER_TASK]) for first in days[::DAYS_PER_TASK]]
+        parts = []
+        for future in futures:
+            parts.append(future.result().unwrap())
+            show(len(parts) / len(futures))
+    rows: pl.DataFrame = pl.concat(parts)
+    _report_lasting(rows, problem, run.findings)
+    return rows
+
+
+def _report_lasting(days: pl.DataFrame, problem: Problem, findings: Findings) -> None:
+    periods = followed_periods(problem)
+    for name, count in days.filter(periods_to_recover=periods).group_by("timetable", maintain_order=True).len().rows():
+        findings.warn(
+            f"On {count:,} days the timetable {name} is still late after {periods:,} periods, where the simulation "
+            "ends; its delays and its time to recover are at least those given."
+        )
+
+
+@step
+def publish(
+    run: StressRun, inputs: Inputs, times: Ints, days: pl.DataFrame, warehouse: Path
+) -> tuple[dict[str, Any], Held | None]:
+    """Returns the summary and, if the results have to wait for the next publish, the reason."""
+    hashes, figures = [file.content_hash for file in inputs.files], summarise_days(days)
+    run.input_hash = hash_with_product(run.input_hash, sorted(hashes), run.stress_settings(), times.tolist())
+    summary = _summary(run, figures)
+    figures = figures.with_columns(study=pl.lit(run.study.name), optimize_run_id=pl.lit(run.optimize_run_id))
+    rows = records.finished_with(run, run.findings.items, summary, stress=figures, stress_days=days)
+    rows |= records.input_files(run, inputs, queries.stored_hashes(warehouse, hashes))
+    pending.deliver(warehouse, run.run_id, rows)
+    try:
+        pending.land(warehouse, HOLDER_WAIT_S)
+    except Held as held:
+        return summary, held
+    return summary, None
+
+
+def _summary(run: StressRun, figures: pl.DataFrame) -> dict[str, Any]:
+    rows = {row["figure"]: row for row in figures.iter_rows(named=True)}
+    means = ("before", "after", "difference")
+    found = run.findings.items
+    return {
+        "run_id": run.run_id,
+        "study": run.study.name,
+        "optimize_run_id": run.optimize_run_id,
+        "timetable": run.timetable,
+        "days": run.study.stress.days,
+        "seed": run.seed,
+        "product_version": version("railregen"),
+        "saving_pct": saving_pct(rows["net_kwh"]["before"], rows["net_kwh"]["after"]),
+        **{mean: {name: row[mean] for name, row in rows.items()} for mean in means},
+        "intervals": {
+            mean: {name: [row[f"{mean}_low"], row[f"{mean}_high"]] for name, row in rows.items()} for mean in means
+        },
+        "seconds": {name: round(seconds, 3) for name, seconds in run.seconds.items()},
+        "assumptions": describe(finding for finding in found if finding.severity == "assumption"),
+        "warnings": describe(finding for finding in found if finding.severity == "warning"),
+    }
