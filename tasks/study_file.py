@@ -3,6 +3,8 @@
 import re
 import tomllib
 import unicodedata
+from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar, get_args
@@ -18,6 +20,8 @@ from tasks.text import decode, read_bytes
 
 Key = tuple[str | int, ...]
 S = TypeVar("S", bound=SettingsFile)
+Changes = Mapping[str, Any]
+NO_CHANGES: Changes = {}
 
 # What people commonly type that TOML refuses.
 SLIPS = {
@@ -31,19 +35,23 @@ SLIPS = {
 }
 
 
-def read_study(path: str | PathLike[str]) -> Study:
-    """The study in a TOML file, with its paths made absolute. Raises `InputError` with every fault."""
+def read_study(path: str | PathLike[str], changes: Changes = NO_CHANGES) -> Study:
+    """The study in a TOML file, with its paths made absolute. Raises `InputError` with every fault.
+
+    `changes`, such as {"rules.shift_s": 20}, count as if they were written in the file.
+    """
     path = Path(path)
     text, _ = decode(read_bytes(path, limits.STUDY_BYTES), path.name, legacy=False)
-    return parse_study(text, path)
+    return parse_study(text, path, changes)
 
 
-def parse_study(text: str, path: Path) -> Study:
+def parse_study(text: str, path: Path, changes: Changes = NO_CHANGES) -> Study:
     """The study that `text` would be if it stood at `path`."""
-    return _anchored(parse_settings(Study, text, path, {"name": path.stem, "timetable": {}}), path.absolute().parent)
+    study = parse_settings(Study, text, path, {"name": path.stem, "timetable": {}}, changes)
+    return _anchored(study, path.absolute().parent)
 
 
-def parse_settings(root: type[S], text: str, path: Path, defaults: dict[str, Any]) -> S:
+def parse_settings(root: type[S], text: str, path: Path, defaults: dict[str, Any], changes: Changes = NO_CHANGES) -> S:
     """A study file, or another TOML file of ours."""
     text = re.sub(r"\r\n?", "\n", text)
     try:
@@ -55,12 +63,25 @@ def parse_settings(root: type[S], text: str, path: Path, defaults: dict[str, Any
     except (RecursionError, ValueError):
         raise fault("a value is far too long or too deeply nested.", path.name) from None
     lines = _lines_of_keys(text)
+    for dotted, value in changes.items():
+        key = tuple(dotted.split("."))
+        _set(written, key, _composed({key[-1]: value}, _path_keys(root))[key[-1]])
+        lines[key] = 0
     try:
         settings = root.model_validate(defaults | written)
     except ValidationError as error:
         found = [Finding("error", explain(e, root), path.name, nearest_line(lines, e["loc"])) for e in _causes(error)]
+        found = [replace(finding, file="--set") if finding.line == 0 else finding for finding in found]
         raise InputError(list(dict.fromkeys(found))) from None
     return settings.written_in(path.name, lines)
+
+
+def _set(table: dict[str, Any], key: tuple[str, ...], value: Any) -> None:
+    for name in key[:-1]:
+        table = table.setdefault(name, {})
+        if not isinstance(table, dict):
+            raise fault(f"{name} is no table, so {'.'.join(key)} cannot be set.", "--set")
+    table[key[-1]] = value
 
 
 def _composed(value: Any, paths: frozenset[str]) -> Any:

@@ -1,0 +1,76 @@
+"""`railregen compare` and `railregen sweep`."""
+
+import json
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from flows.commands.printing import print_doubts, print_table
+from flows.server import prefect_server
+from tasks import progress
+from tasks.trial_studies import compared_studies, swept_studies
+
+Row = Mapping[str, Any]
+
+# Column, heading and decimals.
+FIGURES = (
+    ("net_kwh", "net kWh", 0),
+    ("saving_pct", "saving %", 1),
+    ("traction_saving_kwh", "less traction", 0),
+    ("regen_saving_kwh", "more reuse", 0),
+    ("jittered_saving_pct", "jittered %", 1),
+    ("predicted_net_kwh", "predicted kWh", 0),
+    ("overlap_s", "overlap s", 0),
+    ("pairs", "pairs", 0),
+    ("peak_1s_kw", "1 s kW", 0),
+    ("peak_900s_kw", "15 min kW", 0),
+    ("cost", "cost", 0),
+    ("seconds", "seconds", 1),
+)
+
+
+def compare(study: Path, chains: list[list[str]] | None, as_json: bool, **options: Any) -> int:
+    base, _ = compared_studies(study, chains, options["seed"], options["time_limit_s"])
+    print(f"Comparing methods on {base.name}, {base.optimize.time_limit_s:g} s each at most", file=sys.stderr)
+    summary = _run_flow("compare_methods", str(study), chains, **options)
+    return _print(summary, as_json, ["method"], lambda row: [row["method"]])
+
+
+def sweep(study: Path, settings: list[str], as_json: bool, **options: Any) -> int:
+    base, studies = swept_studies(study, settings, {key: options[key] for key in ("methods", "seed", "time_limit_s")})
+    print(f"Sweeping {base.name} over {len(studies):,} combinations", file=sys.stderr)
+    summary = _run_flow("sweep_settings", str(study), settings, **options)
+    return _print(summary, as_json, list(studies[0][0]), lambda row: [str(v) for v in row["changed"].values()])
+
+
+def _run_flow(name: str, *arguments: Any, **options: Any) -> Row:
+    with prefect_server() as wait_for_server:
+        with progress.step("start"):
+            from flows import trials
+
+            wait_for_server()
+        summary: Row = getattr(trials, name)(*arguments, **options)
+    return summary
+
+
+def _print(summary: Row, as_json: bool, labels: Sequence[str], label: Callable[[Row], list[str]]) -> int:
+    rows = summary["trials"]
+    print_doubts(summary["assumptions"], summary["warnings"])
+    for row in rows:
+        if row["status"] == "failed":
+            print(f"failed, {' '.join(label(row))}: {row['error']}", file=sys.stderr)
+    if as_json:
+        print(json.dumps([{"run_id": summary["run_id"]} | row for row in rows], indent=2, ensure_ascii=False))
+    else:
+        shown = [figure for figure in FIGURES if any(row.get(figure[0]) is not None for row in rows)]
+        cells = (
+            [*label(row), *(_cell(row.get(key), places) for key, _, places in shown), row["status"]] for row in rows
+        )
+        on_right = [False] * len(labels) + [True] * len(shown) + [False]
+        print_table([*labels, *(heading for _, heading, _ in shown), "status"], cells, on_right)
+    return int(summary["exit_status"])
+
+
+def _cell(value: float | None, places: int) -> str:
+    return "" if value is None else f"{value:z,.{places}f}"

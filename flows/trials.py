@@ -1,0 +1,106 @@
+"""`compare` and `sweep`: several optimisations of one study, published as one table."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+from prefect import flow
+
+from flows.workers import Workers, spread
+from schemas.findings import describe
+from schemas.study import Study
+from tasks import records, steps
+from tasks.inputs import Inputs, read_inputs
+from tasks.run import Run
+from tasks.trial_studies import compared_studies, files_key, swept_studies
+from tasks.trials import Trial, Tried, as_given, as_json, try_out
+from warehouse import pending, queries
+from warehouse.place import warehouse_path
+
+
+@flow(name="compare", persist_result=False)
+def compare_methods(
+    study: str,
+    chains: list[list[str]] | None = None,
+    warehouse: str | None = None,
+    seed: int | None = None,
+    time_limit_s: float | None = None,
+    workers: int | None = None,
+    dask: str | None = None,
+) -> dict[str, Any]:
+    """Each chain of methods starts from the original, with the same rules, evaluator and time limit."""
+    base, studies = compared_studies(Path(study), chains, seed, time_limit_s)
+    run, store = Run(base, "compare"), warehouse_path(warehouse)
+    with steps.recorded(run, store):
+        inputs = steps.ingest(run)
+        original = steps.as_task("evaluate", as_given, inputs)
+        run.service_date = original.row["service_date"]
+        trials = [Trial(replace(inputs, study=one)) for one in studies]
+        return _publish(run, [inputs], [original, *_try_all(run, trials, Workers(workers, dask))], store)
+
+
+@flow(name="sweep", persist_result=False)
+def sweep_settings(
+    study: str,
+    settings: list[str],
+    methods: list[str] | None = None,
+    warehouse: str | None = None,
+    seed: int | None = None,
+    time_limit_s: float | None = None,
+    workers: int | None = None,
+    dask: str | None = None,
+) -> dict[str, Any]:
+    """One optimisation for each combination of `settings`, which are written as `rules.shift_s=10,20,30`."""
+    flags = {"methods": methods, "seed": seed, "time_limit_s": time_limit_s}
+    base, studies = swept_studies(Path(study), settings, flags)
+    run, store = Run(base, "sweep"), warehouse_path(warehouse)
+    with steps.recorded(run, store):
+        read = {files_key(base): steps.ingest(run)}
+        trials = [Trial(_inputs_of(one, read), changed) for changed, one in studies]
+        return _publish(run, list(read.values()), _try_all(run, trials, Workers(workers, dask)), store)
+
+
+def _inputs_of(study: Study, read: dict[str, Inputs]) -> Inputs:
+    """The files are read here, and once: workers may have no way to them."""
+    if files_key(study) not in read:
+        read[files_key(study)] = steps.as_task("ingest", read_inputs, study)
+    return replace(read[files_key(study)], study=study)
+
+
+def _try_all(run: Run, trials: Sequence[Trial], workers: Workers) -> list[Tried]:
+    """Side by side, each gets one core, so that none is slowed by another."""
+    if workers.dask or workers.local(len(trials)) > 1:
+        trials = [_on_one_core(trial) for trial in trials]
+    return spread(run.command, try_out, trials, workers, run.seconds)
+
+
+def _on_one_core(trial: Trial) -> Trial:
+    study = trial.inputs.study
+    return replace(trial, inputs=replace(trial.inputs, study=study.changed("optimize", threads=1)))
+
+
+def _publish(run: Run, read: Sequence[Inputs], tried: Sequence[Tried], store: Path) -> dict[str, Any]:
+    rows = [{"trial": number} | one.row for number, one in enumerate(tried, start=1)]
+    findings = list(dict.fromkeys(finding for one in tried for finding in one.findings))
+    summary = {
+        "run_id": run.run_id,
+        "study": run.study.name,
+        "trials": json.loads(as_json(rows)),
+        "exit_status": next((one.exit_status for one in tried if one.exit_status), 0),
+        "assumptions": describe(finding for finding in findings if finding.severity == "assumption"),
+        "warnings": describe(finding for finding in findings if finding.severity == "warning"),
+    }
+    table = pl.DataFrame(list(map(_flat, rows)), infer_schema_length=None)
+    files = list({(file.role, file.content_hash): file for inputs in read for file in inputs.files}.values())
+    stored = queries.stored_hashes(store, [file.content_hash for file in files])
+    delivery = records.finished_with(run, findings, summary, trials=table)
+    pending.deliver(store, run.run_id, delivery | records.input_files(run, replace(read[0], files=files), stored))
+    steps.as_task("publish", pending.land, store, steps.HOLDER_WAIT_S)
+    return summary
+
+
+def _flat(row: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: as_json(value) if isinstance(value, dict) else value for key, value in row.items()}

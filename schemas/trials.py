@@ -1,0 +1,34 @@
+"""Optimisations that are set side by side: the rows of a comparison or a sweep."""
+
+from dataclasses import replace
+
+from schemas.results import KPIS, RUN_ID, SECONDS, STUDY
+from schemas.table import Column, Table
+
+TRIALS = Table(
+    "trials",
+    "One row per optimisation of a comparison or a sweep; the KPIs are those of its new timetable",
+    (
+        RUN_ID,
+        Column("trial", "integer", "Order within the run, from 1"),
+        Column("method", "text", "The methods, in order, separated by commas; or original"),
+        Column("changed", "text", "The study keys that the sweep set for it, JSON"),
+        Column("status", "text", "given, optimal, finished, time_limit, interrupted or failed"),
+        Column("error", "text", "Why it failed"),
+        Column("service_date", "date", "The day that was studied"),
+        Column("trips", "integer", "Count of the studied trips"),
+        replace(SECONDS, doc="Wall-clock time that the methods took, s"),
+        Column("net_before_kwh", "number", "Energy from the supply under the original timetable, kWh"),
+        Column("saving_pct", "number", "Fall of net_kwh, %"),
+        Column("traction_saving_kwh", "number", "Part of the saving that comes from less traction, kWh"),
+        Column("regen_saving_kwh", "number", "Part that comes from more reuse of braking energy, kWh"),
+        Column("jittered_saving_pct", "number", "The saving when both timetables run with jitter, %"),
+        Column("predicted_net_kwh", "number", "The last method's own estimate of net_kwh, kWh; no result"),
+        Column("predicted", "text", "All of that method's own estimates, JSON"),
+        *KPIS,
+    ),
+)
+
+_NAMED = (RUN_ID, STUDY, *TRIALS.columns[1:])
+COMPARISONS = Table("comparisons", "One row per `compare` run and method, on equal terms", _NAMED)
+SWEEPS = Table("sweeps", "One row per `sweep` run and combination of settings", _NAMED)
