@@ -32,7 +32,7 @@ def compare(study_file, **rules):
     chunks = [range(first, first + DAYS_PER_TASK) for first in range(0, DAYS, DAYS_PER_TASK)]
     days, stress_s = timed(lambda: pl.concat(stress_days(*given, chunk) for chunk in chunks))
     print(
-        f"{problem.study.name}, keep_slack {problem.study.rules.keep_slack:g}: planned saving {result.saving_pct:.1f}%; "
+        f"{problem.study.name}, keep_slack {problem.study.rules.keep_slack:g}: plan saves {result.saving_pct:.1f}%; "
         f"{DAYS} days {stress_s:.1f} s, optimisation {optimize_s:.1f} s, ratio {stress_s / optimize_s:.2f}"
     )
     for row in summarise_days(days).filter(pl.col("figure").is_in(SHOWN)).iter_rows(named=True):

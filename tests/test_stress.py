@@ -4,6 +4,7 @@ import json
 import math
 import pickle
 import random
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
@@ -15,11 +16,13 @@ from railregen.stress import Disturbances, disturbances, stress_days, summarise_
 from railregen.stress.horizon import horizon_of
 from railregen.stress.propagation import in_order, propagate
 from schemas.findings import Findings
+from tasks import load
 from tasks.run import settings
 from tasks.stress_inputs import read_disturbances
 from tasks.study_file import read_study
 from tests import made
 from tests.made import event, trip
+from warehouse.queries import query
 
 SIX = 6 * 3600
 CALM = "[stress]\nshare = 0\ndwell_noise_s = 0\n"
@@ -129,13 +132,13 @@ def plain_twin(problem, times, entrance_s, noise_s):
         trips.setdefault(call["trip_id"], []).append(call)
     legs = {}
     for calls in trips.values():
-        for one, other in zip(calls, calls[1:], strict=False):
+        for one, other in pairwise(calls):
             needs += [(one["departure"], other["arrival"], 72, 0)]
             needs += [(other["arrival"], other["departure"], 15, noise_s[other["departure"]])]
             legs.setdefault((one["stop_id"], other["stop_id"]), []).append(one["departure"])
     for departures in legs.values():
         departures.sort(key=was.__getitem__)
-        for a, b in zip(departures, departures[1:], strict=False):
+        for a, b in pairwise(departures):
             needs += [(a, b, 90, 0), (a + 1, b + 1, 90, 0), (a, b - 1, 40, 0), (a + 2, b + 1, 40, 0)]
     needs += [(trips[f"T1-{n}"][-1]["arrival"], trips[f"T2-{n}"][0]["departure"], 120, 0) for n in range(6)]
     random.Random(0).shuffle(needs)
@@ -319,24 +322,16 @@ def test_keep_slack_raises_each_least_time(tmp_path, share, run_s, dwell_s, head
 
 def test_keep_slack_lowers_propagated_delay(line, retimed):
     free, timetables = retimed
-    kept = made.load(line.with_name(_copy(line, "[rules]\nkeep_slack = 0.9\n")))
+    kept = load(line, rules={"keep_slack": 0.9}).problem
     timetables = timetables | {"kept": optimize(kept).times}
     assert (timetables["kept"] != free.original).any()
     assert verify(kept, timetables["after"])
     days = stress_days(free, timetables, disturbances(free), 0, range(60))
     delay_s = dict(days.group_by("timetable").agg(pl.col("mean_delay_s").mean()).rows())
-    print(delay_s)
     assert delay_s["kept"] < delay_s["after"]
 
 
-def _copy(study, more):
-    study.with_name("other.toml").write_text(study.read_text() + more)
-    return "other.toml"
-
-
 def test_the_command_optimises_first_and_publishes(railregen, tmp_path, line):
-    from warehouse.queries import query
-
     (line.parent / "delays.csv").write_text("delay_s\n0\n45\n200\n")
     study = line.with_name("observed.toml")
     study.write_text(line.read_text().replace("[stress]", '[stress]\ndelays = "delays.csv"'))

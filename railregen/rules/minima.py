@@ -33,7 +33,7 @@ def stated_minima(rows: pl.DataFrame, original: Ints) -> pl.DataFrame:
 
 
 def day_minima(day: Day, rows: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
-    """As `stated_minima`, with each run, dwell and headway at its floor instead of its window. `rows` has no margins."""
+    """As `stated_minima`, with runs, dwells and headways at their floors, not their windows. `rows` has no margins."""
     start, end, kind = rows["from_event"], rows["to_event"], pl.col("kind")
     trusted_s = pl.col("was_s") - (pl.col("was_s") * SIMULATED_GAIN).floor().cast(pl.Int64)
     moving_s = pl.max_horizontal("shortest_s", trusted_s * pl.col("is_simulated"))

@@ -57,7 +57,8 @@ def disturbances(problem: Problem, observed: Checked | None = None, findings: Fi
     trips = _with_weibull(calls.filter("is_first"), problem, findings)
     pools = _pools(trips, observed, problem, findings) if observed else {}
     findings.raise_errors()
-    pool_start, pool_size, observed_s = np.zeros(trips.height, np.int64), np.zeros(trips.height, np.int64), []
+    pool_start, pool_size = np.zeros((2, trips.height), np.int64)
+    observed_s: list[float] = []
     for members, delays_s in pools.values():
         pool_start[members], pool_size[members] = len(observed_s), len(delays_s)
         observed_s += sorted(delays_s)

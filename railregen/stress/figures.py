@@ -63,7 +63,7 @@ def energy_figures(horizon: Horizon, planned_s: Ints, actual_s: Ints, periods: i
 
 
 def _as_driven(horizon: Horizon, planned_s: Ints, actual_s: Ints, periods: int) -> Problem:
-    """The runs that can matter. No train drives slower than planned: one that is held up ahead waits before it starts."""
+    """The runs that can matter. No train drives slower than planned: one that is held up waits before it starts."""
     runs = horizon.laid_out.runs.head((horizon.own + periods + 2) * horizon.problem.runs.height)
     wait_s = (moving_s(runs, actual_s) - moving_s(runs, planned_s)).clip(0)
     return replace(horizon.laid_out, runs=runs.with_columns(runs["lead_s"] - pl.Series(wait_s)))
