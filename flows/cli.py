@@ -124,10 +124,32 @@ def build_parser() -> argparse.ArgumentParser:
     stress.add_argument("--json", dest="as_json", action="store_true", help="print one JSON object")
     _add_job_flags(stress)
 
+    serve = command("serve", "serve", "keep the studies in a folder up to date, until it is stopped")
+    serve.add_argument("folder", type=Path, metavar="FOLDER", help="with study files in it, or one level below")
+    serve.add_argument("--interval", dest="interval_min", type=float, default=15, metavar="MINUTES", help="default: 15")
+    serve.add_argument("--port", type=int, metavar="N", help="of its Prefect server, on 127.0.0.1; default: 4200")
+    serve.add_argument("--out", type=Path, default=Path("results"), metavar="DIR", help="gets a folder for each study")
+    _add_warehouse(serve)
+
     sql = command("sql", "sql", "run a read-only query on the warehouse")
     sql.add_argument("query", metavar="QUERY", help='such as "from kpi.savings"')
     sql.add_argument("--format", dest="form", choices=["table", "csv", "json"], default="table")
     _add_warehouse(sql)
+
+    export = command("export", "keep", "write the KPI views, a query's result, or a past run with its inputs, as files")
+    export.add_argument("run_id", nargs="?", metavar="RUN_ID", help="or its start, or latest; default: all runs' views")
+    export.add_argument("--query", metavar="QUERY", help="export this query's result instead")
+    export.add_argument("--format", dest="form", choices=["csv", "parquet", "xlsx"], default="csv", help="default: csv")
+    export.add_argument("--out", type=Path, default=Path("export"), metavar="DIR", help="default: export")
+    export.add_argument("--force", action="store_true", help="replace files that are there")
+    _add_warehouse(export)
+
+    prune = command("prune", "keep", "drop the detail of old runs, and keep their KPIs")
+    prune.add_argument("--older-than", dest="older_than_days", type=_count, metavar="DAYS", help="only runs this old")
+    prune.add_argument("--keep", type=_count, metavar="N", help="spare each study's N newest runs; default: 1")
+    prune.add_argument("--study", metavar="NAME", help="only this study's runs")
+    prune.add_argument("--dry-run", action="store_true", help="list the runs, and change nothing")
+    _add_warehouse(prune)
     return parser
 
 

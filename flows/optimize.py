@@ -6,19 +6,21 @@ from typing import Any
 
 from prefect import flow
 
+from flows.reporting import report, say_failure
 from railregen.job import chain
 from schemas.findings import RailregenError
 from tasks import steps
 from tasks.models import model_writer
 from tasks.outputs import check_out, default_out
 from tasks.overrides import overridden
+from tasks.reoptimize import reoptimized
 from tasks.run import Run, all_findings
 from tasks.study_file import read_study
-from warehouse import pending, queries
+from warehouse import history, pending, queries
 from warehouse.place import warehouse_path
 
 
-@flow(name="optimize", persist_result=False)
+@flow(name="optimize", persist_result=False, on_failure=[say_failure])
 def optimize_study(
     study: str,
     methods: list[str] | None = None,
@@ -27,8 +29,12 @@ def optimize_study(
     seed: int | None = None,
     time_limit_s: float | None = None,
     force: bool = False,
+    as_latest: bool = False,
 ) -> dict[str, Any]:
-    """Retimes a study's timetable, publishes its KPIs and exports it. Returns the content of summary.json."""
+    """Retimes a study's timetable, publishes its KPIs and exports it. Returns the content of summary.json.
+
+    With `as_latest`, a stored run is reused only if `kpi.latest` shows it: inputs can change back to earlier ones.
+    """
     flags = {"methods": methods, "seed": seed, "time_limit_s": time_limit_s}
     run = Run(overridden(read_study(study), {"optimize": flags}))
     folder, store = Path(out) if out else default_out(run.study), warehouse_path(warehouse)
@@ -36,17 +42,23 @@ def optimize_study(
     with steps.recorded(run, store):
         inputs = steps.ingest(run)
         problem = steps.validate(run, inputs)
-        # A stored run has no models to write.
-        if not (force or run.study.optimize.write_models) and (stored := queries.stored_run(store, run.input_hash)):
+        # A stored run has no models to write, and a warm one only parts of them.
+        afresh = force or run.study.optimize.write_models
+        stored = None if afresh else queries.stored_run(store, run.input_hash)
+        if stored and (not as_latest or history.is_last(store, run.study.name, stored.summary["run_id"])):
             times, summary = steps.stored_times(problem, stored), stored.summary | {"reused": True}
             steps.export(run, folder, steps.verify(run, inputs, problem, times), problem, times, summary)
             pending.withdraw(store, run.run_id)
+            report(summary)
             return summary
         steps.fit(run, problem)
-        result = chain(problem, steps.evaluate(run, problem), steps.solver(run, model_writer(problem, folder)))
+        original, solve = steps.evaluate(run, problem), steps.solver(run, model_writer(problem, folder))
+        warm = None if afresh else reoptimized(run, problem, original, solve, store)
+        result, kept_trips = warm or (chain(problem, original, solve), [])
         feed = steps.verify(run, inputs, problem, result.times)
-        summary, held = steps.publish(run, inputs, result, all_findings(result, feed.findings), store)
+        summary, held = steps.publish(run, inputs, result, feed, all_findings(result, kept_trips + feed.findings), store)
         steps.export(run, folder, feed, problem, result.times, summary)
+    report(summary)
     if held:
         kept = f"The results are in {folder}, and will enter the warehouse with the next run or query."
         raise RailregenError([replace(finding, remedy=f"{finding.remedy} {kept}") for finding in held.findings])

@@ -5,6 +5,7 @@ then starts in its own process while this one is busy importing.
 """
 
 import os
+import re
 import secrets
 import socket
 import subprocess
@@ -19,6 +20,7 @@ from schemas.findings import Finding, RailregenError
 
 START_LIMIT_S = 300
 STOP_LIMIT_S = 10
+PASSWORD_FILE = "password"
 
 NO_ANALYTICS = {
     "DO_NOT_TRACK": "1",
@@ -32,24 +34,69 @@ QUIET = {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL", "PREFECT_LOGGING_
 @contextmanager
 def prefect_server() -> Iterator[Callable[[], None]]:
     """Yields a function that returns once the server answers."""
+    if joined := _joined():
+        yield joined
+        return
+    with (
+        tempfile.TemporaryDirectory(prefix="railregen-", ignore_cleanup_errors=True) as home,
+        _own_server(Path(home), 0, _new_password(), is_lasting=False) as wait,
+    ):
+        yield wait
+
+
+@contextmanager
+def lasting_server(home: Path, port: int) -> Iterator[Callable[[], None]]:
+    """The same, but a server of our own has schedules, triggers and the UI, and keeps its history in `home`."""
+    if joined := _joined():
+        yield joined
+        return
+    with _own_server(home, port, _lasting_password(home / PASSWORD_FILE), is_lasting=True) as wait:
+        yield wait
+
+
+def without_credentials(text: str) -> str:
+    return re.sub(r"(?<=://)[^/\s]*@", "", text)
+
+
+def _joined() -> Callable[[], None] | None:
     os.environ.update(NO_ANALYTICS | {key: os.environ.get(key, value) for key, value in QUIET.items()})
     if configured := configured_url():
-        yield lambda: _wait_for(configured, "Start it, or unset PREFECT_API_URL to use a temporary server.")
-        return
-    with tempfile.TemporaryDirectory(prefix="railregen-", ignore_cleanup_errors=True) as home:
-        process, url = _start(Path(home))
+        return lambda: _wait_for(configured, "Start it, or unset PREFECT_API_URL to have railregen start its own.")
+    return None
 
-        def wait() -> None:
-            try:
-                _wait_for(url, "", START_LIMIT_S)
-            except RailregenError as error:
-                log = Path(home, "log").read_text(errors="replace")[-2000:]
-                raise RailregenError(f"Prefect's temporary server did not start. {log}") from error
 
+def _new_password() -> str:
+    return f"railregen:{secrets.token_hex(16)}"
+
+
+def _lasting_password(file: Path) -> str:
+    """Whoever reaches the server can have code run as this user, and loopback is open to every local user."""
+    if given := os.environ.get("PREFECT_SERVER_API_AUTH_STRING"):
+        file.unlink(missing_ok=True)
+        return given
+    file.touch(0o600)
+    if not file.read_text().strip():
+        file.write_text(f"{_new_password()}\n")
+    return file.read_text().strip()
+
+
+@contextmanager
+def _own_server(home: Path, port: int, password: str, is_lasting: bool) -> Iterator[Callable[[], None]]:
+    process, url = _start(home, port, password, is_lasting)
+
+    def wait() -> None:
         try:
-            yield wait
-        finally:
+            _wait_for(url, "", START_LIMIT_S)
+        except RailregenError as error:
+            log = (home / "log").read_text(errors="replace")[-2000:]
+            raise RailregenError(f"Prefect's server did not start. {log}") from error
+
+    try:
+        yield wait
+    finally:
+        try:
             _flush_client()
+        finally:
             process.kill()
             process.communicate()
 
@@ -65,10 +112,19 @@ def configured_url() -> str | None:
     return None
 
 
-def _start(home: Path) -> tuple["subprocess.Popen[bytes]", str]:
+def _listen(port: int) -> socket.socket:
+    try:
+        return socket.create_server(("127.0.0.1", port))
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else error
+        remedy = "Give another --port or, if a Prefect server is there, join it with PREFECT_API_URL."
+        raise RailregenError([Finding("error", f"Port {port} cannot be used: {cause}.", remedy=remedy)]) from None
+
+
+def _start(home: Path, port: int, password: str, is_lasting: bool) -> tuple["subprocess.Popen[bytes]", str]:
     """In a Prefect home of its own, so that runs side by side share no database and the user's is not touched."""
-    with socket.create_server(("127.0.0.1", 0)) as listener, (home / "log").open("wb") as log:
-        url, password = f"http://127.0.0.1:{listener.getsockname()[1]}/api", f"railregen:{secrets.token_hex(16)}"
+    with _listen(port) as listener, (home / "log").open("wb") as log:
+        url = f"http://127.0.0.1:{listener.getsockname()[1]}/api"
         for key in [key for key in os.environ if key.startswith("PREFECT_") and key not in QUIET | NO_ANALYTICS]:
             del os.environ[key]
         direct = ",".join(filter(None, ["127.0.0.1", os.environ.get("no_proxy") or os.environ.get("NO_PROXY")]))
@@ -78,12 +134,13 @@ def _start(home: Path) -> tuple["subprocess.Popen[bytes]", str]:
             PREFECT_API_AUTH_STRING=password,
             PREFECT_SERVER_API_AUTH_STRING=password,
             PREFECT_CLIENT_SERVER_VERSION_CHECK_ENABLED="false",
-            PREFECT_LOGGING_TO_API_ENABLED="false",
+            PREFECT_LOGGING_TO_API_ENABLED=str(is_lasting),
             no_proxy=direct,
             NO_PROXY=direct,
         )
+        script = str(Path(__file__).with_name("temporary_server.py"))
         process = subprocess.Popen(
-            [sys.executable, "-P", str(Path(__file__).with_name("temporary_server.py")), str(listener.fileno())],
+            [sys.executable, "-P", script, str(listener.fileno()), "lasting" if is_lasting else "temporary"],
             stdin=subprocess.PIPE,
             stdout=log,
             stderr=log,
@@ -104,10 +161,12 @@ def _wait_for(url: str, remedy: str, limit_s: float = 30) -> None:
     except Exception as raised:
         error = raised
     if error:
-        raise RailregenError([Finding("error", f"No Prefect server answers at {url} ({error}).", remedy=remedy)])
+        message = without_credentials(f"No Prefect server answers at {url} ({error}).")
+        raise RailregenError([Finding("error", message, remedy=remedy)])
 
 
 def _flush_client() -> None:
     """Otherwise Prefect's client would go on trying to reach the stopped server as this process exits."""
-    if "prefect.events.worker" in sys.modules:
-        sys.modules["prefect.events.worker"].EventsWorker.drain_all(timeout=STOP_LIMIT_S)
+    for module, worker in (("prefect.events.worker", "EventsWorker"), ("prefect.logging.handlers", "APILogWorker")):
+        if module in sys.modules:
+            getattr(sys.modules[module], worker).drain_all(timeout=STOP_LIMIT_S)

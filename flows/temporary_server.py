@@ -1,4 +1,7 @@
-"""A Prefect server for one command, run as a script on an inherited socket. It ends when its parent does."""
+"""A Prefect server for one command, run as a script on an inherited socket. It ends when its parent does.
+
+A "lasting" one, for `railregen serve`, runs all of Prefect's services and its UI, and leaves its home in place.
+"""
 
 import asyncio
 import os
@@ -12,27 +15,40 @@ from importlib.metadata import version
 from pathlib import Path
 
 SETTINGS = {"PREFECT_SERVER_UI_ENABLED": "false", "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false"}
+LASTING = {
+    "PREFECT_SERVER_UI_ENABLED": "true",
+    "PREFECT_SERVER_UI_API_URL": "/api",
+    "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+    "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "ERROR",
+}
 
 
 def main() -> None:
-    home = Path(os.environ["PREFECT_HOME"])
-    threading.Thread(target=_end_with_parent, args=[home], daemon=True).start()
+    home, is_lasting = Path(os.environ["PREFECT_HOME"]), sys.argv[2] == "lasting"
+    threading.Thread(target=_end_with_parent, args=[None if is_lasting else home], daemon=True).start()
     database = home / "prefect.db"
     os.environ.update(SETTINGS, PREFECT_SERVER_DATABASE_MIGRATE_ON_START="false")
     os.environ["PREFECT_SERVER_DATABASE_CONNECTION_URL"] = f"sqlite+aiosqlite:///{database}"
-    _make_database(database)
+    if is_lasting:
+        os.environ.update(LASTING, PREFECT_SERVER_UI_STATIC_DIRECTORY=str(home / "ui"))
+    if database.exists():
+        # Prefect may have been upgraded since.
+        os.environ["PREFECT_SERVER_DATABASE_MIGRATE_ON_START"] = "true"
+    else:
+        _make_database(database)
 
     import uvicorn
     from prefect.server.api.server import create_app
 
-    config = uvicorn.Config(create_app(ephemeral=True, final=True), log_level="error", lifespan="on")
+    config = uvicorn.Config(create_app(ephemeral=not is_lasting, final=True), log_level="error", lifespan="on")
     uvicorn.Server(config).run([socket.socket(fileno=int(sys.argv[1]))])
 
 
-def _end_with_parent(home: Path) -> None:
+def _end_with_parent(home: Path | None) -> None:
     """The pipe closes however the parent ends."""
     os.read(sys.stdin.fileno(), 1)
-    shutil.rmtree(home, ignore_errors=True)
+    if home:
+        shutil.rmtree(home, ignore_errors=True)
     os._exit(0)
 
 

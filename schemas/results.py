@@ -56,20 +56,25 @@ RUNS = Table(
         Column("started_at", "timestamp", "When the run started, UTC"),
         Column("finished_at", "timestamp", "When it ended, UTC; null if its process was killed"),
         Column("input_hash", "text", "SHA-256 of its input files, settings and product version"),
+        Column("problem_hash", "text", "SHA-256 of its trips, rules, profiles and settings, however they were written"),
+        Column("basis_hash", "text", "SHA-256 of its profiles, settings and product version"),
         Column("command", "text", "The command that made it, such as run or compare"),
         Column("product_version", "text", "Version of railregen"),
         Column("error", "text", "Why it failed"),
+        Column("pruned_at", "timestamp", "When `railregen prune` dropped its detail, UTC; null while it has it"),
         Column("settings", "text", "Every study key as it applied, JSON"),
         Column("summary", "text", "Its summary.json, JSON"),
     ),
 )
 
+EXPORTED_FEED, EXPORTED_FILE = "exported_gtfs", "exported"
+
 RUN_FILES = Table(
     "run_files",
-    "One row per finished run and input file",
+    "One row per finished run and file that it read or exported",
     (
         RUN_ID,
-        Column("role", "text", "gtfs for a file of the feed; otherwise the table that it holds, such as power"),
+        Column("role", "text", "study; gtfs; the table that it holds, such as power; exported_gtfs or exported"),
         Column("name", "text", "Name of the file"),
         CONTENT_HASH,
     ),

@@ -8,12 +8,14 @@ from pydantic import (
     AfterValidator,
     BeforeValidator,
     Field,
+    PrivateAttr,
     Strict,
     computed_field,
     field_validator,
     model_validator,
 )
 
+from schemas.dates import WORDS
 from schemas.dc import Dc
 from schemas.findings import Finding, suggest
 from schemas.keys import (
@@ -68,6 +70,14 @@ class Timetable(Settings):
     skip_bad_trips: Switch = False
     assumed_dwell_s: Annotated[Seconds, Field(le=600)] | None = None
     distance_unit: Literal["m", "km", "mi", "ft"] | None = None
+
+    @field_validator("date", mode="before")
+    @classmethod
+    def _no_other_words(cls, date: object) -> object:
+        """The words that do name a date have been replaced by it as the file was read."""
+        if isinstance(date, str) and not date.strip()[:1].isdigit():
+            raise ValueError(f"write a date as 2026-03-02, or as {WORDS}")
+        return date
 
     @property
     def repeats(self) -> bool:
@@ -202,6 +212,7 @@ class Margins(Settings):
 class Rules(Windows):
     grid_s: Annotated[Seconds, Field(ge=1, le=60)] = 1
     keep_first_and_last: Switch = False
+    keep_changes: Switch = True
     keep_slack: Annotated[Number, Field(ge=0, le=1)] = 0
     connections: Path | None = None
     transfers: Switch = True
@@ -289,6 +300,23 @@ class Study(SettingsFile):
     tariff: Tariff = Tariff()
     # No part of a run's settings, so that a stored run stays valid when only this table changes.
     stress: Stress = Field(default=Stress(), exclude=True)
+
+    _urls: dict[Path, tuple[str, str, str]] = PrivateAttr(default_factory=dict)
+    _notes: tuple[Finding, ...] = PrivateAttr(())
+
+    def resolved(self, urls: dict[Path, tuple[str, str, str]], notes: tuple[Finding, ...]) -> Self:
+        """Remember what the file's URLs and its date in words were replaced by."""
+        self._urls, self._notes = urls, notes
+        return self
+
+    @property
+    def urls(self) -> dict[Path, tuple[str, str, str]]:
+        """Table, key and URL, by the path of the cached copy that the key holds."""
+        return self._urls
+
+    @property
+    def notes(self) -> tuple[Finding, ...]:
+        return self._notes
 
     @field_validator("encoding")
     @classmethod

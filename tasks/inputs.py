@@ -14,6 +14,7 @@ from schemas.study import Study
 from schemas.table import Table
 from tasks.archive import Archive, open_archive
 from tasks.cells import Cells, no_cells, read_cells
+from tasks.sources import fetch_sources
 from tasks.text import read_bytes
 from tasks.timpasslib import find_files, read_table
 from tasks.validation import validate_table
@@ -53,8 +54,11 @@ def own_tables(study: Study) -> list[tuple[Table, Path]]:
     return [(table, path) for table, path in zip(inputs.OWN, paths, strict=True) if path]
 
 
-def read_inputs(study: Study) -> Inputs:
-    findings = Findings()
+def read_inputs(study: Study, or_cached: bool = True) -> Inputs:
+    """Raises `InputError` if a URL cannot be fetched; with `or_cached`, an earlier copy of it may stand in."""
+    findings = Findings(list(study.notes))
+    fetch_sources(study, findings, or_cached)
+    findings.raise_errors()
     archive, files = None, []
     try:
         if study.timetable.gtfs:

@@ -5,6 +5,7 @@ import gzip
 import json
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from importlib.metadata import version
 from typing import Any
 
@@ -16,7 +17,9 @@ from schemas import results
 from schemas.catalog import TABLES
 from schemas.findings import Finding, RailregenError
 from schemas.table import Kind
-from tasks.inputs import Inputs
+from tasks.archive import unzip
+from tasks.inputs import InputFile, Inputs
+from tasks.outputs import FEED, Export
 from tasks.run import BaseRun, Run, utc_now
 
 Records = dict[str, pl.DataFrame]
@@ -71,7 +74,18 @@ def killed(run: BaseRun) -> Records:
     return of_run(run, runs=_run_row(run, status="failed", error="Its process ended before the run did."))
 
 
-def input_files(run: Run, inputs: Inputs, stored: Collection[str]) -> Records:
+def with_study_and_export(inputs: Inputs, export: Export | None) -> Inputs:
+    """With the further files that let a run be traced and exported again. Those left unchanged take no more room."""
+    name, text = inputs.study.as_written()
+    files = [InputFile("study", name, text.encode()), *inputs.files] if name else list(inputs.files)
+    if export and export.name == FEED:
+        files += [InputFile(results.EXPORTED_FEED, *file) for file in unzip(export.content, FEED).files.items()]
+    elif export:
+        files.append(InputFile(results.EXPORTED_FILE, export.name, export.content))
+    return replace(inputs, files=files)
+
+
+def input_files(run: BaseRun, inputs: Inputs, stored: Collection[str]) -> Records:
     """The run's files, with the content of those whose hash is not among the `stored` ones."""
     listed = [{"role": file.role, "name": file.name, "content_hash": file.content_hash} for file in inputs.files]
     records = of_run(run, run_files=pl.DataFrame(listed))

@@ -10,10 +10,13 @@ from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from railregen.fingerprint import fingerprint
 from railregen.job import Result
+from railregen.problem import Problem
 from schemas.findings import Finding, describe
+from schemas.keys import Settings
 from schemas.study import Study
 from tasks.inputs import Inputs
 
@@ -47,6 +50,9 @@ class Run(BaseRun):
 
     study: Study
     command: str = "run"
+    problem_hash: str | None = None
+    basis_hash: str | None = None
+    warm_start: dict[str, object] | None = None
 
     def described(self) -> dict[str, object]:
         return {
@@ -55,6 +61,8 @@ class Run(BaseRun):
             "methods": ",".join(self.study.optimize.methods),
             "command": self.command,
             "settings": settings(self.study),
+            "problem_hash": self.problem_hash,
+            "basis_hash": self.basis_hash,
         }
 
 
@@ -62,6 +70,24 @@ def input_hash(inputs: Inputs) -> str:
     """Equal for equal files, settings and product, wherever the files lie and however the feed was zipped."""
     files = sorted((file.role, file.name, file.content_hash) for file in inputs.files)
     return hash_with_product(files, settings(inputs.study))
+
+
+class ProblemHashes(NamedTuple):
+    """While `problem` stays, there is nothing to optimise anew; while `basis` does, the last result is a fair start."""
+
+    problem: str
+    basis: str
+
+
+def problem_hashes(problem: Problem) -> ProblemHashes:
+    """Neither the date counts, nor what the files are called."""
+    study, found = problem.study, fingerprint(problem)
+    keys = json.loads(settings(study))
+    for name, table in study:
+        if isinstance(table, Settings):
+            keys[name] |= {key: None for key, value in table if isinstance(value, Path) or key == "date"}
+    whole = hashlib.sha256(json.dumps([keys, *found]).encode()).hexdigest()
+    return ProblemHashes(whole, hash_with_product(keys, found.profiles))
 
 
 def hash_with_product(*parts: object) -> str:
@@ -108,6 +134,7 @@ def summarise(run: Run, result: Result, findings: Sequence[Finding]) -> dict[str
         "seed": run.study.optimize.seed,
         "product_version": version("railregen"),
         "reused": False,
+        "warm_start": run.warm_start,
         "saving_pct": result.saving_pct,
         "before": result.before.as_dict(),
         "after": result.after.as_dict(),

@@ -18,7 +18,7 @@ from schemas.findings import Finding, RailregenError
 from tasks import outputs, progress, records
 from tasks.inputs import Inputs, read_inputs, validate_inputs
 from tasks.outputs import Export
-from tasks.run import BaseRun, Run, input_hash, summarise
+from tasks.run import BaseRun, Run, input_hash, problem_hashes, summarise
 from warehouse import pending, queries
 from warehouse.file import Held
 from warehouse.queries import StoredRun
@@ -77,6 +77,7 @@ def ingest(run: Run) -> Inputs:
 def validate(run: Run, inputs: Inputs) -> Problem:
     problem = validate_inputs(inputs)
     run.service_date = problem.service_date
+    run.problem_hash, run.basis_hash = problem_hashes(problem)
     return problem
 
 
@@ -107,14 +108,15 @@ def verify(run: Run, inputs: Inputs, problem: Problem, times: Ints) -> Export:
 
 
 def publish(
-    run: Run, inputs: Inputs, result: Result, findings: Sequence[Finding], warehouse: Path
+    run: Run, inputs: Inputs, result: Result, feed: Export, findings: Sequence[Finding], warehouse: Path
 ) -> tuple[dict[str, Any], Held | None]:
     """Returns the summary and, if the results have to wait for the next publish, the reason."""
 
     def land() -> Held | None:
-        stored = queries.stored_hashes(warehouse, [file.content_hash for file in inputs.files])
+        kept = records.with_study_and_export(inputs, feed)
+        stored = queries.stored_hashes(warehouse, [file.content_hash for file in kept.files])
         rows = records.finished(run, result, findings, summarise(run, result, findings))
-        pending.deliver(warehouse, run.run_id, rows | records.input_files(run, inputs, stored))
+        pending.deliver(warehouse, run.run_id, rows | records.input_files(run, kept, stored))
         try:
             pending.land(warehouse, HOLDER_WAIT_S)
         except Held as held:

@@ -1,9 +1,10 @@
 """Reads a study file, and names the line of every fault in it."""
 
+import datetime as dt
 import re
 import tomllib
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -13,9 +14,11 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from schemas import limits
+from schemas.dates import date_in_words
 from schemas.findings import Finding, InputError, fault, suggest
 from schemas.keys import SettingsFile, nearest_line
 from schemas.study import Study
+from tasks.sources import take_urls, without_urls
 from tasks.text import decode, read_bytes
 
 Key = tuple[str | int, ...]
@@ -47,12 +50,34 @@ def read_study(path: str | PathLike[str], changes: Changes = NO_CHANGES) -> Stud
 
 def parse_study(text: str, path: Path, changes: Changes = NO_CHANGES) -> Study:
     """The study that `text` would be if it stood at `path`."""
-    study = parse_settings(Study, text, path, {"name": path.stem, "timetable": {}}, changes)
-    return _anchored(study, path.absolute().parent)
+    urls, notes = {}, []
+
+    def resolve(written: dict[str, Any]) -> None:
+        urls.update(take_urls(written, _path_keys(Study)))
+        notes.extend(_take_date_in_words(written.get("timetable")))
+
+    study = parse_settings(Study, text, path, {"name": path.stem, "timetable": {}}, changes, resolve)
+    return _anchored(study, path.absolute().parent).resolved(urls, tuple(notes))
 
 
-def parse_settings(root: type[S], text: str, path: Path, defaults: dict[str, Any], changes: Changes = NO_CHANGES) -> S:
-    """A study file, or another TOML file of ours."""
+def _take_date_in_words(timetable: object) -> list[Finding]:
+    """Puts the date in place of its words, so that a run which lasts past midnight keeps to one date."""
+    today = dt.date.today()
+    if not isinstance(timetable, dict) or not (date := date_in_words(words := str(timetable.get("date")), today)):
+        return []
+    timetable["date"] = date
+    return [Finding("assumption", f'The date is {date}, a {date:%A}: "{words}", as of {today}.')]
+
+
+def parse_settings(
+    root: type[S],
+    text: str,
+    path: Path,
+    defaults: dict[str, Any],
+    changes: Changes = NO_CHANGES,
+    resolve: Callable[[dict[str, Any]], None] = lambda written: None,
+) -> S:
+    """A study file, or another TOML file of ours. `resolve` may change what is written before it is validated."""
     text = re.sub(r"\r\n?", "\n", text)
     try:
         written = _composed(tomllib.loads(text), _path_keys(root))
@@ -67,13 +92,14 @@ def parse_settings(root: type[S], text: str, path: Path, defaults: dict[str, Any
         key = tuple(dotted.split("."))
         _set(written, key, _composed({key[-1]: value}, _path_keys(root))[key[-1]])
         lines[key] = 0
+    resolve(written)
     try:
         settings = root.model_validate(defaults | written)
     except ValidationError as error:
         found = [Finding("error", explain(e, root), path.name, nearest_line(lines, e["loc"])) for e in _causes(error)]
         found = [replace(finding, file="--set") if finding.line == 0 else finding for finding in found]
         raise InputError(list(dict.fromkeys(found))) from None
-    return settings.written_in(path.name, lines)
+    return settings.written_in(path.name, lines, text)
 
 
 def _set(table: dict[str, Any], key: tuple[str, ...], value: Any) -> None:
@@ -107,7 +133,7 @@ def explain(error: ErrorDetails, root: type[BaseModel] = Study) -> str:
     cause = error["msg"].removeprefix("Value error, ").replace("Input should", "it should").replace("tuple", "list")
     if error["type"] == "model_type":
         cause = "it should be a table of keys"
-    value = "" if isinstance(error["input"], dict) else f" is {error['input']!r}"
+    value = "" if isinstance(error["input"], dict) else without_urls(f" is {error['input']!r}")
     return f"{key}{value}: {cause}{'' if cause.endswith(('.', '?')) else '.'}"
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import duckdb
 
 from schemas.findings import InputError, fault
-from warehouse.file import Held, reading
+from warehouse.file import Connection, Held, reading
 from warehouse.format import stored_version
 from warehouse.pending import land_if_free
 
@@ -33,9 +33,9 @@ class StoredRun:
 
 def query(path: Path, sql: str) -> Answer:
     """The query can change nothing: neither the warehouse nor any other file."""
-    land_if_free(path)
+    check_present(path)
     with reading(path, QUERY_WAIT_S) as connection:
-        connection.execute("SET enable_external_access = false; SET lock_configuration = true")
+        lock_down(connection)
         try:
             if not connection.extract_statements(sql):
                 raise InputError("The query is empty.")
@@ -43,6 +43,20 @@ def query(path: Path, sql: str) -> Answer:
             return Answer([column[0] for column in result.description], result.fetchall())
         except duckdb.Error as error:
             raise InputError(f"The query failed. {error}") from None
+
+
+def lock_down(connection: Connection) -> None:
+    connection.execute("SET enable_external_access = false; SET lock_configuration = true")
+
+
+def check_present(path: Path) -> None:
+    """For a command that reads. Results that were waiting land first, if they can."""
+    land_if_free(path)
+    if path.is_file():
+        with reading(path, QUERY_WAIT_S) as connection:
+            if stored_version(connection, path.name):
+                return
+    raise fault("there is no warehouse here.", str(path), None, "Make one with `railregen run`, or give --warehouse.")
 
 
 def check_usable(path: Path) -> None:
@@ -53,7 +67,7 @@ def check_usable(path: Path) -> None:
     if path.name.lstrip(".").split(".")[0].lower() in ("raw", "core", "kpi"):
         message = "DuckDB clients could not tell a file of this name from the schema of that name in it."
         raise fault(message, path.name, None, "Give the warehouse another name.")
-    _look_up(path, "SELECT 1")
+    look_up(path, "SELECT 1")
 
 
 def stored_run(path: Path, input_hash: str | None) -> StoredRun | None:
@@ -61,19 +75,19 @@ def stored_run(path: Path, input_hash: str | None) -> StoredRun | None:
     land_if_free(path)
     runs = "FROM core.runs WHERE input_hash = ? AND status = 'finished' AND command = 'run'"
     runs += " AND run_id NOT IN (SELECT run_id FROM core.stages WHERE status = 'interrupted')"
-    for run_id, summary in _look_up(path, f"SELECT run_id, summary {runs} ORDER BY finished_at DESC", input_hash):
+    for run_id, summary in look_up(path, f"SELECT run_id, summary {runs} ORDER BY finished_at DESC", input_hash):
         columns = "trip_id, stop_sequence, new_arrival_s, new_departure_s"
-        if calls := _look_up(path, f"SELECT {columns} FROM core.changes WHERE run_id = ?", run_id):
+        if calls := look_up(path, f"SELECT {columns} FROM core.changes WHERE run_id = ?", run_id):
             return StoredRun(json.loads(summary), {call[:2]: call[2:] for call in calls})
     return None
 
 
 def stored_hashes(path: Path, hashes: list[str]) -> set[str]:
     """Those of these input files that `raw` holds already."""
-    return {row[0] for row in _look_up(path, "SELECT content_hash FROM raw.files WHERE content_hash IN ?", hashes)}
+    return {row[0] for row in look_up(path, "SELECT content_hash FROM raw.files WHERE content_hash IN ?", hashes)}
 
 
-def _look_up(path: Path, sql: str, *parameters: object) -> list[tuple[Any, ...]]:
+def look_up(path: Path, sql: str, *parameters: object) -> list[tuple[Any, ...]]:
     """Finds nothing where there is no warehouse yet, or none that can be read just now."""
     if path.exists():
         with suppress(Held), reading(path) as connection:

@@ -252,9 +252,12 @@ CREATE TABLE core.runs (
     started_at TIMESTAMP,
     finished_at TIMESTAMP,
     input_hash VARCHAR,
+    problem_hash VARCHAR,
+    basis_hash VARCHAR,
     command VARCHAR,
     product_version VARCHAR,
     error VARCHAR,
+    pruned_at TIMESTAMP,
     settings VARCHAR,
     summary VARCHAR
 );

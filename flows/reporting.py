@@ -1,0 +1,54 @@
+"""What a flow run tells Prefect's server, and whoever watches `railregen serve`."""
+
+import logging
+import os
+import re
+import sys
+import time
+from collections.abc import Mapping
+from typing import Any
+
+from prefect import get_run_logger
+from prefect.artifacts import create_table_artifact
+
+from flows.commands.printing import LABELS, change
+
+# Set in the environment of the flow runs that `railregen serve` starts.
+SERVED = "RAILREGEN_SERVED"
+
+
+def say(text: str, level: int = logging.INFO) -> None:
+    get_run_logger().log(level, "%s", text)
+    _print_if_served(text)
+
+
+def say_failure(flow: Any, flow_run: Any, state: Any) -> None:
+    """A flow's `on_failure` hook."""
+    _print_if_served(f"{flow.name} failed: {(state.message or '').partition('Error: ')[2] or state.message}")
+
+
+def report(summary: Mapping[str, Any]) -> None:
+    """Attaches the KPI table to the flow run. The results are safe by now, so a failure here fails nothing."""
+    study, before, after = summary["study"], summary["before"], summary["after"]
+    say(f"{study}: run {summary['run_id']} saves {summary['saving_pct']:.1f}%.")
+    rows = [
+        {
+            "KPI": label,
+            "before": round(before[k], 1),
+            "after": round(after[k], 1),
+            "change": change(before[k], after[k]),
+        }
+        for k, label in LABELS.items()
+        if k in after
+    ]
+    key = "-".join(["kpis", *re.findall("[a-z0-9]+", study.lower())])
+    try:
+        create_table_artifact(rows, key, f"{study}, run {summary['run_id']}")
+    except Exception as error:
+        say(f"{study}: the KPI table could not be attached ({type(error).__name__}).", logging.WARNING)
+
+
+def _print_if_served(text: str) -> None:
+    """Other commands print for themselves, and a worker shows Prefect's log."""
+    if os.environ.get(SERVED):
+        print(time.strftime("%Y-%m-%d %H:%M:%S"), text, file=sys.stderr, flush=True)

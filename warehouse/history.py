@@ -1,0 +1,60 @@
+"""What the warehouse last heard of a study."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from warehouse.pending import land_if_free
+from warehouse.queries import look_up
+
+CALL_COLUMNS = (
+    "trip_id",
+    "stop_sequence",
+    "stop_id",
+    "original_arrival_s",
+    "original_departure_s",
+    "new_arrival_s",
+    "new_departure_s",
+)
+
+
+@dataclass(frozen=True)
+class LastResult:
+    run_id: str
+    problem_hash: str | None
+    basis_hash: str | None
+
+
+@dataclass(frozen=True)
+class LastRefresh:
+    """`error` is None if it finished."""
+
+    input_hash: str | None
+    error: str | None
+
+
+def last_result(path: Path, study: str) -> LastResult | None:
+    """The run that `kpi.latest` shows; None if there is none, or if it was interrupted."""
+    land_if_free(path)
+    sql = """
+        SELECT run_id, problem_hash, basis_hash, run_id IN (SELECT run_id FROM core.stages WHERE status = 'interrupted')
+        FROM core.runs WHERE study = ? AND command = 'run' AND status = 'finished'
+        ORDER BY finished_at DESC, run_id LIMIT 1
+    """
+    return next((LastResult(*row) for *row, is_interrupted in look_up(path, sql, study) if not is_interrupted), None)
+
+
+def is_last(path: Path, study: str, run_id: str) -> bool:
+    last = last_result(path, study)
+    return last is not None and last.run_id == run_id
+
+
+def last_refresh(path: Path, study: str) -> LastRefresh | None:
+    land_if_free(path)
+    sql = "SELECT input_hash, error FROM core.runs WHERE study = ? AND command = 'refresh' ORDER BY started_at DESC"
+    return next((LastRefresh(*row) for row in look_up(path, f"{sql} LIMIT 1", study)), None)
+
+
+def calls_of(path: Path, run_id: str) -> list[tuple[Any, ...]]:
+    """`CALL_COLUMNS` of each studied call; nothing once the run's detail has been dropped."""
+    return look_up(path, f"SELECT {', '.join(CALL_COLUMNS)} FROM core.changes WHERE run_id = ?", run_id)
