@@ -84,7 +84,7 @@ def problem_hashes(problem: Problem) -> ProblemHashes:
     study, found = problem.study, fingerprint(problem)
     keys = json.loads(settings(study))
     for name, table in study:
-        if isinstance(table, Settings):
+        if isinstance(table, Settings) and name in keys:
             keys[name] |= {key: None for key, value in table if isinstance(value, Path) or key == "date"}
     whole = hashlib.sha256(json.dumps([keys, *found]).encode()).hexdigest()
     return ProblemHashes(whole, hash_with_product(keys, found.profiles))

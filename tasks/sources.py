@@ -64,7 +64,7 @@ def _fetch(
     failed = f"{what} cannot be fetched from {_origin(url)}"
     try:
         _cache().mkdir(0o700, parents=True, exist_ok=True)
-        copy.parent.mkdir(exist_ok=True)
+        copy.parent.mkdir(parents=True, exist_ok=True)
         download(url, copy)
     except (Refused, Unavailable) as error:
         if or_cached and isinstance(error, Unavailable) and copy.is_file():
