@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: demo install test lint constraints
+.PHONY: demo install test lint docs constraints
 
 demo: $(READY)
 	$(BIN)/railregen demo
@@ -18,6 +18,9 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(READY)
+	$(BIN)/python -m schemas.dictionary > docs/data-dictionary.md
 
 # Pins what .venv holds now. Versions only: no URL, so the file works with any package index.
 constraints: $(READY)

@@ -94,7 +94,8 @@ def _publish(run: Run, read: Sequence[Inputs], tried: Sequence[Tried], store: Pa
         "warnings": describe(finding for finding in findings if finding.severity == "warning"),
     }
     table = pl.DataFrame(list(map(_flat, rows)), infer_schema_length=None)
-    files = list({(file.role, file.content_hash): file for inputs in read for file in inputs.files}.values())
+    every = (file for inputs in read for file in records.with_study_and_export(inputs, None).files)
+    files = list({(file.role, file.content_hash): file for file in every}.values())
     stored = queries.stored_hashes(store, [file.content_hash for file in files])
     delivery = records.finished_with(run, findings, summary, trials=table)
     pending.deliver(store, run.run_id, delivery | records.input_files(run, replace(read[0], files=files), stored))

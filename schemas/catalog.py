@@ -10,7 +10,7 @@ LINE = Column("line", "integer", "Line of the row in its file, from 1")
 
 FILES = Table(
     "files",
-    "Every input file, once",
+    "Every file that a run read or exported, once",
     (
         CONTENT_HASH,
         Column("size_bytes", "integer", "Size of the file, bytes"),
@@ -63,6 +63,10 @@ RAW = (FILES, *map(as_read, (*gtfs.REQUIRED, *gtfs.OPTIONAL, *inputs.OWN, stress
 TABLES = {f"raw.{table.name}": table for table in RAW} | {
     f"core.{table.name}": table for table in (FORMAT, trials.TRIALS, *results.CORE, stress.STRESS, stress.STRESS_DAYS)
 }
+
+# What `railregen prune` drops of an old run, and the rows whose files it must leave in `raw`.
+DETAIL = tuple(f"core.{table.name}" for table in (results.CHANGES, results.FITS, stress.STRESS_DAYS))
+FILE_USERS = ("FROM core.run_files JOIN core.runs USING (run_id) WHERE pruned_at IS NULL",)
 
 VIEWS = {
     f"kpi.{view.name}": view

@@ -4,7 +4,7 @@ import datetime as dt
 import re
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, Strict
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, Strict, ValidationInfo
 
 from schemas.clock import DAY_S
 
@@ -23,7 +23,9 @@ def rising(pair: tuple[int, int]) -> tuple[int, int]:
     return pair
 
 
-def _clock_s(value: object) -> object:
+def _clock_s(value: object, info: ValidationInfo) -> object:
+    if info.field_name in (info.context or {}).get("parsed", ()) and isinstance(value, int):
+        return value
     text = value.isoformat() if isinstance(value, dt.time) else value
     parts = re.fullmatch(r"(\d{1,3}):([0-5]\d)(?::([0-5]\d))?", text) if isinstance(text, str) else None
     if parts is None:
@@ -62,12 +64,17 @@ class SettingsFile(Settings):
     name: str
 
     _file: str | None = PrivateAttr(None)
+    _text: str = PrivateAttr("")
     _lines: dict[tuple[str | int, ...], int] = PrivateAttr(default_factory=dict)
 
-    def written_in(self, file: str, lines: dict[tuple[str | int, ...], int]) -> Self:
+    def written_in(self, file: str, lines: dict[tuple[str | int, ...], int], text: str) -> Self:
         """Remember where each key stands, for messages."""
-        self._file, self._lines = file, lines
+        self._file, self._lines, self._text = file, lines, text
         return self
+
+    def as_written(self) -> tuple[str | None, str]:
+        """The file's name and text."""
+        return self._file, self._text
 
     def place(self, *key: str | int) -> tuple[str | None, int | None]:
         """The file and line of a key or, where it is not written, of the nearest table around it."""
@@ -76,7 +83,8 @@ class SettingsFile(Settings):
     def changed(self, table: str, **keys: Any) -> Self:
         """A copy with other values for some keys of one table, validated as the file's are."""
         old: BaseModel = getattr(self, table)
-        new = type(old).model_validate({key: getattr(old, key) for key in old.model_fields_set} | keys)
+        kept = {key: getattr(old, key) for key in old.model_fields_set - keys.keys()}
+        new = type(old).model_validate(kept | keys, context={"parsed": kept})
         return self.model_copy(update={table: new})
 
 

@@ -10,13 +10,13 @@ import re
 import shutil
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import duckdb
 
 from schemas.findings import Finding, RailregenError, fault
-from warehouse.format import migrate, stored_version
+from warehouse.format import literal, migrate, stored_version
 
 Connection = duckdb.DuckDBPyConnection
 
@@ -38,10 +38,6 @@ def work_folder(path: Path) -> Path:
 
 @contextmanager
 def reading(path: Path, wait_s: float = 0) -> Iterator[Connection]:
-    if not path.is_file():
-        raise fault(
-            "there is no warehouse here.", str(path), None, "Make one with `railregen run`, or give --warehouse."
-        )
     with _open(path, wait_s, read_only=True) as connection:
         stored_version(connection, path.name)
         yield connection
@@ -61,7 +57,7 @@ def writing_turn(path: Path, wait_s: float) -> Iterator[None]:
 
 
 @contextmanager
-def rewriting(path: Path, wait_s: float) -> Iterator[Connection]:
+def rewriting(path: Path, wait_s: float, compact: bool = False) -> Iterator[Connection]:
     """A copy in the newest format, which replaces the file if the block ends well. Call it within `writing_turn`."""
     copy = work_folder(path) / "copy" / path.name
     shutil.rmtree(copy.parent, ignore_errors=True)
@@ -81,6 +77,8 @@ def rewriting(path: Path, wait_s: float) -> Iterator[Connection]:
             yield connection
             connection.commit()
             connection.execute("CHECKPOINT")
+        if compact:
+            _compact(copy)
         sync(copy)
         copy.replace(path)
         sync(path.parent)
@@ -95,6 +93,18 @@ def sync(path: Path) -> None:
         os.close(handle)
 
 
+def _compact(copy: Path) -> None:
+    """DuckDB reuses the room of deleted rows, but only a fresh file gives it back. If that fails, the copy stands."""
+    fresh = copy.with_name(f"{copy.name}.fresh")
+    with suppress(duckdb.Error):
+        with duckdb.connect(config=OFFLINE) as connection:
+            connection.execute(f"ATTACH {literal(copy)} AS old (TYPE duckdb, READ_ONLY)")
+            connection.execute(f"ATTACH {literal(fresh)} AS fresh (TYPE duckdb); USE fresh")
+            connection.execute("COPY FROM DATABASE old TO fresh; CHECKPOINT")
+        shutil.copymode(copy, fresh)
+        fresh.replace(copy)
+
+
 def _fold_in_log(path: Path, wait_s: float) -> None:
     """An analyst's client that died has left its last changes in a write-ahead log, which a copy would lack."""
     if path.with_name(f"{path.name}.wal").exists():
@@ -107,13 +117,13 @@ def _fold_in_log(path: Path, wait_s: float) -> None:
 def _open(path: Path, wait_s: float, read_only: bool) -> Connection:
     """Attached rather than connected to: DuckDB would hand out its cached instance of a file since replaced."""
     deadline = time.monotonic() + wait_s
-    name, literal = path.stem.replace('"', '""'), str(path).replace("'", "''")
+    name = path.stem.replace('"', '""')
     name = f"{name}_db" if name.lower() in ("memory", "main", "system", "temp", "") else name
     while True:
         connection = duckdb.connect(config=OFFLINE)
         try:
             connection.execute(
-                f"""ATTACH '{literal}' AS "{name}" (TYPE duckdb, READ_ONLY {read_only}); USE "{name}" """
+                f"""ATTACH {literal(path)} AS "{name}" (TYPE duckdb, READ_ONLY {read_only}); USE "{name}" """
             )
             return connection
         except duckdb.Error as error:

@@ -33,15 +33,17 @@ def migrate(connection: duckdb.DuckDBPyConnection, version: int) -> None:
     connection.execute(";".join(_comments()))
 
 
+def literal(text: object) -> str:
+    """For the statements that take no parameters."""
+    return "'" + str(text).replace("'", "''") + "'"
+
+
 def _comments() -> list[str]:
     from schemas.catalog import TABLES, VIEWS
-
-    def text(doc: str) -> str:
-        return "'" + doc.replace("'", "''") + "'"
 
     comments = []
     for kind, tables in (("TABLE", TABLES), ("VIEW", VIEWS)):
         for name, table in tables.items():
-            comments.append(f"COMMENT ON {kind} {name} IS {text(table.doc)}")
-            comments += [f'COMMENT ON COLUMN {name}."{c.name}" IS {text(c.doc)}' for c in table.columns]
+            comments.append(f"COMMENT ON {kind} {name} IS {literal(table.doc)}")
+            comments += [f'COMMENT ON COLUMN {name}."{c.name}" IS {literal(c.doc)}' for c in table.columns]
     return comments

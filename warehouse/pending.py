@@ -57,15 +57,20 @@ def deliver(path: Path, run_id: str, delivery: Delivery) -> None:
 
 def land(path: Path, wait_s: float, turn_wait_s: float = TURN_WAIT_S) -> None:
     """Publish all that is ready, in one transaction. Raises `Held` after `wait_s` behind a read-write connection."""
+    with explained(path), writing_turn(path, turn_wait_s):
+        over = [folder for folder in _folders(path) if (folder / ENDED).exists() or not _is_alive(folder)]
+        if ready := [found for folder in over if (found := _delivery_in(folder))]:
+            with rewriting(path, wait_s) as connection:
+                for delivery in ready:
+                    _insert(connection, delivery)
+        for folder in over:
+            shutil.rmtree(folder)
+
+
+@contextmanager
+def explained(path: Path) -> Iterator[None]:
     try:
-        with writing_turn(path, turn_wait_s):
-            over = [folder for folder in _folders(path) if (folder / ENDED).exists() or not _is_alive(folder)]
-            if ready := [found for folder in over if (found := _delivery_in(folder))]:
-                with rewriting(path, wait_s) as connection:
-                    for delivery in ready:
-                        _insert(connection, delivery)
-            for folder in over:
-                shutil.rmtree(folder)
+        yield
     except (OSError, duckdb.Error) as error:
         raise RailregenError([Finding("error", f"the warehouse cannot be written: {error}", str(path))]) from error
 

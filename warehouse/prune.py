@@ -1,0 +1,57 @@
+"""Drops the detail of old runs. Their KPIs stay."""
+
+import datetime as dt
+from dataclasses import dataclass
+from pathlib import Path
+
+from schemas.catalog import DETAIL, FILE_USERS, TABLES
+from warehouse.file import Connection, reading, rewriting, writing_turn
+from warehouse.pending import TURN_WAIT_S, explained, land
+from warehouse.queries import QUERY_WAIT_S, check_present
+
+# A study's newest finished run of each command is spared: reports and re-optimisation start from it.
+OLD_RUNS = """
+    SELECT run_id FROM (
+        SELECT *, row_number() OVER (PARTITION BY study, command ORDER BY finished_at DESC, run_id) AS age
+        FROM core.runs WHERE status = 'finished'
+    )
+    WHERE age > $keep AND finished_at < $before AND pruned_at IS NULL AND study = coalesce($study, study)
+    ORDER BY finished_at
+"""
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Runs that finished before a moment (UTC), and are not among the `keep` newest of their study."""
+
+    before: dt.datetime
+    keep: int = 1
+    study: str | None = None
+
+
+def old_runs(path: Path, selection: Selection) -> list[str]:
+    check_present(path)
+    with reading(path, QUERY_WAIT_S) as connection:
+        return _selected(connection, selection)
+
+
+def prune(path: Path, selection: Selection, wait_s: float) -> list[str]:
+    """Returns the runs that lost their detail."""
+    if not old_runs(path, selection):
+        return []
+    # Results that have yet to land may count on input files being there.
+    land(path, wait_s)
+    with explained(path), writing_turn(path, TURN_WAIT_S), rewriting(path, wait_s, compact=True) as connection:
+        runs = _selected(connection, selection)
+        for table in DETAIL:
+            connection.execute(f"DELETE FROM {table} WHERE run_id IN ?", [runs])
+        connection.execute("UPDATE core.runs SET pruned_at = now() AT TIME ZONE 'UTC' WHERE run_id IN ?", [runs])
+        needed = " UNION ".join(f"SELECT content_hash {rows}" for rows in FILE_USERS)
+        for table in (name for name in TABLES if name.startswith("raw.")):
+            connection.execute(f"DELETE FROM {table} WHERE content_hash NOT IN ({needed})")
+    return runs
+
+
+def _selected(connection: Connection, selection: Selection) -> list[str]:
+    parameters = {"keep": max(selection.keep, 1), "before": selection.before, "study": selection.study}
+    return [row[0] for row in connection.execute(OLD_RUNS, parameters).fetchall()]
