@@ -131,6 +131,11 @@ def build_parser() -> argparse.ArgumentParser:
     serve.add_argument("--out", type=Path, default=Path("results"), metavar="DIR", help="gets a folder for each study")
     _add_warehouse(serve)
 
+    report = command("report", "report", "write a run's report.html from the warehouse")
+    report.add_argument("run_id", nargs="?", metavar="RUN_ID", help="or its start; default: the newest result")
+    report.add_argument("--out", type=Path, default=Path(), metavar="PATH", help="a folder or .html file; default: .")
+    _add_warehouse(report)
+
     sql = command("sql", "sql", "run a read-only query on the warehouse")
     sql.add_argument("query", metavar="QUERY", help='such as "from kpi.savings"')
     sql.add_argument("--format", dest="form", choices=["table", "csv", "json"], default="table")

@@ -45,9 +45,11 @@ def optimize_study(
         # A stored run has no models to write, and a warm one only parts of them.
         afresh = force or run.study.optimize.write_models
         stored = None if afresh else queries.stored_run(store, run.input_hash)
-        if stored and (not as_latest or history.is_last(store, run.study.name, stored.summary["run_id"])):
+        is_reusable = stored and (not as_latest or history.is_last(store, run.study.name, stored.summary["run_id"]))
+        if stored and is_reusable and (rows := steps.stored_rows(store, stored)):
             times, summary = steps.stored_times(problem, stored), stored.summary | {"reused": True}
             steps.export(run, folder, steps.verify(run, inputs, problem, times), problem, times, summary)
+            steps.report(run, folder, rows, store)
             pending.withdraw(store, run.run_id)
             report(summary)
             return summary
@@ -56,8 +58,10 @@ def optimize_study(
         warm = None if afresh else reoptimized(run, problem, original, solve, store)
         result, kept_trips = warm or (chain(problem, original, solve), [])
         feed = steps.verify(run, inputs, problem, result.times)
-        summary, held = steps.publish(run, inputs, result, feed, all_findings(result, kept_trips + feed.findings), store)
+        findings = all_findings(result, kept_trips + feed.findings)
+        summary, rows, held = steps.publish(run, inputs, result, feed, findings, store)
         steps.export(run, folder, feed, problem, result.times, summary)
+        steps.report(run, folder, rows, store)
     report(summary)
     if held:
         kept = f"The results are in {folder}, and will enter the warehouse with the next run or query."

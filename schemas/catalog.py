@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from schemas import gtfs, inputs, results, stress, timpasslib, trials
+from schemas import details, gtfs, inputs, results, stress, timpasslib, trials
 from schemas.results import CONTENT_HASH, RUN_ID, STUDY
 from schemas.table import Column, Table
 
@@ -61,11 +61,12 @@ def as_read(table: Table) -> Table:
 RAW = (FILES, *map(as_read, (*gtfs.REQUIRED, *gtfs.OPTIONAL, *inputs.OWN, stress.DELAYS, *timpasslib.FILES.values())))
 
 TABLES = {f"raw.{table.name}": table for table in RAW} | {
-    f"core.{table.name}": table for table in (FORMAT, trials.TRIALS, *results.CORE, stress.STRESS, stress.STRESS_DAYS)
+    f"core.{table.name}": table
+    for table in (FORMAT, trials.TRIALS, *results.CORE, *details.CORE, stress.STRESS, stress.STRESS_DAYS)
 }
 
 # What `railregen prune` drops of an old run, and the rows whose files it must leave in `raw`.
-DETAIL = tuple(f"core.{table.name}" for table in (results.CHANGES, results.FITS, stress.STRESS_DAYS))
+DETAIL = tuple(f"core.{table.name}" for table in (results.CHANGES, results.FITS, *details.BULKY, stress.STRESS_DAYS))
 FILE_USERS = ("FROM core.run_files JOIN core.runs USING (run_id) WHERE pruned_at IS NULL",)
 
 VIEWS = {
@@ -81,6 +82,7 @@ VIEWS = {
         results.CHANGES,
         results.FITS,
         results.FINDINGS,
+        *details.CORE,
         trials.COMPARISONS,
         trials.SWEEPS,
         results.FLEETS,

@@ -15,9 +15,11 @@ from railregen.verifier import Words
 from schemas.findings import Finding
 from tasks.archive import open_archive
 from tasks.inputs import Inputs, read_inputs, validate_inputs
-from tasks.outputs import check_out, verified_export, write_outputs
+from tasks.outputs import REPORT, check_out, verified_export, write_outputs
 from tasks.overrides import overridden
 from tasks.read_timetable import problem_as_read
+from tasks.records import finished
+from tasks.report import write_report
 from tasks.run import Run, all_findings, summarise
 from tasks.study_file import read_study
 from tasks.timpasslib import instance_as_read, timetable_file
@@ -59,6 +61,8 @@ def save(loaded: Loaded, result: Result, out: str | PathLike[str]) -> dict[str, 
     check_out(Path(out), loaded.problem.study)
     export = verified_export(loaded.inputs, result.problem, result.times)
     run = Run(result.problem.study, seconds={stage.method: stage.seconds for stage in result.stages[1:]})
-    summary = summarise(run, result, all_findings(result, export.findings))
+    run.service_date, findings = result.problem.service_date, all_findings(result, export.findings)
+    summary = summarise(run, result, findings)
     write_outputs(Path(out), export, result.changes(), summary)
+    write_report(Path(out, REPORT), finished(run, result, findings, summary))
     return summary

@@ -29,7 +29,8 @@ from tasks.spreadsheet import write_csv
 from tasks.timpasslib import TIMETABLE, instance_as_read, written_timetable
 
 FEED, CHANGES, SUMMARY = "gtfs.zip", "changes.csv", "summary.json"
-FILES = (FEED, CHANGES, SUMMARY)
+REPORT = "report.html"
+FILES = (FEED, CHANGES, SUMMARY, REPORT)
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from typing import Any
 
 import polars as pl
 
+from railregen.details import details
 from railregen.job import Result, Stage
 from railregen.problem import Problem
 from schemas import results
@@ -51,6 +52,7 @@ def finished(run: Run, result: Result, findings: Sequence[Finding], summary: Map
         changes=result.changes() if run.command == "run" else pl.DataFrame(),
         fits=_fit_rows(result.problem),
         findings=_finding_rows(findings),
+        **details(result.problem, next(iter(stages)), next(reversed(stages)), result.times),
     )
 
 

@@ -18,6 +18,8 @@ from schemas.findings import Finding, RailregenError
 from tasks import outputs, progress, records
 from tasks.inputs import Inputs, read_inputs, validate_inputs
 from tasks.outputs import Export
+from tasks.records import Records
+from tasks.report import stored_records, write_report
 from tasks.run import BaseRun, Run, input_hash, problem_hashes, summarise
 from warehouse import pending, queries
 from warehouse.file import Held
@@ -109,28 +111,43 @@ def verify(run: Run, inputs: Inputs, problem: Problem, times: Ints) -> Export:
 
 def publish(
     run: Run, inputs: Inputs, result: Result, feed: Export, findings: Sequence[Finding], warehouse: Path
-) -> tuple[dict[str, Any], Held | None]:
-    """Returns the summary and, if the results have to wait for the next publish, the reason."""
+) -> tuple[dict[str, Any], Records, Held | None]:
+    """Returns the summary, the rows and, if the results have to wait for the next publish, the reason."""
 
-    def land() -> Held | None:
+    def land() -> tuple[Records, Held | None]:
         kept = records.with_study_and_export(inputs, feed)
         stored = queries.stored_hashes(warehouse, [file.content_hash for file in kept.files])
         rows = records.finished(run, result, findings, summarise(run, result, findings))
-        pending.deliver(warehouse, run.run_id, rows | records.input_files(run, kept, stored))
+        rows |= records.input_files(run, kept, stored)
+        pending.deliver(warehouse, run.run_id, rows)
         try:
             pending.land(warehouse, HOLDER_WAIT_S)
         except Held as held:
-            return held
-        return None
+            return rows, held
+        return rows, None
 
     with progress.step("publish", run.seconds):
-        held = as_task("publish", land)
-    return summarise(run, result, findings), held
+        rows, held = as_task("publish", land)
+    return summarise(run, result, findings), rows, held
 
 
 @step
 def export(run: Run, out: Path, feed: Export, problem: Problem, times: Ints, summary: Mapping[str, Any]) -> None:
     outputs.write_outputs(out, feed, job.changes(problem, times), summary)
+
+
+@step
+def report(run: Run, out: Path, rows: Records, warehouse: Path) -> None:
+    """Should this fail, the report of an earlier run is not left beside the new timetable."""
+    (out / outputs.REPORT).unlink(missing_ok=True)
+    write_report(out / outputs.REPORT, rows, warehouse)
+
+
+def stored_rows(warehouse: Path, stored: StoredRun) -> Records | None:
+    """None if somebody has taken hold of the warehouse since the run was found in it."""
+    with suppress(Held):
+        return stored_records(warehouse, stored.summary["run_id"])
+    return None
 
 
 def stored_times(problem: Problem, stored: StoredRun) -> Ints:

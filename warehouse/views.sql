@@ -50,6 +50,26 @@ CREATE OR REPLACE VIEW kpi.fits AS FROM core.fits;
 
 CREATE OR REPLACE VIEW kpi.findings AS FROM core.findings;
 
+CREATE OR REPLACE VIEW kpi.minutes AS FROM core.minutes;
+
+CREATE OR REPLACE VIEW kpi.busiest_seconds AS FROM core.busiest_seconds;
+
+CREATE OR REPLACE VIEW kpi.load_duration AS FROM core.load_duration;
+
+CREATE OR REPLACE VIEW kpi.section_hours AS FROM core.section_hours;
+
+CREATE OR REPLACE VIEW kpi.section_sizes AS FROM core.section_sizes;
+
+CREATE OR REPLACE VIEW kpi.time_changes AS FROM core.time_changes;
+
+CREATE OR REPLACE VIEW kpi.slack AS FROM core.slack;
+
+CREATE OR REPLACE VIEW kpi.line_stations AS FROM core.line_stations;
+
+CREATE OR REPLACE VIEW kpi.movements AS FROM core.movements;
+
+CREATE OR REPLACE VIEW kpi.fit_samples AS FROM core.fit_samples;
+
 CREATE OR REPLACE VIEW kpi.fleets AS FROM core.fleets ORDER BY run_id, trains;
 
 CREATE OR REPLACE VIEW kpi.front AS FROM core.front ORDER BY run_id, weighting, level;

@@ -442,6 +442,107 @@ CREATE TABLE core.peak_iterations (
     elapsed_s DOUBLE
 );
 
+CREATE TABLE core.minutes (
+    run_id VARCHAR,
+    stage VARCHAR,
+    starts_s BIGINT,
+    mean_kw DOUBLE,
+    least_kw DOUBLE,
+    most_kw DOUBLE
+);
+
+CREATE TABLE core.busiest_seconds (
+    run_id VARCHAR,
+    stage VARCHAR,
+    starts_s BIGINT,
+    mean_kw DOUBLE
+);
+
+CREATE TABLE core.load_duration (
+    run_id VARCHAR,
+    stage VARCHAR,
+    duration_s BIGINT,
+    supply_kw DOUBLE
+);
+
+CREATE TABLE core.section_hours (
+    run_id VARCHAR,
+    stage VARCHAR,
+    section_id VARCHAR,
+    hour BIGINT,
+    net_kwh DOUBLE
+);
+
+CREATE TABLE core.section_sizes (
+    run_id VARCHAR,
+    layout VARCHAR,
+    sections BIGINT,
+    net_before_kwh DOUBLE,
+    net_after_kwh DOUBLE,
+    saving_pct DOUBLE
+);
+
+CREATE TABLE core.time_changes (
+    run_id VARCHAR,
+    quantity VARCHAR,
+    change_s BIGINT,
+    count BIGINT
+);
+
+CREATE TABLE core.slack (
+    run_id VARCHAR,
+    stage VARCHAR,
+    rule VARCHAR,
+    bounds BIGINT,
+    at_least BIGINT,
+    at_most BIGINT,
+    shortest_s BIGINT,
+    median_slack_s DOUBLE,
+    mean_slack_s DOUBLE
+);
+
+CREATE TABLE core.line_stations (
+    run_id VARCHAR,
+    line BIGINT,
+    route_id VARCHAR,
+    station_id VARCHAR,
+    station_name VARCHAR,
+    section_id VARCHAR,
+    position_pct DOUBLE
+);
+
+CREATE TABLE core.movements (
+    run_id VARCHAR,
+    stage VARCHAR,
+    trip_id VARCHAR,
+    path BIGINT,
+    from_station_id VARCHAR,
+    to_station_id VARCHAR,
+    starts_s BIGINT,
+    run_time_s BIGINT,
+    accelerating_start_s BIGINT,
+    accelerating_end_s BIGINT,
+    braking_start_s BIGINT,
+    braking_end_s BIGINT,
+    accelerating_start_pct BIGINT,
+    accelerating_end_pct BIGINT,
+    braking_start_pct BIGINT,
+    braking_end_pct BIGINT
+);
+
+CREATE TABLE core.fit_samples (
+    run_id VARCHAR,
+    from_stop_id VARCHAR,
+    to_stop_id VARCHAR,
+    train VARCHAR,
+    quantity VARCHAR,
+    partner_from_stop_id VARCHAR,
+    partner_to_stop_id VARCHAR,
+    partner_train VARCHAR,
+    time_s DOUBLE,
+    value DOUBLE
+);
+
 CREATE TABLE core.stress (
     run_id VARCHAR,
     study VARCHAR,

@@ -1,0 +1,39 @@
+"""What explains a result beyond its KPIs. The frames have the columns of the tables in `schemas.details`."""
+
+from collections.abc import Mapping
+
+import polars as pl
+
+from railregen.arrays import Ints
+from railregen.details import diagram, load, samples, section_sizes, slack
+from railregen.evaluator import supply_of
+from railregen.problem import Problem
+
+
+def details(problem: Problem, before: str, after: str, times: Ints) -> dict[str, pl.DataFrame]:
+    """By table name. `before` and `after` are the names of the original's stage and of the stage that has `times`."""
+    timetables = {before: problem.original, after: times}
+    supplies = {stage: supply_of(problem, one) for stage, one in timetables.items()}
+    hour = load.busiest_hour(supplies[before], problem.period_s)
+    lines = diagram.line_stations(problem)
+    staged = {
+        stage: {
+            "minutes": load.minutes(supplies[stage]),
+            "busiest_seconds": load.seconds(supplies[stage], hour, problem.period_s),
+            "load_duration": load.duration(supplies[stage]),
+            "section_hours": load.section_hours(problem, one, supplies[stage]),
+            "movements": diagram.movements(problem, one, hour, lines),
+            "slack": slack.slack(*problem.as_exported(one)),
+        }
+        for stage, one in timetables.items()
+    }
+    return {name: _stacked(staged, name) for name in staged[before]} | {
+        "line_stations": lines,
+        "section_sizes": section_sizes.section_sizes(problem, times),
+        "time_changes": slack.time_changes(*problem.as_exported(times)),
+        "fit_samples": samples.fit_samples(problem),
+    }
+
+
+def _stacked(staged: Mapping[str, Mapping[str, pl.DataFrame]], name: str) -> pl.DataFrame:
+    return pl.concat(frames[name].with_columns(stage=pl.lit(stage)) for stage, frames in staged.items())

@@ -1,0 +1,34 @@
+"""Fills the templates. Jinja escapes every value; the plots' data goes in as JSON that cannot end its element."""
+
+import json
+from collections.abc import Sequence
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2.utils import htmlsafe_json_dumps
+from markupsafe import Markup
+
+from tasks.report import answer, diagram, other_commands, service, supply, words, workings
+from tasks.report.plot import View
+from tasks.report.published import Published
+
+# The templates call the functions of these modules.
+PARTS = (answer, diagram, other_commands, service, supply, workings)
+
+
+def page(run: Published, others: Sequence[Published] = ()) -> str:
+    templates = Environment(loader=PackageLoader("tasks.report"), autoescape=True, undefined=StrictUndefined)
+    templates.filters |= words.FILTERS | {"plot_data": _plot_data}
+    templates.globals |= {part.__name__.rpartition(".")[2]: part for part in PARTS}
+    template = templates.get_template("run.html" if run.command == "run" else "other.html")
+    return template.render(run=run, others=others, plotly=_plotly())
+
+
+def _plot_data(views: Sequence[View]) -> Markup:
+    shallow = [{name: getattr(view, name) for name in ("data", "layout", "height")} for view in views]
+    return htmlsafe_json_dumps(shallow, json.dumps, separators=(",", ":"), allow_nan=False)
+
+
+def _plotly() -> Markup:
+    from plotly.offline import get_plotlyjs
+
+    return Markup(get_plotlyjs())

@@ -1,0 +1,79 @@
+"""A plot as plotly.js takes it. The look that all plots share is in report.js."""
+
+import html
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+Json = dict[str, Any]
+
+# Of Okabe and Ito's palette, which readers with any kind of colour blindness tell apart; and greys.
+BLUE, ORANGE, GREEN, PURPLE, GREY, INK = "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#8b949e", "#1c2733"
+TIMETABLES = (("Before", GREY), ("After", BLUE))
+NAME_LETTERS = 22
+
+
+@dataclass(frozen=True)
+class View:
+    """One choice of a plot's menu. On an x axis of type `date`, values are seconds after midnight."""
+
+    data: list[Json]
+    layout: Json
+    name: str = ""
+    height: int = 320
+
+
+def label(text: object, letters: int = 200) -> str:
+    """Plotly reads tags in its texts, so a user's goes in escaped."""
+    plain = " ".join(str(text).split())
+    return html.escape(plain if len(plain) <= letters else f"{plain[: letters - 1]}…", quote=False)
+
+
+def values(numbers: Iterable[float | None], divisor: float = 1, digits: int = 3) -> list[float | None]:
+    series = numbers if isinstance(numbers, pl.Series) else pl.Series(list(numbers), dtype=pl.Float64, strict=False)
+    return (series / divisor).round(digits).fill_nan(None).to_list()
+
+
+def axis(title: str = "", **more: object) -> Json:
+    return {"title": {"text": title}, **more}
+
+
+def clock_axis(**more: object) -> Json:
+    return {"type": "date", "hoverformat": "%H:%M:%S", **more}
+
+
+def named_axis(names: Iterable[object], letters: int = NAME_LETTERS, **more: object) -> Json:
+    """One name for each of 0, 1, 2…, from the top. Unlike categories, two of them may be alike."""
+    texts = [label(name, letters) for name in names]
+    ticks = {"tickvals": list(range(len(texts))), "ticktext": texts, "range": [len(texts) - 0.5, -0.5]}
+    return ticks | {"showgrid": False, "zeroline": False} | more
+
+
+def line(
+    name: str, x: object, y: object, colour: str, width: float = 1.6, shape: str = "linear", **more: object
+) -> Json:
+    drawn = {"color": colour, "width": width, "shape": shape}
+    return {"type": "scatter", "mode": "lines", "name": name, "x": x, "y": y, "line": drawn, **more}
+
+
+def dots(name: str, x: object, y: object, colour: str, symbol: str = "circle", **more: object) -> Json:
+    marker = {"color": colour, "size": 8, "symbol": symbol}
+    return {"type": "scatter", "mode": "markers", "name": name, "x": x, "y": y, "marker": marker, **more}
+
+
+def bars(name: str, lengths: list[float | None], colour: object, **more: object) -> Json:
+    """Lying, against a `named_axis`."""
+    placed = {"orientation": "h", "x": lengths, "y": list(range(len(lengths))), "hoverinfo": "x+name"}
+    return {"type": "bar", "name": name, "marker": {"color": colour}, **placed, **more}
+
+
+def ranking(names: list[str], pct: list[float | None], texts: list[str], colours: list[str], title: str) -> View:
+    """Percentages as lying bars, each with its text at its end."""
+    known = [0, *(value for value in pct if value is not None)]
+    room = 0.22 * (max(known) - min(known) or 1)
+    span = [min(known) - room * (min(known) < 0), max(known) + room]
+    trace = bars("", pct, colours, text=texts, textposition="outside", cliponaxis=False, hoverinfo="skip")
+    layout = {"xaxis": axis(title, range=span, ticksuffix="%"), "yaxis": named_axis(names, 30), "showlegend": False}
+    return View([trace], layout, height=80 + 34 * len(names))

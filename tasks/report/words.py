@@ -1,0 +1,89 @@
+"""Numbers and names as the report's reader sees them. The templates have these as filters."""
+
+import datetime as dt
+import math
+
+NOTHING = "\N{EN DASH}"
+MINUS = "\N{MINUS SIGN}"
+SPACE = "\N{NO-BREAK SPACE}"
+
+RULES = {
+    "run": "Run time",
+    "dwell": "Dwell",
+    "journey": "Journey time",
+    "headway": "Headway",
+    "clearance": "Platform clearance",
+    "platform": "Shared platform",
+    "crossing": "Crossing-over",
+    "shift": "Shift from the original",
+    "never_earlier": "Never leave earlier",
+    "order": "No overtaking",
+    "reach": "Range of the curves",
+}
+
+
+def number(value: float | None, digits: int = 0) -> str:
+    if value is None:
+        return NOTHING
+    return f"{round(value, digits) + 0:,.{digits}f}".replace("-", MINUS)
+
+
+def signed(value: float | None, digits: int = 0) -> str:
+    return ("+" if value and round(value, digits) > 0 else "") + number(value, digits)
+
+
+def amount(value: float | None, unit: str = "") -> str:
+    """To three significant figures, or whole."""
+    digits = min(max(2 - math.floor(math.log10(abs(value))), 0), 2) if value else 0
+    return number(value, digits) + (SPACE + unit if unit and value is not None else "")
+
+
+def scale(largest: float, unit: str) -> tuple[float, str]:
+    """The divisor and the unit in which kW, kWh or kg of this size read best."""
+    larger = {"kW": ("MW", "GW"), "kWh": ("MWh", "GWh"), "kg": ("t",)}.get(unit, ())
+    steps = sum(abs(largest) >= 10 ** (3 * step + 4) for step in range(len(larger)))
+    return 1000.0**steps, (unit, *larger)[steps]
+
+
+def scaled(value: float, unit: str, beside: float = 0) -> str:
+    """In the unit that suits it, or a larger figure `beside` it."""
+    divisor, unit = scale(max(abs(value), abs(beside)), unit)
+    return amount(value / divisor, unit)
+
+
+def percent(value: float | None, digits: int = 1) -> str:
+    return NOTHING if value is None else f"{number(value, digits)}%"
+
+
+def cut_pct(before: float | None, after: float | None) -> float | None:
+    return 100 * (before - after) / abs(before) if before and after is not None else None
+
+
+def change(before: float | None, after: float | None) -> str:
+    cut = cut_pct(before, after)
+    return NOTHING if cut is None else f"{signed(-cut, 1)}%"
+
+
+def share(part: float, whole: float) -> str:
+    """A few of many are not none, and nearly all are not all."""
+    if not whole:
+        return NOTHING
+    pct = 100 * part / whole
+    return "<1%" if 0 < pct < 1 else ">99%" if 99 < pct < 100 else percent(pct, 0)
+
+
+def duration(seconds: float | None) -> str:
+    if seconds is None:
+        return NOTHING
+    return amount(seconds, "s") if seconds % 1 else f"{number(seconds)}{SPACE}s"
+
+
+def day(date: dt.date) -> str:
+    return f"{date:%A} {date.day} {date:%B %Y}"
+
+
+def rule(kind: str) -> str:
+    return RULES.get(kind, kind.replace("_", " ").capitalize())
+
+
+FILTERS = {f.__name__: f for f in (number, signed, amount, scaled, percent, change, share, duration, day, rule)}
