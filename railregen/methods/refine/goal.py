@@ -28,7 +28,6 @@ class Sweep(NamedTuple):
     """
 
     blur_s: float = 0
-    jitter_s: float = 0
     heat: float = 0
     softness: float = 0.008
     peak_factor: float = 1
@@ -53,7 +52,7 @@ class Goal:
             self._tariff,
             (AIM_BELOW * (1 - options.peak_cut) * self._peak_kw, weight),
             self._demand(sweep.softness),
-            max(sweep.jitter_s, self._jitter_s(sweep.blur_s)),
+            self._jitter_s(sweep.blur_s),
             -self._chance.gumbel(0, sweep.heat * self._run_kws, NOISE_DRAWS) if sweep.heat else None,
         )
 

@@ -39,11 +39,13 @@ class Refinement:
         self.judge = Judge(problem)
         self.search = Search(problem, start, plans.WIDEST_BLUR_S + 2 * self.options.jitter_s * self.options.robust)
         self.goal = Goal(self.search, self.judge, self.chance)
+        # Jitter flattens the landscape, so trips take longer to settle.
+        self.first_sweeps = self.options.sweeps * (1 + self.options.robust)
         self.annealing_sweeps = plans.annealing_sweeps(self.search)
         self.done, self.is_hurried = 0, False
 
     def run(self) -> Outcome:
-        self._follow(plans.sharpening(self.options.sweeps))
+        self._follow(plans.sharpening(self.first_sweeps))
         self._settle()
         if self.annealing_sweeps:
             self._follow(map(plans.annealing, self._shares()))
@@ -66,7 +68,7 @@ class Refinement:
             self.goal.aim(sweep)
             self.search.sweep(self.chance, self.threads, self._in_time)
             self.done += 1
-            self.budget.progress(min(self.done / (self.options.sweeps + self.annealing_sweeps + 2), 0.99))
+            self.budget.progress(min(self.done / (self.first_sweeps + self.annealing_sweeps + 2), 0.99))
 
     def _shares(self) -> Iterator[float]:
         """How far the annealing has come: by its count of sweeps, or by the clock if the machine falls behind."""

@@ -5,9 +5,9 @@ import numpy as np
 from railregen.methods.refine.goal import Sweep
 from railregen.methods.refine.search import Search
 
-WIDEST_BLUR_S, NARROWEST_BLUR_S = 14.0, 2.0
+WIDEST_BLUR_S, SHAKEN_BLUR_S = 14.0, 3.0
 SOFTEST, HARDEST = 0.04, Sweep().softness
-HOTTEST = 0.06
+SHAKING, HOTTEST = 0.04, 0.05
 SHAVING = [Sweep(peak_factor=factor) for factor in (3, 10, 30, 100, 30, 10, 3, 1.5)]
 COOLED = [Sweep()] * 3
 
@@ -18,12 +18,16 @@ MOST_SWEEPS = 5_000
 
 
 def sharpening(count: int) -> list[Sweep]:
-    """Blurred profiles feel each other from afar, so trips find partners that a sharp search would miss."""
-    sharp = -(-count // 6)
-    blurs_s, softness = (
-        np.geomspace(*ends, count - sharp) for ends in ((WIDEST_BLUR_S, NARROWEST_BLUR_S), (SOFTEST, HARDEST))
-    )
-    return [Sweep(blur_s, softness=soft) for blur_s, soft in zip(blurs_s, softness, strict=True)] + [Sweep()] * sharp
+    """Blurred profiles feel each other from afar, so trips find partners that a sharp search would miss. Then noise,
+    dying away, shakes them out of poor places; and the last sweeps are on the true load.
+    """
+    sharp = -(-count // 8)
+    blurred = -(-(count - sharp) // 3)
+    shaken = count - sharp - blurred
+    blurs_s = [*np.geomspace(WIDEST_BLUR_S, SHAKEN_BLUR_S, blurred + 1)[:-1], *[SHAKEN_BLUR_S] * shaken]
+    heats = [*[0.0] * blurred, *np.linspace(SHAKING, 0, shaken + 1)[1:]]
+    softness = np.geomspace(SOFTEST, HARDEST, count - sharp)
+    return [Sweep(*keys) for keys in zip(blurs_s, heats, softness, strict=True)] + [Sweep()] * sharp
 
 
 def annealing(share: float) -> Sweep:
