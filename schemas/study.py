@@ -1,6 +1,7 @@
 """The study file. Every table is frozen and refuses unknown keys."""
 
 import codecs
+import os
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -97,17 +98,49 @@ class Timetable(Settings):
         return self
 
 
+def _no_url(value: object) -> object:
+    if isinstance(value, str) and "://" in value:
+        raise ValueError("an entry takes a path, not a URL")
+    return value
+
+
+EntryPath = Annotated[Path, BeforeValidator(_no_url)]
+
+
+class TrackFile(Settings):
+    """A TTOBench track. `stops` names the feed's station at each of its stops, and `positions_m` places others."""
+
+    file: EntryPath
+    routes: Names = ()
+    stops: tuple[Names, ...] = ()
+    positions_m: dict[str, Annotated[Number, Field(ge=0)]] = Field(default_factory=dict)
+
+
 class Simulator(Settings):
     power: Path | None = None
     track: Path | None = None
+    tracks: tuple[TrackFile, ...] = ()
     interpolate: Switch = True
     fill_missing: Switch = False
+    # A name beside the study file. Reading the study anchors it, which it does not do for the paths inside entries.
+    anchor: Path = Field(default=Path("anchor"), exclude=True, repr=False)
+
+    def located(self, path: Path) -> Path:
+        """Where the file of an entry lies."""
+        return self.anchor.parent / os.path.expanduser(path)  # noqa: PTH111 - Path's raises where ~ names no user
 
 
 class TrainKeys(Train):
-    """A preset, and the keys that differ from it."""
+    """A preset or a TTOBench file, and the keys that differ from it. The file's are filled in with the inputs."""
 
     preset: str | None = None
+    file: EntryPath | None = None
+
+    @model_validator(mode="after")
+    def _one_base(self) -> Self:
+        if self.preset and self.file:
+            raise ValueError("give preset or file, not both")
+        return self
 
     @field_validator("preset")
     @classmethod
@@ -230,7 +263,7 @@ class Optimize(Settings):
     jitter_s: Annotated[Number, Field(ge=0, le=600)] = 5
     solver: Annotated[str, Field(min_length=1)] = "highs"
     write_models: Literal["lp", "mps"] | None = None
-    lp_window_s: Seconds = 3600
+    lp_window_s: Seconds | None = None
     lp_radius_s: Seconds = 40
     lp_partners: Literal["nearest", "all"] = "nearest"
     overlap_partners: Literal["section", "opposite"] = "section"
@@ -240,7 +273,7 @@ class Optimize(Settings):
     current_window_runs: Annotated[int, Strict(), Field(ge=0, le=10**9)] = 30
     robustness_weights: tuple[Weight, Weight, Weight] = (1 / 3, 1 / 3, 1 / 3)
     min_robustness_s: Annotated[Number, Field(ge=0)] | None = None
-    periodic_part_pairs: Annotated[int, Strict(), Field(ge=0, le=10**9)] = 80
+    periodic_part_pairs: Annotated[int, Strict(), Field(ge=0, le=10**9)] = 200
     peak_window_s: Literal[1, 60, 300, 900] = 1
     peak_iterations: Annotated[int, Strict(), Field(ge=1, le=10**6)] = 1000
     peak_focus: Switch = True

@@ -1,34 +1,115 @@
-"""Solves the linear programme window by window, and turns each solution into whole seconds."""
+"""Solves the linear programme, and turns its solution into whole seconds.
+
+A large day takes two passes: a first-order one finds where the optimum lies, and the solver then gets the model of
+what is still open there.
+"""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
+from pyomo.common.gc_manager import PauseGC
 
-from railregen.arrays import Bools, Ints
+from railregen.arrays import Bools, Floats, Ints
+from railregen.methods.lp.descent import Estimate, descend
+from railregen.methods.lp.groups import Groups, grouped, independent_parts, ungrouped
 from railregen.methods.lp.model import build_model
 from railregen.methods.lp.objective import Objective
-from railregen.methods.shape import Budget, Outcome
-from railregen.methods.shifts import linear_bounds, solved_shifts, whole_steps
+from railregen.methods.lp.programme import programme_of
+from railregen.methods.shape import Budget, Outcome, Status
+from railregen.methods.shifts import holding, linear_bounds, solved_shifts, whole_steps
 from railregen.methods.solver import solve_model
 from railregen.problem import Problem
+from railregen.rules.bounds import Bounds
+from railregen.rules.closure import repaired, tightened
 
+# With no more events than this to move, the solver is quick enough by itself.
+FEW_EVENTS = 1000
 WINDOW_OVERLAP = 1 / 3
 ROUNDING_OFFSETS = (0.5, 0.1, 0.3, 0.7, 0.9)
 
 
 def solve(problem: Problem, start: Ints, budget: Budget) -> Outcome:
-    """Each window starts from a timetable that obeys the rules and ends with one, so it can stop after any."""
-    objective, bounds = Objective(problem, start), linear_bounds(problem, start)
-    movable = bounds.earliest_s < bounds.latest_s
-    windows = time_windows(problem, start, movable)
-    times = start
-    for done, free in enumerate(windows):
-        budget.progress(done / len(windows))
-        model = build_model(bounds, objective, times, free) if budget.left_s > 0 else None
-        if model is None or solve_model(model, problem.study, budget).status == "time_limit":
-            return Outcome(times, "time_limit", objective.predict(times))
-        shift_s = solved_shifts(model, free)
-        candidates = [times, *(times + whole_steps(shift_s, bounds.step_s, offset) for offset in ROUNDING_OFFSETS)]
-        times = min((c for c in candidates if bounds.hold_for(c)), key=lambda c: objective.predict(c)["objective_kwh"])
-    return Outcome(times, "optimal" if len(windows) <= 1 else "finished", objective.predict(times))
+    solving = Solving(problem, start, budget)
+    movable = solving.bounds.earliest_s < solving.bounds.latest_s
+    if problem.study.optimize.lp_window_s is None and movable.sum() > FEW_EVENTS:
+        return solving.in_two_passes()
+    return solving.in_windows(time_windows(problem, start, movable))
+
+
+class Solving:
+    """`times` is the best timetable so far, and always obeys the rules."""
+
+    def __init__(self, problem: Problem, start: Ints, budget: Budget) -> None:
+        self.study, self.budget, self.times = problem.study, budget, start
+        self.objective, self.bounds = Objective(problem, start), linear_bounds(problem, start)
+
+    def in_windows(self, windows: list[Bools]) -> Outcome:
+        for done, free in enumerate(windows):
+            self.budget.progress(done / len(windows))
+            if (shift_s := self._solved(ungrouped(self.bounds), self.times, free)) is None:
+                return Outcome(self.times, "time_limit", self.objective.predict(self.times))
+            self._keep_best(self.times, shift_s)
+        return Outcome(self.times, "optimal" if len(windows) <= 1 else "finished", self.objective.predict(self.times))
+
+    def in_two_passes(self) -> Outcome:
+        start, tight = self.times, tightened(self.bounds)
+        if self.budget.left_s <= 0:
+            return Outcome(start, "time_limit", self.objective.predict(start))
+        groups, parts = grouped(tight, start), independent_parts(tight, self.objective)
+        estimate = self._estimated(groups, parts)
+        near = repaired(tight, start + whole_steps(estimate.shift_s, tight.step_s))
+        still_open, solved = grouped(narrowed(tight, groups, estimate, near), near), []
+        for done, part in enumerate(parts):
+            self.budget.progress((1 + done / len(parts)) / 2)
+            solved.append(self._solved(still_open, near, part))
+        shifts_s = [shift_s for shift_s in solved if shift_s is not None]
+        self._keep_best(near, sum(shifts_s, np.zeros(len(near))))
+        bound = {"objective_bound_kwh": self._objective_kwh(start) - estimate.most_gain_kwh}
+        status: Status = "finished" if len(shifts_s) == len(parts) else "time_limit"
+        return Outcome(self.times, status, self.objective.predict(self.times) | bound)
+
+    def _estimated(self, groups: Groups, parts: list[Bools]) -> Estimate:
+        def of_part(part: Bools) -> Estimate:
+            return descend(programme_of(groups, self.objective, self.times, part), lambda: self.budget.left_s > 0)
+
+        events, rules = len(self.times), len(groups.bounds.start)
+        nothing = Estimate(np.zeros(events), np.zeros(events), np.zeros(rules), 0.0)
+        with ThreadPoolExecutor(self.study.optimize.threads or os.cpu_count()) as threads:
+            return sum(threads.map(of_part, parts), nothing)
+
+    def _solved(self, groups: Groups, times: Ints, part: Bools) -> Floats | None:
+        """The best shift of each event from `times`, or None if time runs out."""
+        if self.budget.left_s <= 0:
+            return None
+        programme = programme_of(groups, self.objective, times, part)
+        if not programme.free.any():
+            return np.zeros(len(times))
+        # The collector would search the model's many small objects again and again as they are made.
+        with PauseGC():
+            model = build_model(programme, self.objective)
+        if solve_model(model, self.study, self.budget).status == "time_limit":
+            return None
+        return solved_shifts(model, programme.free)[groups.leader]
+
+    def _keep_best(self, times: Ints, shift_s: Floats) -> None:
+        rounded = (times + whole_steps(shift_s, self.bounds.step_s, offset) for offset in ROUNDING_OFFSETS)
+        self.times = min(filter(self.bounds.hold_for, (self.times, times, *rounded)), key=self._objective_kwh)
+
+    def _objective_kwh(self, times: Ints) -> float:
+        return self.objective.predict(times)["objective_kwh"]
+
+
+def narrowed(bounds: Bounds, groups: Groups, estimate: Estimate, near: Ints) -> Bounds:
+    """These bounds within a step of `near`, with all fixed that binds both there and by the estimate's prices."""
+    own = groups.bounds
+    end_s = np.where(estimate.range_side > 0, own.latest_s, own.earliest_s)
+    reach_s = np.where((estimate.range_side != 0) & (near == end_s)[groups.leader], 0, bounds.step_s)
+    length_s = np.where(estimate.rule_side > 0, own.most_s, own.least_s)
+    binds = (estimate.rule_side != 0) & (near[own.end] - near[own.start] == length_s)
+    earliest_s, latest_s = np.maximum(bounds.earliest_s, near - reach_s), np.minimum(bounds.latest_s, near + reach_s)
+    return holding(replace(bounds, earliest_s=earliest_s, latest_s=latest_s), near, own.start[binds], own.end[binds])
 
 
 def time_windows(problem: Problem, times: Ints, movable: Bools) -> list[Bools]:
