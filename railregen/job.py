@@ -110,7 +110,7 @@ def solve_stage(
     solve = find_method(method)
     began = time.monotonic()
     with stopping_on_interrupt() as stop:
-        outcome = solve(problem, start, Budget(began + limit_s, progress, on_model, stop))
+        outcome = solve(problem.following(start), start, Budget(began + limit_s, progress, on_model, stop))
     status = "interrupted" if stop.is_set() else outcome.status
     seconds = time.monotonic() - began
     if broken := verify(problem, outcome.times):

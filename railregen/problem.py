@@ -1,5 +1,6 @@
 """A study's inputs, checked against each other and turned into the one problem that every method solves."""
 
+import copy
 import datetime as dt
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -12,11 +13,13 @@ from railregen.checked import Checked
 from railregen.dc import Circuit, build_circuit
 from railregen.fits import Fits, fit_all
 from railregen.periodic import lengths
+from railregen.periodic.changes import with_offsets_of
 from railregen.periodic.instance import Instance, InstanceTables, check_instance
 from railregen.periodic.pattern import Pattern, folded
 from railregen.periodic.rules import REACH, instance_network
 from railregen.periodic.trains import instance_service
 from railregen.profiles.library import Library
+from railregen.profiles.lines import NamedLine
 from railregen.rules import connections
 from railregen.rules.activities import Day, stack
 from railregen.rules.bounds import Bounds, compile_bounds
@@ -46,6 +49,7 @@ class Tables:
     track: Checked | None = None
     connections: Checked | None = None
     substations: Checked | None = None
+    lines: tuple[NamedLine, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +82,17 @@ class Problem:
         """For a pattern, its whole day with the timetable rolled out; otherwise this problem and this timetable."""
         return (self.source.day, self.source.rolled_out(times)) if isinstance(self.source, Pattern) else (self, times)
 
+    def following(self, times: Ints) -> "Problem":
+        """With the period offsets that an instance's changes have in this timetable, for a method to start from."""
+        if not isinstance(self.source, Instance):
+            return self
+        network = with_offsets_of(self.network, times, self.original, self.period_s, self.study.rules.keep_changes)
+        # A copy keeps the fits and the circuit.
+        followed = copy.copy(self)
+        vars(followed).update(network=network)
+        vars(followed).pop("bounds", None)
+        return followed
+
     @cached_property
     def circuit(self) -> Circuit:
         """The DC network, whichever supply model judges the result. Raises `InputError`."""
@@ -105,7 +120,7 @@ class Problem:
 
 def verify(problem: Problem, times: Ints) -> list[Finding]:
     """Every rule that a timetable breaks; nothing if it obeys them all."""
-    return violations(problem.network, times, problem.calls, problem.service.feed.stop_times.file)
+    return violations(problem.following(times).network, times, problem.calls, problem.service.feed.stop_times.file)
 
 
 def build_problem(study: Study, feed: Feed, tables: Tables, findings: Findings) -> Problem:
@@ -124,7 +139,7 @@ def build_problem(study: Study, feed: Feed, tables: Tables, findings: Findings) 
     day = Day(calls, study.rules, feed)
     turns = find_turns(day, findings)
     listed = connections.table_rules(day, tables.connections, findings) if tables.connections else stack([])
-    built = build_runs(calls, turns, tables.power, tables.track, feed, study, findings)
+    built = build_runs(calls, turns, tables.power, tables.track, feed, study, findings, tables.lines)
     if built is None or findings.errors:
         raise InputError(findings.items)
 
@@ -153,7 +168,7 @@ def build_periodic_problem(study: Study, given: InstanceTables, tables: Tables, 
     keys = {"assumed_dwell_s": study.timetable.assumed_dwell_s or 0, "distance_unit": "m"}
     as_feed = as_feed.model_copy(update={"timetable": study.timetable.model_copy(update=keys)})
     no_turns = stack([]).select("from_event", "to_event")
-    built = build_runs(calls, no_turns, tables.power, tables.track, feed, as_feed, findings)
+    built = build_runs(calls, no_turns, tables.power, tables.track, feed, as_feed, findings, tables.lines)
     if built is None or findings.errors:
         raise InputError(findings.items)
     if built[0]["is_simulated"].any() or study.supply.model == "dc":

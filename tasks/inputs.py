@@ -1,33 +1,37 @@
 """Reads a study's files, and validates them into a problem."""
 
 import hashlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
 from railregen.periodic.instance import InstanceTables
 from railregen.problem import Problem, Tables, build_periodic_problem, build_problem
+from railregen.profiles.lines import NamedLine
 from railregen.timetable.feed import Feed
-from schemas import gtfs, inputs, timpasslib
+from schemas import gtfs, inputs, timpasslib, ttobench
 from schemas.findings import Finding, Findings, InputError, RailregenError
 from schemas.study import Study
 from schemas.table import Table
 from tasks.archive import Archive, open_archive
 from tasks.cells import Cells, no_cells, read_cells
+from tasks.quantities import is_json
 from tasks.sources import fetch_sources
 from tasks.text import read_bytes
 from tasks.timpasslib import find_files, read_table
+from tasks.ttobench import named_files, read_lines, with_train_files
 from tasks.validation import validate_table
 
 
 @dataclass(frozen=True, eq=False)
 class InputFile:
-    """`role` is 'gtfs' for a file of the feed, and otherwise the name of its table."""
+    """`role` is 'gtfs' for a file of the feed, and otherwise the name of its table. A TTOBench file has a `path`."""
 
     role: str
     name: str
     content: bytes = field(repr=False)
     cells: Cells | None = field(repr=False, default=None)
+    path: Path | None = field(repr=False, default=None)
 
     @cached_property
     def content_hash(self) -> str:
@@ -74,14 +78,30 @@ def read_inputs(study: Study, or_cached: bool = True) -> Inputs:
         if file.cells and file.cells.table in (gtfs.STOPS, timpasslib.EVENTS)
         for name in file.cells.rows["stop_id"].drop_nulls()
     }
+    documents = named_files(study)
     for table, path in own_tables(study):
         try:
             content = read_bytes(path)
+            if table is inputs.TRACK and is_json(path.name, content):
+                documents.append((ttobench.TRACK_ROLE, study.simulator.located(path)))
+                continue
             cells = read_cells(content, path.name, table, findings, study.encoding, known)
             files.append(InputFile(table.name, path.name, content, cells))
         except InputError as error:
             findings.items += error.findings
-    return Inputs(study, archive, files, findings.items)
+    return Inputs(study, archive, files + read_documents(documents, findings), findings.items)
+
+
+def read_documents(documents: list[tuple[str, Path]], findings: Findings) -> list[InputFile]:
+    files = []
+    for role, path in dict.fromkeys(documents):
+        has_namesake = any(other.name == path.name and other != path for _, other in documents)
+        name = f"{path.parent.name}/{path.name}" if has_namesake else path.name
+        try:
+            files.append(InputFile(role, name, read_bytes(path, ttobench.FILE_BYTES), path=path))
+        except InputError as error:
+            findings.items += error.findings
+    return files
 
 
 def read_feed_files(archive: Archive, encoding: str | None, findings: Findings) -> list[InputFile]:
@@ -125,29 +145,39 @@ def validate_inputs(read: Inputs) -> Problem:
     """Raises `InputError` with every fault: those of each table, and those between the tables that could be read."""
     findings = Findings([*read.study.unsuited_methods(), *read.findings])
     try:
-        return _of_instance(read, findings) if read.study.timetable.periodic else _of_feed(read, findings)
+        read, lines = _with_documents(read, findings)
+        return (_of_instance if read.study.timetable.periodic else _of_feed)(read, lines, findings)
     except RailregenError as error:
         # A fault that stops the reading must not hide those found before it.
         raise type(error)(list(dict.fromkeys([*findings.items, *error.findings]))) from None
 
 
-def _own(cells: dict[str, Cells], findings: Findings) -> Tables:
-    return Tables(**{t.name: validate_table(cells[t.name], findings) for t in inputs.OWN if t.name in cells})
+def _with_documents(read: Inputs, findings: Findings) -> tuple[Inputs, tuple[NamedLine, ...]]:
+    contents = {(file.role, file.path): (file.name, file.content) for file in read.files if file.path}
+    study, lines = with_train_files(read.study, contents, findings), read_lines(read.study, contents, findings)
+    # Several entries may name one file.
+    findings.items[:] = dict.fromkeys(findings.items)
+    return replace(read, study=study), lines
 
 
-def _of_instance(read: Inputs, findings: Findings) -> Problem:
+def _own(cells: dict[str, Cells], lines: tuple[NamedLine, ...], findings: Findings) -> Tables:
+    tables = {t.name: validate_table(cells[t.name], findings) for t in inputs.OWN if t.name in cells}
+    return Tables(**tables, lines=lines)
+
+
+def _of_instance(read: Inputs, lines: tuple[NamedLine, ...], findings: Findings) -> Problem:
     cells = read.cells
     given = [validate_table(cells[table.name], findings) for table in timpasslib.FILES.values() if table.name in cells]
-    tables = _own(cells, findings)
+    tables = _own(cells, lines, findings)
     if len(given) < len(timpasslib.FILES):
         raise InputError(findings.items)
     return build_periodic_problem(read.study, InstanceTables(*given), tables, findings)
 
 
-def _of_feed(read: Inputs, findings: Findings) -> Problem:
+def _of_feed(read: Inputs, lines: tuple[NamedLine, ...], findings: Findings) -> Problem:
     cells = read.cells
     unread = {file.name for file in read.files if file.role == "gtfs" and not file.cells}
-    feed, tables = validate_feed(cells, findings), _own(cells, findings)
+    feed, tables = validate_feed(cells, findings), _own(cells, lines, findings)
     feed_is_whole = all(table.name in cells for table in gtfs.REQUIRED) and not any(
         f.file in unread for f in read.findings
     )

@@ -111,6 +111,7 @@ def instance_as_read(problem: Problem, instance: Instance, content: bytes, file:
     lines, feed = rows["time_line"].to_numpy(), problem.service.feed
     as_read = replace(
         problem,
+        source=None,
         calls=problem.calls.with_columns(arrival_line=lines[::2], line=lines[1::2]),
         network=modulo_period(problem.network, times, period_s),
         service=replace(problem.service, feed=replace(feed, stop_times=replace(feed.stop_times, file=file))),

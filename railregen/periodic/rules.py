@@ -6,12 +6,13 @@ import numpy as np
 import polars as pl
 
 from railregen.arrays import Ints
+from railregen.periodic.changes import IS_CHANGE, offsets_s
 from railregen.periodic.instance import Instance
-from railregen.periodic.wrap import duration_s
 from railregen.profiles.library import Library
 from railregen.rules import trip
-from railregen.rules.activities import ACTIVITY, MIDNIGHT, UNBOUNDED, Day, stack, with_midnight
+from railregen.rules.activities import ACTIVITY, MIDNIGHT, UNBOUNDED, Day, stack
 from railregen.rules.grid import grid_offsets, report_off_grid
+from railregen.rules.minima import stated_minima, with_slack
 from railregen.rules.network import Network, listed_choices, with_margins
 from schemas.findings import Findings, fault
 from schemas.study import Study
@@ -49,7 +50,8 @@ def instance_network(instance: Instance, day: Day, runs: pl.DataFrame, library: 
         _reach_rules(day, given, runs, findings),
     ]
     rows = pl.concat([given, _order_rules(day, runs, period_s), stack(ours).with_columns(offset_s=pl.lit(0, pl.Int64))])
-    rows = with_margins(rows, day.rules.margins)
+    minima = stated_minima(rows.filter(~IS_CHANGE), day.times)
+    rows = with_slack(with_margins(rows, day.rules.margins), minima, day.times, day.rules.keep_slack)
     offset_s = grid_offsets(day, rows)
     report_off_grid(day, offset_s, findings)
     choices = listed_choices(runs.clear() if study.simulator.interpolate else runs, library)
@@ -60,14 +62,8 @@ def modulo_period(network: Network, times: Ints, period_s: int) -> Network:
     """The rules as the instance states them: an activity may span other periods than it did in the original."""
     rows = network.activities.filter(~pl.col("kind").is_in([ORDER, REACH]))
     keeps = (pl.col("kind") == "run") | (pl.col("from_event") == MIDNIGHT)
-    offset_s = pl.when(keeps).then("offset_s").otherwise(pl.Series(_offsets_s(rows, times, period_s)))
+    offset_s = pl.when(keeps).then("offset_s").otherwise(pl.Series(offsets_s(rows, times, period_s)))
     return replace(network, activities=rows.with_columns(offset_s=offset_s))
-
-
-def _offsets_s(rows: pl.DataFrame, times: Ints, period_s: int) -> Ints:
-    start, end, least_s, most_s = rows.select("from_event", "to_event", "least_s", "most_s").to_numpy().T
-    gap_s = with_midnight(times)[end] - with_midnight(times)[start]
-    return np.asarray(duration_s(gap_s, least_s, most_s, period_s) - gap_s)
 
 
 def _given_rules(instance: Instance, day: Day) -> pl.DataFrame:
@@ -80,7 +76,7 @@ def _given_rules(instance: Instance, day: Day) -> pl.DataFrame:
     in_trip = pl.col("type").is_in(list(KINDS)) & (pl.col("to_event") == pl.col("from_event") + 1)
     rows = rows.with_columns(
         kind=pl.when((pl.col("type") == "wait") & ~in_trip).then(pl.lit("turnaround")).otherwise("kind"),
-        offset_s=pl.when(in_trip).then(0).otherwise(pl.Series(_offsets_s(rows, day.times, period_s))),
+        offset_s=pl.when(in_trip).then(0).otherwise(pl.Series(offsets_s(rows, day.times, period_s))),
     )
     is_loop = pl.col("from_event") == pl.col("to_event")
     if (never := rows.filter(is_loop, ~pl.col("offset_s").is_between("least_s", "most_s"))).height:

@@ -44,12 +44,12 @@ def trace_front(problem: Problem, budget: Budget, count: int = LEVELS) -> pl.Dat
         floors_s = np.linspace(robustness.of(least), robustness.of(most), count).tolist()
         levels += [Level(name, n, replace(robustness, floor_s=s)) for n, s in enumerate(floors_s, start=1)]
         found.append(most)
-    searches = [Search(problem, bounds, levels[0].robustness, times) for times in found]
+    searches = [Search(problem, levels[0].robustness, times) for times in found]
     status = {}
     # From the top down, so that each level starts from the best of those above it.
     for done, level in enumerate(sorted(levels, key=lambda level: -level.number)):
         budget.progress(done / len(levels))
-        search = Search(problem, bounds, level.robustness, _best(searches, level))
+        search = Search(problem, level.robustness, _best(searches, level))
         deadline = time.monotonic() + budget.left_s / (len(levels) - done)
         status[level] = search.run(replace(budget, deadline=deadline, progress=lambda share: None))
         searches.append(search)

@@ -9,7 +9,6 @@ from railregen.methods.shape import Budget, Outcome
 from railregen.methods.shifts import linear_bounds
 from railregen.methods.solver import relative_gap
 from railregen.problem import Problem
-from railregen.rules.bounds import Bounds
 from schemas.findings import Finding, RulesError
 
 # Time kept back from the search, for settling the result and for the bound.
@@ -26,21 +25,21 @@ def solve(problem: Problem, start: Ints, budget: Budget) -> Outcome:
         if not robustness.holds_for(most_robust):
             robustness, notes = _within_reach(problem, robustness, most_robust)
         start = robust_enough(start, most_robust, robustness, bounds.step_s)
-    return replace(_searched(problem, bounds, robustness, start, budget), notes=notes)
+    return replace(_searched(problem, robustness, start, budget), notes=notes)
 
 
 def _within_reach(problem: Problem, robustness: Robustness, most_robust: Ints) -> tuple[Robustness, tuple[str]]:
     """A floor that the study sets must hold. The original's may not: it need not obey the study's other rules."""
     most_s, study = robustness.of(most_robust), problem.study
-    cause = f"no timetable has a robustness of {robustness.floor_s:,.1f} s; the most is {most_s:,.1f} s"
+    cause = f"no timetable was found with a robustness of {robustness.floor_s:,.1f} s; the most is {most_s:,.1f} s"
     if study.optimize.min_robustness_s is not None:
         place = study.place("optimize", "min_robustness_s")
         raise RulesError([Finding("error", f"{cause}.", *place, "Lower optimize.min_robustness_s.")])
     return replace(robustness, floor_s=most_s), (f"within the rules, {cause}, and that is kept.",)
 
 
-def _searched(problem: Problem, bounds: Bounds, robustness: Robustness, start: Ints, budget: Budget) -> Outcome:
-    search = Search(problem, bounds, robustness, start)
+def _searched(problem: Problem, robustness: Robustness, start: Ints, budget: Budget) -> Outcome:
+    search = Search(problem, robustness, start)
     status = search.run(replace(budget, deadline=budget.deadline - min(CLOSING_SHARE * budget.left_s, CLOSING_S)))
     search.settle(budget)
     predicted = {

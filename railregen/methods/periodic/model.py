@@ -1,8 +1,8 @@
 """The mixed-integer programme in Pyomo. Every variable starts at the current timetable.
 
 `steps[event]` moves that event's group along the grid. Each pair has its `overlap` in seconds and, unless its phases
-meet wherever they are, the binary `meets`. The paper's integers for periods and for overtaking are constants here,
-since trains keep their order: they are in the activities' offsets.
+meet wherever they are, the binary `meets`. `wraps` chooses the period offset of an activity that can have two. All
+other offsets are constants, as are the paper's integers for overtaking, since trains keep their order.
 """
 
 from typing import Any
@@ -13,6 +13,7 @@ import pyomo.environ as pyo
 from railregen.arrays import Floats, Ints
 from railregen.methods.names import indexed_by
 from railregen.methods.periodic.moves import CLOCK, Moves
+from railregen.methods.periodic.offsets import Offsets
 from railregen.methods.periodic.pairs import Pairs
 from railregen.methods.periodic.robustness import TOLERANCE_S, Robustness
 from railregen.methods.shifts import linear
@@ -28,9 +29,10 @@ def timetable_model(name: str, moves: Moves, robustness: Robustness | None, is_w
     return model
 
 
-def overlap_model(moves: Moves, pairs: Pairs, robustness: Robustness, is_whole: bool = True) -> Any:
+def overlap_model(moves: Moves, pairs: Pairs, offsets: Offsets, robustness: Robustness, is_whole: bool = True) -> Any:
     """Maximise the total overlap."""
     model = timetable_model("periodic" if is_whole else "periodic_bound", moves, robustness, is_whole)
+    add_offsets(model, moves, offsets, is_whole)
     add_overlaps(model, pairs, is_whole)
     add_gaps(model, moves, pairs)
     total = linear(zip(pairs.count.tolist(), model.overlap.values(), strict=True))
@@ -53,6 +55,28 @@ def add_activities(model: Any, moves: Moves) -> None:
     arcs = np.column_stack([moves.event[moves.tail], moves.event[moves.head], moves.room])[binds].tolist()
     rows = {(tail, head): (None, linear([(1, steps[head]), (-1, steps[tail])]), room) for tail, head, room in arcs}
     model.activity = indexed_by(pyo.Constraint(list(rows), rule=rows), "event", "event")
+
+
+def add_offsets(model: Any, moves: Moves, offsets: Offsets, is_whole: bool) -> None:
+    """difference <= below + (most - below) · wraps, and difference >= least + (above - least) · wraps.
+
+    Where the rules leave only one side within reach, that side is a plain row.
+    """
+    steps, rows = [None, *model.steps.values()], {}
+    holes = np.column_stack([offsets.start, offsets.end, offsets.below, offsets.above, offsets.least, offsets.most])
+    is_open = (offsets.least <= offsets.below) & (offsets.most >= offsets.above)
+    now = {hole: int(offsets.above[hole] <= 0) for hole in np.flatnonzero(is_open).tolist()}
+    model.wraps = pyo.Var(list(now), domain=pyo.Binary if is_whole else pyo.UnitInterval, initialize=now)
+    for hole, (start, end, below, above, least, most) in enumerate(holes.tolist()):
+        difference = [(sign, steps[group]) for sign, group in ((1, end), (-1, start)) if group != CLOCK]
+        if hole in now:
+            rows[hole, "below"] = (None, linear([*difference, (below - most, model.wraps[hole])]), below)
+            rows[hole, "above"] = (least, linear([*difference, (least - above, model.wraps[hole])]), None)
+        elif most < above:
+            rows[hole, "below"] = (None, linear(difference), below)
+        else:
+            rows[hole, "above"] = (above, linear(difference), None)
+    model.offset = pyo.Constraint(list(rows), rule=rows)
 
 
 def add_robustness(model: Any, moves: Moves, robustness: Robustness) -> None:

@@ -8,20 +8,21 @@ import pyomo.environ as pyo
 from railregen.arrays import Bools, Ints
 from railregen.methods.periodic import model as models
 from railregen.methods.periodic.moves import moves_of
+from railregen.methods.periodic.offsets import open_offsets, open_rules
 from railregen.methods.periodic.pairs import keeping_overlap, keeping_run_times, open_pairs, total_overlap_s
 from railregen.methods.periodic.parts import parts
 from railregen.methods.periodic.robustness import Robustness
 from railregen.methods.shape import Budget, Status
-from railregen.methods.shifts import whole_steps
+from railregen.methods.shifts import linear_bounds, whole_steps
 from railregen.methods.solver import Solution, solve_model
 from railregen.problem import Problem
 from railregen.rules.bounds import Bounds
 from railregen.runs import moving_s
 
 # A limit on nodes, unlike one on time, gives the same result on every machine.
-PART_NODES = 1
+PART_NODES, WHOLE_NODES = 1, 200
 # The search ends when this many sweeps over all parts have together gained less than this share.
-PATIENCE, WORTH_GOING_ON = 2, 0.003
+PATIENCE, WORTH_GOING_ON = 3, 0.002
 
 
 @dataclass(eq=False)
@@ -29,39 +30,44 @@ class Search:
     """`times` always obey the rules and the floor on robustness, and their overlap, by the evaluator, only rises."""
 
     problem: Problem
-    bounds: Bounds
     robustness: Robustness
     times: Ints
 
     def __post_init__(self) -> None:
         self.overlap_s = total_overlap_s(self.problem, self.times)
+        self.bounds, self.holes = open_rules(self.problem, self.times)
 
     def run(self, budget: Budget) -> Status:
-        options = self.problem.study.optimize
-        size, chance, gains = options.periodic_part_pairs, np.random.default_rng(options.seed), [self.overlap_s]
+        size = self.problem.study.optimize.periodic_part_pairs
+        count = len(open_pairs(self.problem, moves_of(self.bounds, self.times)))
+        if not size:
+            return self._solve_whole(budget, None)
+        if count <= size and (status := self._solve_whole(budget, WHOLE_NODES)) != "finished":
+            return status
+        return self._solve_parts(budget, min(size, count))
+
+    def _solve_whole(self, budget: Budget, nodes: int | None) -> Status:
+        """Where run times change, so do the phases, and the model is solved again with those."""
+        while True:
+            before_s = self.overlap_s
+            solution, is_exact = self._improve(budget, None, nodes)
+            if solution.status != "optimal":
+                return "time_limit" if solution.status == "time_limit" else "finished"
+            if is_exact or self.overlap_s == before_s:
+                return "optimal" if is_exact else "finished"
+
+    def _solve_parts(self, budget: Budget, size: int) -> Status:
+        chance, reached = np.random.default_rng(self.problem.study.optimize.seed), [self.overlap_s]
         whole_s = max(budget.left_s, 1e-9)
-        while len(gains) <= PATIENCE or gains[-1] - gains[-1 - PATIENCE] > WORTH_GOING_ON * gains[-1]:
+        while len(reached) <= PATIENCE or reached[-1] - reached[-1 - PATIENCE] > WORTH_GOING_ON * reached[-1]:
             moves = moves_of(self.bounds, self.times)
-            pairs = open_pairs(self.problem, moves)
-            if not size or len(pairs) <= size:
-                return self._solve_whole(budget)
-            for free in parts(moves, pairs, size, chance):
+            for free in parts(moves, open_pairs(self.problem, moves), size, chance):
                 if budget.left_s <= 0:
                     return "time_limit"
                 budget.progress(1 - budget.left_s / whole_s)
                 self._improve(budget, free, PART_NODES)
-            gains.append(self.overlap_s)
+            reached.append(self.overlap_s)
         return "finished"
-
-    def _solve_whole(self, budget: Budget) -> Status:
-        """Where run times change, so do the phases, and the model is solved again with those."""
-        while True:
-            before_s = self.overlap_s
-            solution, is_exact = self._improve(budget, None, None)
-            if solution.status == "time_limit":
-                return "time_limit"
-            if is_exact or self.overlap_s == before_s:
-                return "optimal" if is_exact else "finished"
 
     def _improve(self, budget: Budget, free: Bools | None, nodes: int | None) -> tuple[Solution, bool]:
         """Also whether the model's first answer kept the run times, for which alone its phases are the true ones."""
@@ -78,7 +84,7 @@ class Search:
         moves = moves_of(bounds, self.times, free)
         if not len(pairs := open_pairs(self.problem, moves)):
             return Solution("optimal"), self.times
-        model = models.overlap_model(moves, pairs, self.robustness)
+        model = models.overlap_model(moves, pairs, open_offsets(self.holes, moves), self.robustness)
         return solve_model(model, self.problem.study, budget, nodes=nodes), models.solved_times(model, moves)
 
     def _takes(self, times: Ints) -> bool:
@@ -89,7 +95,8 @@ class Search:
 
     def settle(self, budget: Budget) -> None:
         """Takes back every move that neither the overlap nor the robustness needs."""
-        moves = moves_of(keeping_overlap(self.problem, self.bounds, self.times), self.times)
+        bounds = linear_bounds(self.problem.following(self.times), self.times)
+        moves = moves_of(keeping_overlap(self.problem, bounds, self.times), self.times)
         if len(moves) > 1:
             model = models.timetable_model("periodic_settle", moves, self.robustness)
             models.add_nearness(model, moves, self.problem.original)
@@ -101,7 +108,8 @@ class Search:
         moves = moves_of(self.bounds, self.times)
         if not len(pairs := open_pairs(self.problem, moves)):
             return self.overlap_s
-        solution = solve_model(models.overlap_model(moves, pairs, self.robustness, False), self.problem.study, budget)
+        model = models.overlap_model(moves, pairs, open_offsets(self.holes, moves), self.robustness, is_whole=False)
+        solution = solve_model(model, self.problem.study, budget)
         settled_s = self.overlap_s - int(pairs.count @ pairs.signed_s(pairs.gap_s).clip(0))
         return None if solution.bound is None else settled_s + solution.bound
 
