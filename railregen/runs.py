@@ -5,12 +5,15 @@ a run that passes stops (its `from_event` is the last of them), one whose dwell 
 a crossing-over that ends before the next trip needs the train.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 import polars as pl
 
 from railregen.arrays import Ints
 from railregen.checked import Checked
 from railregen.profiles.library import Library
+from railregen.profiles.lines import NamedLine
 from railregen.profiles.power_table import SegmentKey, listed_sources, report_strangers
 from railregen.profiles.sources import Listed, Simulated, Source
 from railregen.profiles.tracks import Tracks
@@ -119,6 +122,7 @@ def build_runs(
     feed: Feed,
     study: Study,
     findings: Findings,
+    lines: Sequence[NamedLine] = (),
 ) -> tuple[pl.DataFrame, Library] | None:
     """The runs, and a library that has no profile yet. None if a segment has no source."""
     errors = findings.errors
@@ -147,7 +151,8 @@ def build_runs(
             "Add them, or set simulator.fill_missing = true to have the built-in simulator make them.",
         )
         missing = missing.clear()
-    sources: dict[SegmentKey, Source] = {**listed, **_simulated(missing, calls, power, track, feed, study, findings)}
+    simulated = _simulated(missing, calls, power, track, lines, feed, study, findings)
+    sources: dict[SegmentKey, Source] = {**listed, **simulated}
     if findings.errors > errors or any(key not in sources for key in segments.select(SEGMENT).rows()):
         return None
     library = Library(segments.select(SEGMENT), [sources[key] for key in segments.select(SEGMENT).rows()], {})
@@ -166,14 +171,17 @@ def _simulated(
     calls: pl.DataFrame,
     power: Checked | None,
     track: Checked | None,
+    lines: Sequence[NamedLine],
     feed: Feed,
     study: Study,
     findings: Findings,
 ) -> dict[SegmentKey, Simulated]:
-    tracks, trains = Tracks(calls.filter("studied"), track, feed, study, findings), study.train.by_name()
+    tracks = Tracks(calls.filter("studied"), track, feed, study, findings, lines if segments.height else ())
+    trains, files = study.train.by_name(), [*([track.file] if track else []), *(named.line.file for named in lines)]
     if segments.is_empty():
-        if track and not study.simulator.fill_missing:
-            findings.warn("the file is not used, since the power file gives the runs.", track.file)
+        train_files = [keys.file.name for keys in (study.train, *study.train.override) if keys.file]
+        for file in () if study.simulator.fill_missing else dict.fromkeys(files + train_files):
+            findings.warn("the file is not used, since the power file gives the runs.", file)
         return {}
     sources = {}
     for start, end, train, via, line in segments.select(*SEGMENT, "via", "line").rows():
@@ -184,13 +192,14 @@ def _simulated(
                 remedy = "Give the stops coordinates, or length_m in simulator.track."
                 findings.error(f"the distance from {start} to {end} is unknown.", feed.stop_times.file, line, remedy)
         except CannotRun as error:
-            findings.error(f"from {start} to {end}: {error}", *((track.file,) if track else study.place("train")))
+            place = (files[0], None) if len(files) == 1 else study.place("train")
+            findings.error(f"from {start} to {end}: {error}", *place)
     tracks.report_unused()
     where = some([f"{start} → {end}" for start, end, _ in sources])
     which = f"{len(sources):,} segments that {power.file} lacks ({where})" if power else "all segments"
     is_preset = study.train.model_fields_set <= {"preset"}
     train = f"the {study.train.preset or 'metro'} preset" if is_preset else "the study's train"
-    level = f", on level track for {len(tracks.level):,} of them" if track else ", on level track"
+    level = f", on level track for {len(tracks.level):,} of them" if files else ", on level track"
     findings.assume(f"The power curves of {which} are simulated, not measured: {train}{level if tracks.level else ''}.")
     return sources
 

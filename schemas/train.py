@@ -37,6 +37,12 @@ class Train(BaseModel):
     max_regen_power_kw: float = Field(
         default=4_500.0, ge=0, le=50_000, description="Highest power of the electric brake."
     )
+    max_friction_effort_kn: float | None = Field(
+        default=None,
+        ge=0,
+        le=50_000,
+        description="Highest force of the friction brake; by default, all that is needed.",
+    )
     davis_a_kn: float = Field(default=4.0, ge=0, le=500, description="Running resistance: the constant term.")
     davis_b_kn_per_kmh: float = Field(
         default=0.04, ge=0, le=5, description="Running resistance: the term proportional to speed."
@@ -52,6 +58,13 @@ class Train(BaseModel):
     )
     regen_cutoff_kmh: float = Field(
         default=6.0, ge=0, le=500, description="Speed below which only the friction brake works."
+    )
+    regen_credit: float = Field(
+        default=0.0,
+        ge=0,
+        le=1,
+        description="Share of the energy fed back that the driver counts on: 0 aims at the least traction energy, "
+        "1 at the least net energy.",
     )
 
     @model_validator(mode="after")

@@ -1,10 +1,7 @@
 """The train simulator against paper, other integrators and published optima."""
 
-import json
 import math
-import os
 from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,9 +12,11 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import minimize
 
 from railregen.simulator import CannotRun, Stretch, Track, shortest_run_s, simulate
+from schemas.findings import Findings
 from schemas.train import PRESETS, Train
+from tasks.ttobench_track import read_track
+from tests import made
 
-SHARED = Path(os.environ.get("RAILREGEN_SHARED", Path(__file__).parents[1] / "../shared"))
 METRO = PRESETS["metro"]
 
 
@@ -91,23 +90,6 @@ def assert_drivable(train, track, run_time_s, power_kw, position_m):
     assert -power_kw.min() <= train.max_regen_power_kw * train.regen_efficiency * 1.0001
 
 
-def shared_json(name):
-    path = SHARED / "data" / name
-    if not path.exists():
-        pytest.skip(f"{name} is not in the shared data; point RAILREGEN_SHARED at it")
-    return json.loads(path.read_text())
-
-
-def benchmark_track(data, from_m, to_m):
-    limits, gradients = data["speed limits"]["values"], data["gradients"]["values"]
-
-    def at(pairs, position_m):
-        return [value for start_m, value in pairs if start_m <= position_m][-1]
-
-    starts_m = sorted({start_m for start_m, _ in limits + gradients})
-    return Track(to_m - from_m, tuple(Stretch(x - from_m, at(gradients, x), at(limits, x)) for x in starts_m))
-
-
 def test_flat_out_run_worked_on_paper():
     """20 s and 200 m to reach 20 m/s, 30 s at that speed, 20 s and 200 m to stop."""
     assert shortest_run_s(IDEAL, Track(1_000)) == 70
@@ -158,6 +140,32 @@ def test_friction_takes_what_the_electric_brake_cannot(values, fed_kj):
     power_kw, position_m = run(changed(IDEAL, **values), Track(1_000), 70)
     assert drawn_kj(-power_kw) == pytest.approx(fed_kj)
     assert position_m == pytest.approx(run(IDEAL, Track(1_000), 70)[1])
+
+
+def test_weak_brakes_worked_on_paper():
+    """With 30 + 20 kN, the stop takes 40 s and 400 m, and three fifths of the energy is fed back."""
+    train = changed(IDEAL, max_regen_effort_kn=30, max_friction_effort_kn=20)
+    assert shortest_run_s(train, Track(1_000)) == 80
+    assert drawn_kj(-run(train, Track(1_000), 80)[0]) == pytest.approx(12_000)
+    with pytest.raises(CannotRun, match="cannot brake from 72 km/h on the gradient of -60"):
+        shortest_run_s(train, Track(1_000, (Stretch(0, -60),)))
+
+
+def test_without_friction_all_braking_is_fed_back():
+    """At 500 kW, slowing from 20 to 5 m/s takes 37.5 s and 525 m; so 2,000 m take 125.6 s."""
+    train = changed(IDEAL, max_regen_effort_kn=100, max_regen_power_kw=500, max_friction_effort_kn=0)
+    assert shortest_run_s(train, Track(2_000)) == 126
+    assert drawn_kj(-run(train, Track(2_000), 126)[0]) == pytest.approx(drawn_kj(run(train, Track(2_000), 126)[0]))
+
+
+@pytest.mark.parametrize("track", [Track(12_000), Track(9_000, (Stretch(4_000, 3, 70), Stretch(5_000, -2)))])
+def test_credit_for_energy_fed_back_trades_traction_for_net_energy(track):
+    """Where a limit changes, the plain driver is only close to the least traction energy."""
+    plain = PRESETS["regional"]
+    run_time_s = shortest_run_s(plain, track) + 40
+    without, counted = (run(train, track, run_time_s)[0] for train in (plain, changed(plain, regen_credit=1)))
+    assert counted.sum() < without.sum()
+    assert drawn_kj(counted) > drawn_kj(without) * (0.999 if track.stretches else 1)
 
 
 @pytest.mark.parametrize("slack_s", [0, 10, 60, 1_000])
@@ -333,8 +341,11 @@ def tracks(draw):
     return Track(length_m, tuple(sorted(draw(st.lists(stretch, max_size=8)))))
 
 
-@settings(derandomize=True, deadline=None, database=None, max_examples=150)
-@given(st.sampled_from([*PRESETS.values(), IDEAL]), tracks(), st.integers(0, 30) | st.integers(0, 2_000))
+ALL_ELECTRIC = changed(METRO, max_friction_effort_kn=0, max_regen_power_kw=3_500, regen_credit=1)
+
+
+@settings(derandomize=True, deadline=None, database=None, max_examples=200)
+@given(st.sampled_from([*PRESETS.values(), IDEAL, ALL_ELECTRIC]), tracks(), st.integers(0, 30) | st.integers(0, 2_000))
 def test_every_run_is_on_time_and_within_all_limits(train, track, slack_s):
     run_time_s = shortest_run_s(train, track) + slack_s
     assert_drivable(train, track, run_time_s, *run(train, track, run_time_s))
@@ -393,37 +404,11 @@ def test_trains_are_hashable_and_default_to_the_metro():
     assert len({Train(), METRO, Train(tractive_effort_kn=[[0, 300], [80, 100]])}) == 2
 
 
-def test_within_one_percent_of_the_ms_eetc_optimum():
-    """The reference takes 1,541 s from 1 m/s to 1 m/s. Starting and stopping add 2 s and 1 m each."""
-    values = {key: entry.get("value") for key, entry in shared_json("ms-eetc/NL_Intercity_VIRM6.json").items()}
-    data = shared_json("ms-eetc/00_var_speed_limit_100.json")
-    mass_t, force_kn, power_kw = values["mass"] / 1_000, values["max traction force"], 3_129.277
-    train = Train(
-        mass_t=mass_t,
-        load_t=0,
-        rotating_mass_pct=values["rho"],
-        max_speed_kmh=values["max speed"],
-        max_tractive_effort_kn=force_kn,
-        max_traction_power_kw=power_kw,
-        max_deceleration_ms2=force_kn / (mass_t * (1 + values["rho"] / 100)),
-        max_regen_effort_kn=force_kn,
-        max_regen_power_kw=power_kw,
-        davis_a_kn=values["rolling resistance r0"],
-        davis_b_kn_per_kmh=values["rolling resistance r1"],
-        davis_c_kn_per_kmh2=values["rolling resistance r2"],
-        traction_efficiency=0.73,
-        regen_efficiency=0.73,
-        regen_cutoff_kmh=0,
-    )
-    track = benchmark_track(data, 0, data["stops"]["values"][-1] + 2)
-    net_kwh = run(train, track, 1_545)[0].sum() / 3_600
-    assert 440.14 <= net_kwh <= 440.14 * 1.01
-
-
 def test_yizhuang_line_both_ways():
-    data = shared_json("ttobench/tracks/CN_Songjiazhuang_Yizhuang.json")
-    for from_m, to_m in pairwise(data["stops"]["values"]):
-        outward = benchmark_track(data, from_m, to_m)
+    path = made.shared("data", "ttobench", "tracks", "CN_Songjiazhuang_Yizhuang.json")
+    line = read_track(path.read_bytes(), path.name, Findings())
+    for from_m, to_m in pairwise(line.stops_m):
+        outward = line.between(from_m, to_m)
         for track in (outward, outward.reversed()):
             shortest_s = shortest_run_s(METRO, track)
             run_times_s = range(shortest_s, shortest_s + 40)

@@ -1,12 +1,14 @@
 """The track that the built-in simulator drives on."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from itertools import pairwise
 
 import polars as pl
 
 from railregen.checked import Checked
+from railregen.profiles.lines import NamedLine, leg_tracks
 from railregen.simulator import Stretch, Track
 from railregen.timetable.distances import segment_lengths
 from railregen.timetable.feed import Feed, unknown
@@ -15,19 +17,31 @@ from schemas.study import Study
 
 
 class Tracks:
-    """A segment's rows are found by its stops or their stations, and mirrored if only the way back is listed."""
+    """A segment's rows are found by its stops or their stations, and mirrored if only the way back is listed.
+
+    A segment without rows is looked for on the `lines`.
+    """
 
     def __init__(
-        self, calls: pl.DataFrame, table: Checked | None, feed: Feed, study: Study, findings: Findings
+        self,
+        calls: pl.DataFrame,
+        table: Checked | None,
+        feed: Feed,
+        study: Study,
+        findings: Findings,
+        lines: Sequence[NamedLine] = (),
     ) -> None:
         self._calls, self._table, self._feed, self._study, self._findings = calls, table, feed, study, findings
         self._parent = dict(calls.select("stop_id", "parent_station").unique().rows())
         self._rows = _by_segment(table, feed, findings) if table else {}
+        self._on_lines = leg_tracks(lines, calls, feed, study, findings)
         self._used: set[tuple[str, str]] = set()
         self.level: set[tuple[str, str]] = set()
 
     def along(self, stops: tuple[str, ...]) -> Track | None:
         """From the first stop, past the others, to the last; None if a length is unknown."""
+        if (stops[0], stops[-1]) in self._on_lines and self._listed(stops[0], stops[-1]) is None:
+            return self._on_lines[stops[0], stops[-1]]
         if len(stops) > 2 and self._listed(stops[0], stops[-1]) is None:
             legs = [self.along(leg) for leg in pairwise(stops)]
             return _joined([leg for leg in legs if leg]) if all(legs) else None

@@ -12,7 +12,11 @@ from schemas.train import Train
 GRAVITY_MS2 = 9.81
 CURVE_PERMILLE_M = 600.0  # a curve resists like a gradient of this over its radius; usual for standard gauge
 
-# The columns of a course, which has a row per stretch.
+BAND_RATIO = 1.05  # where the brakes' power is the limit, their rate is constant while the speed falls by this factor
+LEAST_ROW_M = 1e-6
+LEAST_BRAKING_MS2 = 0.01
+
+# The columns of a course. It has a row per stretch, or several where the rate of braking changes with speed.
 LENGTH, GRADE, LIMIT, EXIT_SPEED, BRAKING = range(5)
 
 
@@ -30,19 +34,48 @@ def course_of(train: Train, dynamics: Dynamics, track: Track) -> Floats:
         grade = weight_kn * permille / 1000 / dynamics.inertia_t
         where = f"the gradient of {stretch.gradient_permille:g} per mille from {stretch.start_m:g} m to {end_m:g} m"
         _require_control(train, dynamics, grade, where)
-        length_m = end_m - stretch.start_m
+        left_m = end_m - stretch.start_m
         limit = min(stretch.speed_limit_kmh, train.max_speed_kmh) / KMH_PER_MS
-        braking = _braking_rate(train, dynamics, grade, limit)
-        rows.append((length_m, grade, limit, exit_speed, braking))
-        exit_speed = min(limit, math.sqrt(exit_speed * exit_speed + 2 * braking * length_m))
+        while left_m > 0:
+            braking, way_m = _braking_band(train, dynamics, grade, exit_speed, limit, where)
+            length_m = way_m if way_m < left_m - LEAST_ROW_M else left_m
+            rows.append((length_m, grade, limit, exit_speed, braking))
+            exit_speed = min(limit, math.sqrt(exit_speed * exit_speed + 2 * braking * length_m))
+            left_m -= length_m
     return np.array(rows[::-1], dtype=np.float64)
 
 
-def _braking_rate(train: Train, dynamics: Dynamics, grade: float, limit: float) -> float:
+def _braking_band(
+    train: Train, dynamics: Dynamics, grade: float, exit_speed: float, limit: float, where: str
+) -> tuple[float, float]:
+    """The rate at which the train brakes down to `exit_speed`, and over how many metres at most that rate holds."""
+    service = _service_rate(train, dynamics, grade, limit)
+    if train.max_friction_effort_kn is None:
+        return service, math.inf
+    friction = train.max_friction_effort_kn / dynamics.inertia_t
+    effort, power = dynamics.max_regen_effort, dynamics.max_regen_power
+    slow = min(exit_speed, limit)
+    if friction + min(effort, power / limit) + _drag(dynamics, grade, slow) >= service:
+        return service, math.inf
+    fast = min(max(slow * BAND_RATIO, power / effort, 1.0), limit) if effort and power else limit
+    rate = friction + min(effort, power / fast) + _drag(dynamics, grade, slow)
+    if rate < LEAST_BRAKING_MS2:
+        raise CannotRun(
+            f"The train cannot brake from {fast * KMH_PER_MS:.0f} km/h on {where}. Check the gradient, or raise "
+            "max_friction_effort_kn, max_regen_effort_kn or max_regen_power_kw."
+        )
+    rate = max(min(rate, service), _drag(dynamics, grade, fast))
+    return rate, (fast * fast - slow * slow) / (2 * rate) if fast < limit else math.inf
+
+
+def _drag(dynamics: Dynamics, grade: float, speed: float) -> float:
+    """The kernel `resistance`, without the cost of calling one from Python."""
+    return grade + dynamics.davis_a + speed * (dynamics.davis_b + speed * dynamics.davis_c)
+
+
+def _service_rate(train: Train, dynamics: Dynamics, grade: float, limit: float) -> float:
     """The service rate, less what a descent takes from it, and never less than the train loses by coasting."""
-    at_rest = grade + dynamics.davis_a
-    at_limit = at_rest + limit * (dynamics.davis_b + limit * dynamics.davis_c)
-    return max(train.max_deceleration_ms2 + min(at_rest, 0.0), at_limit)
+    return max(train.max_deceleration_ms2 + min(grade + dynamics.davis_a, 0.0), _drag(dynamics, grade, limit))
 
 
 def _require_control(train: Train, dynamics: Dynamics, grade: float, where: str) -> None:

@@ -6,7 +6,8 @@ kinetic energy is worth 1 to a train that holds V and 0 to one that must brake. 
 
     d worth / dt = worth r'(v) - price / v^2
 
-so the train should cut its motors where coasting brings the worth from 1 to exactly 0 by the time it brakes.
+so the train should cut its motors where coasting brings the worth from 1 to exactly 0 by the time it brakes. If the
+driver counts on energy fed back, the worth at that point is not 0, but what the electric brake saves of the unit.
 """
 
 import numpy as np
@@ -14,7 +15,7 @@ import numpy as np
 from railregen.arrays import Floats
 from railregen.jit import kernel
 from railregen.simulator.course import LENGTH
-from railregen.simulator.forces import Dynamics
+from railregen.simulator.forces import Dynamics, resistance
 from railregen.simulator.motion import ACCELERATE, BRAKE, COAST, Step, next_step, rails_of
 
 LEAST_DRAG_SLOPE = 1e-5  # keeps time priced for a train whose resistance does not grow with speed
@@ -28,10 +29,20 @@ def drag_slope(train: Dynamics, speed: float) -> float:
 
 
 @kernel
+def braking_worth(train: Dynamics, step: Step, speed: float) -> float:
+    """What a unit of kinetic energy is worth to a train that starts this braking step at `speed`."""
+    if train.regen_worth == 0 or speed <= train.regen_cutoff_ms:
+        return 0.0
+    needed = -step.acceleration - resistance(train, step.grade, speed)
+    electric = min(train.max_regen_effort, train.max_regen_power / speed)
+    return train.regen_worth * (electric / needed if needed > electric else 1.0)
+
+
+@kernel
 def coasting_margin(
     train: Dynamics, course: Floats, hold_speed: float, index: int, left_m: float, speed: float
 ) -> float:
-    """The worth left on braking, between -1 and 1, if the train coasts from here. Negative: too early to coast."""
+    """The worth to spare on braking, if the train coasts from here. Negative: too early to coast."""
     price = hold_speed * hold_speed * drag_slope(train, hold_speed)
     worth = 1.0
     for ahead in range(index, len(course)):
@@ -41,7 +52,7 @@ def coasting_margin(
         while left_m > 0:
             step = next_step(train, rails, left_m, speed, COAST)
             if step.mode == BRAKE:
-                return worth
+                return worth - braking_worth(train, step, speed)
             if speed * step.speed <= 0:
                 return -1.0
             growth = drag_slope(train, (speed + step.speed) / 2) * step.duration_s / 2

@@ -13,6 +13,7 @@ from railregen.jit import kernel
 from schemas.train import MAX_CURVE_POINTS, Train
 
 KMH_PER_MS = 3.6
+MOST_REGEN_WORTH = 0.99  # if braking lost nothing at all, no point would be the best one to coast from
 
 
 class Dynamics(Protocol):
@@ -33,6 +34,7 @@ class Dynamics(Protocol):
     regen_cutoff_ms: float
     traction_efficiency: float
     regen_efficiency: float
+    regen_worth: float
     curve_points: int
     curve_speeds: Floats
     curve_efforts: Floats
@@ -55,6 +57,8 @@ def dynamics_of(train: Train) -> Dynamics:
     dynamics.regen_cutoff_ms = train.regen_cutoff_kmh / KMH_PER_MS
     dynamics.traction_efficiency = train.traction_efficiency
     dynamics.regen_efficiency = train.regen_efficiency
+    round_trip = train.regen_credit * train.traction_efficiency * train.regen_efficiency
+    dynamics.regen_worth = min(round_trip, MOST_REGEN_WORTH)
     curve = np.array(train.tractive_effort_kn or [(0.0, train.max_tractive_effort_kn)])
     dynamics.curve_points = len(curve)
     dynamics.curve_speeds[: len(curve)] = curve[:, 0] / KMH_PER_MS
