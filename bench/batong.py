@@ -40,6 +40,7 @@ def changed(problem, table, **keys):
 def run(problem, method, limit_s, title):
     """Returns the timetable, and a line on how it was found."""
     started = time.process_time()
+    problem = changed(problem, "optimize", methods=[method], time_limit_s=limit_s)
     stage = solve_stage(problem, method, problem.start, limit_s)
     figures = [
         f"{name} {stage.predicted[name]:,.2f}"
@@ -83,7 +84,7 @@ def offsets(headway_s):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--headways", type=int, nargs="+", default=[120, 180, 240, 300, 360], metavar="S")
-    parser.add_argument("--time-limit", type=float, default=300, metavar="SECONDS", help="for each method")
+    parser.add_argument("--time-limit", type=float, default=120.0, metavar="SECONDS", help="for each method")
     arguments = parser.parse_args()
     titles = ["headway, s", "judged by", "original, kWh", *(", ".join(variant) for variant in VARIANTS), "`refine`"]
     print(f"| {' | '.join(titles)} |\n|--:|---|{'--:|' * 6}")
