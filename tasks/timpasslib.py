@@ -53,11 +53,13 @@ def read_table(data: bytes, file: str, table: Table, findings: Findings, code_pa
     if not encoding.startswith("utf") and not code_page:
         findings.warn(f"the file is not Unicode and was read as {encoding}.", file, None, "If not, set `encoding`.")
     layout = replace(cells.layout, encoding=encoding, header_line=cells.layout.header_line - len(added))
-    return replace(cells, rows=cells.rows.with_columns(pl.col("line") - len(added)), layout=layout)
+    # A spreadsheet takes the quotes after a separator's space for part of the value, and saves them so.
+    bare = pl.col(table.names).str.strip_chars(' "').replace("", None)
+    return replace(cells, rows=cells.rows.with_columns(bare, pl.col("line") - len(added)), layout=layout)
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip(' \t"').startswith("#")
+    return line.lstrip(' \t"').startswith(("#", "sep="))
 
 
 def _is_header(line: str, table: Table) -> bool:

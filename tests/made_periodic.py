@@ -2,6 +2,7 @@
 
 import random
 from fractions import Fraction
+from itertools import pairwise
 
 from tests import made
 
@@ -22,7 +23,7 @@ class Instance:
         """A train along `stops` ("A B C"); its drives and waits may grow by the `_more`."""
         stops, at = stops.split(), start
         self.trips.append(made.trip(name, " ".join(stops), start, drive, wait))
-        for left, reached in zip(stops, stops[1:], strict=False):
+        for left, reached in pairwise(stops):
             if left != stops[0]:
                 self.activity("wait", f"{name}.{left}.a", f"{name}.{left}.d", wait, wait + wait_more)
             for stop, kind, time in ((left, "departure", at), (reached, "arrival", at + drive)):

@@ -89,7 +89,8 @@ def test_a_pattern_is_rolled_out_clock_face_among_trips_that_stay(tmp_path, grid
     shifts = result.changes().group_by("trip_id").agg("arrival_shift_s", "departure_shift_s")
     moved = {trip: (*arrivals, *departures) for trip, arrivals, departures in shifts.rows()}
     assert moved.pop("extra") == (0,) * 6
-    assert len(moved) == 12 and all(by_s == moved[f"{trip[0]}0"] for trip, by_s in moved.items())
+    assert len(moved) == 12
+    assert all(by_s == moved[f"{trip[0]}0"] for trip, by_s in moved.items())
     times, broken = loaded.judged(tmp_path / "out" / "gtfs.zip")
     assert (times.tolist(), broken) == (result.times.tolist(), [])
     # The same day as a study of its own, which knows nothing of the pattern.
@@ -151,7 +152,8 @@ def test_a_fault_is_named_by_file_and_line(tmp_path, name, old, new, words):
 def test_columns_are_found_by_the_header_or_else_by_their_order(tmp_path):
     study = two_lines().write(tmp_path)
     plain, folder = load(study).problem, tmp_path / "instance"
-    activities = rows_of(folder / "Activities.csv")
+    # As a spreadsheet saves it: with the quotes inside the value.
+    activities = [[index, f'" ""{kind}"""', *rest] for index, kind, *rest in rows_of(folder / "Activities.csv")]
     (folder / "Activities.csv").write_text("\r\n".join(map("\t".join, activities)), encoding="utf-16")
     events = [["# event_id", "type", "stop_id", "line_id", "passengers", "line_direction", "line_freq_repetition"]]
     events += [[*row[:4], "12.5", *row[4:]] for row in rows_of(folder / "Events.csv")]
@@ -179,10 +181,13 @@ def test_the_timetable_is_written_in_its_own_unit_and_form(tmp_path):
     first = made.event(loaded.problem, "X>1", "A", "arrival")
     times[first : first + 6] += [-20, -20, -20, 15, 15, 15]
     assert verified_export(loaded.inputs, loaded.problem, times).content == (
-        b"# as planned\r\nX.A.d; 29.666667\r\nX.B.a; 3.666667\r\nX.B.d; 5.25\r\nX.C.a; 9.25\r\nY.C.d; 7\r\nY.B.a; 11\r\n"
+        b"# as planned\r\nX.A.d; 29.666667\r\nX.B.a; 3.666667\r\n"
+        b"X.B.d; 5.25\r\nX.C.a; 9.25\r\nY.C.d; 7\r\nY.B.a; 11\r\n"
     )
     assumed = " ".join(finding.message for finding in loaded.problem.findings)
-    assert "Lengths are estimated" in assumed and "each station is a section" in assumed and "regional" in assumed
+    assert "Lengths are estimated" in assumed
+    assert "each station is a section" in assumed
+    assert "regional" in assumed
     assert (loaded.problem.runs["shortest_s"] == 240 // 1.07).all()
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import railregen
+from flows.commands import inspect
 from railregen.methods.periodic.front import trace_front
 from railregen.methods.shape import Budget
 from tasks.library import load
@@ -140,7 +141,8 @@ def test_peak_search_parts_trains_that_start_together(tmp_path, focus):
     instance = Instance(600).line("X", "A B", 100).line("Y", "B C", 165).line("Z", "D E", 100).line("W", "F G", 165)
     _, result = optimized(instance.write(tmp_path), "peak-search", peak_iterations=40, peak_focus=focus)
     # One train alone draws 3000 kW. Moving all at once puts each at an end of its range, which need not get there.
-    assert result.before.peak_1s_kw == 6000 and result.after.peak_1s_kw <= (3000 if focus else 4200)
+    assert result.before.peak_1s_kw == 6000
+    assert result.after.peak_1s_kw <= (3000 if focus else 4200)
     rows = result.stages[1].iterations
     assert rows["iteration"].to_list() == list(range(41))
     assert set(rows["overlap_s"]) == {result.before.overlap_s} == {15}
@@ -154,17 +156,20 @@ def test_peak_search_follows_lp_on_a_whole_day_in_the_chosen_window(tmp_path):
     (_, result), (_, again) = (optimized(study, "lp,peak-search", peak_window_s=60, peak_iterations=30) for _ in "12")
     lp, search = (stage.kpis for stage in result.stages[1:])
     assert search.peak_60s_kw == result.stages[2].iterations["best_peak_kw"][-1] < lp.peak_60s_kw
-    assert search.overlap_s >= lp.overlap_s and search.traction_kwh == pytest.approx(lp.traction_kwh)
+    assert search.overlap_s >= lp.overlap_s
+    assert search.traction_kwh == pytest.approx(lp.traction_kwh)
     assert again.times.tolist() == result.times.tolist()
 
 
-def test_the_commands(tmp_path, railregen):
+def test_the_commands(tmp_path, railregen, capsys):
     study = network(0).write(tmp_path, '[optimize]\nmethods = ["periodic", "peak-search"]\npeak_iterations = 5')
     assert "out/Timetable.csv" in railregen("run", study, "--out", "out").stdout
     assert "Nothing has changed" in railregen("run", study, "--out", "again").stdout
     assert (tmp_path / "again" / "Timetable.csv").read_bytes() == (tmp_path / "out" / "Timetable.csv").read_bytes()
     summary = json.loads((tmp_path / "out" / "summary.json").read_text())
-    assert json.loads(railregen("evaluate", study, "--timetable", "out", "--json").stdout) == summary["after"]
+    inspect.evaluate(study, tmp_path / "out", as_json=True)
+    assert json.loads(capsys.readouterr().out) == summary["after"]
+    assert inspect.check(study, tmp_path / "out" / "Timetable.csv") == 0
     assert (summary["service_date"], summary["period_s"]) == (None, 600)
     railregen("front", study, "--levels", "2")
     counts = ", ".join(
@@ -180,4 +185,5 @@ def test_the_swiss_instance_keeps_every_activity(tmp_path):
     )
     loaded, result = optimized(tmp_path / "study.toml", "peak-search", peak_iterations=5)
     assert broken_in(folder, exported(loaded, result, tmp_path)) == []
-    assert result.after.peak_1s_kw < result.before.peak_1s_kw and result.after.overlap_s >= result.before.overlap_s
+    assert result.after.peak_1s_kw < result.before.peak_1s_kw
+    assert result.after.overlap_s >= result.before.overlap_s

@@ -27,7 +27,7 @@ HELD = MIDNIGHT
 
 @dataclass(frozen=True, eq=False)
 class Pattern:
-    """For each event of the `day`, `event` is the pattern's that it moves with; `own` lists the pattern's in the day."""
+    """For each event of the `day`, `event` is the pattern's that it moves with. `own` is the reverse."""
 
     day: "Problem"
     event: Ints
@@ -132,9 +132,9 @@ def _leaders(day: "Problem", period_s: int, start_s: int, findings: Findings) ->
         "Such trips keep their times, and count only toward the figures of the whole day.",
     )
     findings.assume(
-        f"The figures are those of one period of {period_s:,} s: {copies['trip'].n_unique():,} trips that start {span}, "
-        f"repeated without end. {copies.height:,} of the day's {trips.height:,} trips move with them; the others keep "
-        "their times."
+        f"The figures are those of one period of {period_s:,} s: {copies['trip'].n_unique():,} trips that start "
+        f"{span}, repeated without end. {copies.height:,} of the day's {trips.height:,} trips move with them; any "
+        "others keep their times."
     )
     return copies.select(leader="trip", trip="trip_copy")
 

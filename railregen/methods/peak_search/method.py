@@ -1,4 +1,4 @@
-"""Among timetables that overlap no less, looks for the lowest peak: random costs on the event times, again and again."""
+"""Looks for the lowest peak among timetables that overlap no less, by random costs on the event times."""
 
 import time
 from dataclasses import dataclass, replace

@@ -15,7 +15,7 @@ from railregen.rules.bounds import Bounds, compile_bounds
 
 @dataclass(frozen=True, eq=False)
 class Offsets:
-    """steps[end] - steps[start] is at most `below` or at least `above`; the other rules keep it from `least` to `most`."""
+    """steps[end] - steps[start] is at most `below` or at least `above`; other rules keep it in [least, most]."""
 
     start: Ints
     end: Ints

@@ -40,7 +40,7 @@ class Pairs:
         return len(self.count)
 
     def signed_s(self, gap_s: Ints) -> Ints:
-        return np.minimum(np.minimum(gap_s, self.both_s - gap_s), self.shorter_s)
+        return np.asarray(np.minimum(np.minimum(gap_s, self.both_s - gap_s), self.shorter_s))
 
     @property
     def best_s(self) -> Ints:
