@@ -370,8 +370,6 @@ class Study(SettingsFile):
             remedy = "Use overlap, or take a pattern from the day with timetable.period_s and timetable.start."
         names = dict.fromkeys(name for name in self.optimize.methods if name in unsuited)
         found = [Finding("error", f"The method {name} is for {cause}.", remedy=remedy) for name in names]
-        if self.timetable.periodic and self.rules.keep_slack:
-            found.append(Finding("error", "keep_slack is for GTFS studies.", *self.place("rules", "keep_slack")))
         if self.optimize.objective == "cost" and not self.tariff.has_prices:
             place = self.place("optimize", "objective")
             found.append(Finding("error", "the cost objective needs prices.", *place, "Give them in [tariff]."))

@@ -320,6 +320,13 @@ def test_keep_slack_raises_each_least_time(tmp_path, share, run_s, dwell_s, head
         assert not verify(problem, problem.original)
 
 
+def test_keep_slack_raises_an_instances_lower_bounds(tmp_path):
+    problem = instance(tmp_path, "[rules]\nkeep_slack = 0.75\n")
+    least_s = dict(problem.network.activities.group_by("kind").agg(pl.col("least_s").max()).rows())
+    assert (least_s["run"], least_s["dwell"], least_s["headway"], least_s["sync"]) == (165, 60, 270, 300)
+    assert not verify(problem, problem.original)
+
+
 def test_keep_slack_lowers_propagated_delay(line, retimed):
     free, timetables = retimed
     kept = load(line, rules={"keep_slack": 0.9}).problem
