@@ -57,6 +57,7 @@ def optimize_study(
         original, solve = steps.evaluate(run, problem), steps.solver(run, model_writer(problem, folder))
         warm = None if afresh else reoptimized(run, problem, original, solve, store)
         result, kept_trips = warm or (chain(problem, original, solve), [])
+        steps.bound(run, result)
         feed = steps.verify(run, inputs, problem, result.times)
         findings = all_findings(result, kept_trips + feed.findings)
         summary, rows, held = steps.publish(run, inputs, result, feed, findings, store)

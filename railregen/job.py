@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from railregen.arrays import Ints
+from railregen.bound import bound_net_kwh
 from railregen.evaluator import Evaluation, Kpis, evaluate
 from railregen.interrupt import stopping_on_interrupt
 from railregen.methods import check_solver, find_method
@@ -58,6 +59,11 @@ class Result:
     @property
     def saving_pct(self) -> float:
         return saving_pct(self.before.net_kwh, self.after.net_kwh)
+
+    @cached_property
+    def bound_net_kwh(self) -> float:
+        """No timetable that obeys the rules has less net energy."""
+        return bound_net_kwh(self.problem, max(stage.kpis.unserved_kwh or 0 for stage in self.stages))
 
     @cached_property
     def whole_day(self) -> dict[str, Kpis]:

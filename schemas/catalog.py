@@ -48,6 +48,7 @@ SAVINGS = Table(
         Column("cost_saving", "number", "Fall of the day's cost, in that currency"),
         Column("co2_saving_kg", "number", "Fall of the day's carbon dioxide, kg"),
         Column("service_days_per_year", "number", "Count of days like this one in a year, by the tariff"),
+        Column("bound_net_kwh", "number", "Lower bound on the net energy of any timetable that obeys the rules, kWh"),
     ),
 )
 

@@ -136,6 +136,7 @@ def summarise(run: Run, result: Result, findings: Sequence[Finding]) -> dict[str
         "reused": False,
         "warm_start": run.warm_start,
         "saving_pct": result.saving_pct,
+        "bound_net_kwh": result.bound_net_kwh,
         "before": result.before.as_dict(),
         "after": result.after.as_dict(),
         **({"whole_day": {k: v.as_dict() for k, v in result.whole_day.items()}} if result.whole_day else {}),

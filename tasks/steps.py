@@ -105,6 +105,12 @@ def solver(run: Run, on_model: Callable[[Any], None] = lambda model: None) -> Ca
 
 
 @step
+def bound(run: Run, result: Result) -> None:
+    """The result keeps its bound."""
+    _ = result.bound_net_kwh
+
+
+@step
 def verify(run: Run, inputs: Inputs, problem: Problem, times: Ints) -> Export:
     return outputs.verified_export(inputs, problem, times)
 

@@ -28,7 +28,8 @@ SELECT
     nullif(settings ->> '$.tariff.currency', '') AS currency,
     was.cost - new.cost AS cost_saving,
     was.co2_kg - new.co2_kg AS co2_saving_kg,
-    (settings ->> '$.tariff.service_days_per_year')::DOUBLE AS service_days_per_year
+    (settings ->> '$.tariff.service_days_per_year')::DOUBLE AS service_days_per_year,
+    (summary ->> '$.bound_net_kwh')::DOUBLE AS bound_net_kwh
 FROM core.runs
 JOIN core.stages AS was USING (run_id)
 JOIN last_stages AS new USING (run_id)

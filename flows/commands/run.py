@@ -61,9 +61,15 @@ def _print_summary(summary: Mapping[str, Any]) -> None:
         print(f"Nothing has changed since run {summary['run_id']}, so this is its result; --force optimises anew.")
     print()
     _print_kpis(before, after, (*HEADLINE, "overlap_s") if period else HEADLINE)
+    print(f"\n{_bound_line(summary['bound_net_kwh'], before['net_kwh'])}")
     if day := summary.get("whole_day"):
         print("\nThe whole day, with the pattern rolled out:\n")
         _print_kpis(day["before"], day["after"], HEADLINE)
+
+
+def _bound_line(bound_kwh: float, before_kwh: float) -> str:
+    share = f" ({change(before_kwh, bound_kwh)})" if before_kwh else ""
+    return f"Lower bound: these rules allow no net energy below {number(bound_kwh)} kWh{share}; it may be out of reach."
 
 
 def _print_kpis(before: Mapping[str, float], after: Mapping[str, float], names: Sequence[str]) -> None:

@@ -15,6 +15,8 @@ from schemas.findings import RailregenError
 SIMPLEX_ROWS = 40_000
 # HiGHS does not look at the clock in every phase of its work.
 OVERRUN_S = 1.0
+# How often we look whether the run has been interrupted.
+LOOK_S = 0.1
 ENDINGS: dict[str, Ending] = {
     "kOptimal": "optimal",
     "kTimeLimit": "time_limit",
@@ -24,12 +26,12 @@ ENDINGS: dict[str, Ending] = {
 }
 
 
-def solve_with_highs(matrix: Matrix, start: Floats | None, limits: Limits) -> Answer:
+def solve_with_highs(matrix: Matrix, start: Floats | None, limits: Limits, stop: threading.Event) -> Answer:
     highs, is_mip = loaded(matrix, limits), matrix.is_integer.any()
     if is_mip and start is not None:
         highs.setOptionValue("mip_heuristic_run_feasibility_jump", False)
         highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
-    if unfinished := _run(highs, limits.deadline):
+    if unfinished := _run(highs, limits.deadline, stop):
         return unfinished
     status, info = highs.getModelStatus(), highs.getInfo()
     if status.name not in ENDINGS:
@@ -62,7 +64,7 @@ def loaded(matrix: Matrix, limits: Limits) -> Any:
     return highs
 
 
-def _run(highs: Any, deadline: float) -> Answer | None:
+def _run(highs: Any, deadline: float, stop: threading.Event) -> Answer | None:
     """None once HiGHS has ended; otherwise the best that it has told of. It then stops at its next look at us."""
     told, left = [Answer("time_limit")], threading.Event()
 
@@ -81,7 +83,9 @@ def _run(highs: Any, deadline: float) -> Answer | None:
     thread = threading.Thread(target=highs.run, name="highs")
     thread.start()
     try:
-        thread.join(min(left_s + OVERRUN_S, threading.TIMEOUT_MAX))
+        overrun = time.monotonic() + left_s + OVERRUN_S
+        while thread.is_alive() and time.monotonic() < overrun and not stop.is_set():
+            thread.join(LOOK_S)
         return told[0] if thread.is_alive() else None
     finally:
         left.set()

@@ -64,10 +64,10 @@ def solve_model(
     budget.on_model(model)
     given = matrix.values()
     start = given if matrix.holds_for(given) else None
-    if time.monotonic() >= deadline:
+    if time.monotonic() >= deadline or budget.stop.is_set():
         answer = Answer("time_limit")
     elif study.optimize.solver == "highs":
-        answer = solve_with_highs(matrix, start, limits)
+        answer = solve_with_highs(matrix, start, limits, budget.stop)
     else:
         answer = solve_with_other(study, model, matrix, start, limits)
 

@@ -1,0 +1,278 @@
+"""Each chain's cheapest times, when every second of every section has a price: a shortest path over event times.
+
+A profile has four pieces: what it draws and what it feeds, in its first section and in its second.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from railregen.arrays import Floats, Ints, Singles
+from railregen.bound.chains import Chains
+from railregen.jit import kernel, lean_kernel, lean_vector_kernel
+
+DRAWS, FEEDS, PIECES = 0, 1, 4
+NOBODY, SEVERAL = -1, -2
+NEVER = 1e30
+# Rows are a whole number of times this long, so that their loops have no slow remainder.
+LANES = 16
+# Samples are taken this many at a time.
+BATCH = 4
+
+
+class Pieces(NamedTuple):
+    """Piece k of profile p is `power_kw[first[p, k] : last[p, k]]`, which starts `after_s[p, k]` into the run.
+
+    Piece k has sign `k % 2` and is in the run's section `k // 2`. Feeding is negative, and has its loss taken off.
+    """
+
+    first: Ints
+    last: Ints
+    after_s: Ints
+    power_kw: Floats
+
+
+class Market(NamedTuple):
+    """Arrays by section and second, from `first_s`; a periodic timetable's wrap round.
+
+    `who[sign]` is the one train that can draw, or feed, there and then. `span_s` is when each run's pieces can be.
+    """
+
+    first_s: int
+    who: NDArray[np.int32]
+    span_s: Ints
+    price: Singles
+    load_kw: Singles
+
+
+class Room(NamedTuple):
+    """For one chain: prices along a piece, the cost of each option at each start, and the least cost up to each time."""
+
+    prices: Floats
+    cost: Floats
+    to_leave: Floats
+    to_arrive: Floats
+    leaves_at: Ints
+    option: Ints
+
+
+@lean_kernel
+def _train(chain: int, chains: int, turn: int) -> int:
+    """A chain in another period is another train."""
+    return chain + chains * turn
+
+
+@kernel
+def mark_reach(chains: Chains, pieces: Pieces, market: Market) -> None:
+    """Fills `span_s` and `who`."""
+    count, seconds = len(chains.journey_s), market.price.shape[1]
+    for chain in range(count):
+        for run in range(chains.first_run[chain], chains.first_run[chain + 1]):
+            for piece in range(PIECES):
+                first_s, last_s = _span(chains, pieces, run, piece, market.first_s)
+                market.span_s[run, piece, 0], market.span_s[run, piece, 1] = first_s, last_s
+                who = market.who[piece % 2, chains.sections[run, piece // 2]]
+                for second in range(first_s, last_s):
+                    at, train = second % seconds, _train(chain, count, second // seconds)
+                    who[at] = train if who[at] == NOBODY or who[at] == train else SEVERAL
+
+
+@lean_kernel
+def _starts(chains: Chains, run: int, option: int) -> tuple[int, int]:
+    """The seconds of its range, first and beyond the last, at which the run can leave with this option."""
+    earliest_s, gap_s = chains.leaves_s[run, 0], chains.gap_s[option]
+    latest_s = min(chains.leaves_s[run, 1], chains.arrives_s[run, 1] - gap_s)
+    return max(chains.arrives_s[run, 0] - gap_s - earliest_s, 0), latest_s - earliest_s + 1
+
+
+@lean_kernel
+def _span(chains: Chains, pieces: Pieces, run: int, piece: int, zero_s: int) -> tuple[int, int]:
+    first_s, last_s, start_s = 1 << 60, 0, chains.leaves_s[run, 0] - chains.lead_s[run] - zero_s
+    for option in range(chains.first_option[run], chains.first_option[run + 1]):
+        profile, (early, late) = chains.profile[option], _starts(chains, run, option)
+        length = pieces.last[profile, piece] - pieces.first[profile, piece]
+        if length:
+            at_s = start_s + pieces.after_s[profile, piece]
+            first_s, last_s = min(first_s, at_s + early), max(last_s, at_s + late - 1 + length)
+    return min(first_s, last_s), last_s
+
+
+@lean_kernel
+def cheapest(
+    chains: Chains, pieces: Pieces, market: Market, room: Room, journey_price: Floats, price_step: Floats, tries: int
+) -> float:
+    """The sum of all chains' floors, in kW·s. Their power goes into `load_kw`, wherever it has the market's price.
+
+    Each chain `tries` so many prices for a second of its journey, and keeps the search's state for the next call.
+    """
+    total = 0.0
+    for chain in range(len(chains.journey_s)):
+        for run in range(chains.first_run[chain], chains.first_run[chain + 1]):
+            _price_options(chains, pieces, market, room, chain, run)
+        best, last_way = -NEVER, 0
+        for _ in range(tries):
+            price = journey_price[chain]
+            floor, end = _shortest_path(chains, room, chain, price)
+            way = _trace(chains, room, chain, end, price)
+            best = max(best, floor)
+            if not way:
+                break
+            price_step[chain] *= 0.5 if way * last_way < 0 else 1.4 if last_way else 1.0
+            moved, last_way = price + way * price_step[chain], way
+            journey_price[chain] = 0.0 if moved * price < 0 else moved
+        total += best
+        _add_load(chains, pieces, market, room, chain)
+    return total
+
+
+@lean_kernel
+def _price_options(chains: Chains, pieces: Pieces, market: Market, room: Room, chain: int, run: int) -> None:
+    """Power that no other train can meet is drawn at full price, or fed for nothing."""
+    count, seconds = len(chains.journey_s), market.price.shape[1]
+    row = chains.first_option[chains.first_run[chain]]
+    options = range(chains.first_option[run], chains.first_option[run + 1])
+    width = -(-(chains.leaves_s[run, 1] - chains.leaves_s[run, 0] + 1) // LANES) * LANES
+    start_s = chains.leaves_s[run, 0] - chains.lead_s[run] - market.first_s
+    for option in options:
+        room.cost[option - row, :width] = 0.0
+    for piece in range(PIECES):
+        first_s, last_s = market.span_s[run, piece, 0], market.span_s[run, piece, 1]
+        section, sign = chains.sections[run, piece // 2], piece % 2
+        other, price, prices = market.who[1 - sign, section], market.price[section], room.prices
+        at, train = first_s % seconds, _train(chain, count, first_s // seconds)
+        for second in range(first_s - start_s, last_s - start_s):
+            prices[second] = 1.0 - sign if other[at] == NOBODY or other[at] == train else price[at]
+            at, train = (at + 1, train) if at + 1 < seconds else (0, train + count)
+        for option in options:
+            profile = chains.profile[option]
+            power_kw = pieces.power_kw[pieces.first[profile, piece] :]
+            length, after_s = pieces.last[profile, piece] - pieces.first[profile, piece], pieces.after_s[profile, piece]
+            for sample in range(0, length, BATCH):
+                _add_batch(room.cost[option - row, :width], power_kw[sample:], prices[after_s + sample :])
+
+
+@lean_vector_kernel
+def _add_batch(cost: Floats, power_kw: Floats, prices: Floats) -> None:
+    a, b, c, d = power_kw[0], power_kw[1], power_kw[2], power_kw[3]
+    for at in range(len(cost)):
+        cost[at] += a * prices[at] + b * prices[at + 1] + c * prices[at + 2] + d * prices[at + 3]
+
+
+@lean_vector_kernel
+def _lower_to_sum(least: Floats, one: Floats, other: Floats) -> None:
+    for at in range(len(one)):
+        least[at] = min(least[at], one[at] + other[at])
+
+
+@lean_vector_kernel
+def _lower_to(least: Floats, other: Floats) -> None:
+    for at in range(len(other)):
+        least[at] = min(least[at], other[at])
+
+
+@lean_kernel
+def _shortest_path(chains: Chains, room: Room, chain: int, price: float) -> tuple[float, int]:
+    """The least of cost + price · (journey - its bound), and the second of its range at which the chain then ends."""
+    first, last = chains.first_run[chain], chains.first_run[chain + 1] - 1
+    for run in range(first, last + 1):
+        to_leave, to_arrive = room.to_leave[run - first], room.to_arrive[run - first]
+        width = chains.leaves_s[run, 1] - chains.leaves_s[run, 0] + 1
+        if run == first:
+            for at in range(width):
+                to_leave[at] = -price * at
+        else:
+            _rest(chains, run - 1, room.to_arrive[run - first - 1], to_leave[:width])
+        if chains.step_s > 1:
+            for at in range(width):
+                to_leave[at] = NEVER if at % chains.step_s else to_leave[at]
+        to_arrive[:] = NEVER
+        for option in range(chains.first_option[run], chains.first_option[run + 1]):
+            early, late = _starts(chains, run, option)
+            ahead = chains.leaves_s[run, 0] + chains.gap_s[option] - chains.arrives_s[run, 0]
+            cost = room.cost[option - chains.first_option[first]]
+            _lower_to_sum(to_arrive[early + ahead :], to_leave[early:late], cost[early:])
+    best, end = NEVER, 0
+    for at in range(chains.arrives_s[last, 1] - chains.arrives_s[last, 0] + 1):
+        value = room.to_arrive[last - first, at] + price * at
+        if value < best:
+            best, end = value, at
+    beyond_s = chains.arrives_s[last, 0] - chains.leaves_s[first, 0] - chains.journey_s[chain, int(price > 0)]
+    return best + price * beyond_s, end
+
+
+@lean_kernel
+def _rests(chains: Chains, run: int) -> tuple[int, int]:
+    """The least and most by which the next run's second of leaving is ahead of this one's second of arriving."""
+    apart_s = chains.leaves_s[run + 1, 0] - chains.arrives_s[run, 0]
+    return chains.rest_s[run, 0] - apart_s, chains.rest_s[run, 1] - apart_s
+
+
+@lean_kernel
+def _rest(chains: Chains, run: int, to_arrive: Floats, to_leave: Floats) -> None:
+    to_leave[:] = NEVER
+    (least, most), width = _rests(chains, run), chains.arrives_s[run, 1] - chains.arrives_s[run, 0] + 1
+    for ahead in range(max(least, 1 - width), min(most + 1, len(to_leave))):
+        _lower_to(to_leave[max(ahead, 0) :], to_arrive[max(-ahead, 0) : min(width, len(to_leave) - ahead)])
+
+
+@lean_kernel
+def _trace(chains: Chains, room: Room, chain: int, end: int, price: float) -> int:
+    """Fills `leaves_at` and `option`. Returns 1 if the journey's price should rise, -1 if it should fall, or 0."""
+    first, last = chains.first_run[chain], chains.first_run[chain + 1] - 1
+    arrives_at = end
+    for run in range(last, first - 1, -1):
+        best, index = 2 * NEVER, run - first
+        for option in range(chains.first_option[run], chains.first_option[run + 1]):
+            at = chains.arrives_s[run, 0] + arrives_at - chains.gap_s[option] - chains.leaves_s[run, 0]
+            if 0 <= at <= chains.leaves_s[run, 1] - chains.leaves_s[run, 0]:
+                value = room.to_leave[index, at] + room.cost[option - chains.first_option[first], at]
+                if value < best:
+                    best, room.leaves_at[index], room.option[index] = value, at, option
+        if index:
+            (least, most), leaves_at, best = _rests(chains, run - 1), room.leaves_at[index], 2 * NEVER
+            latest = min(leaves_at - least, chains.arrives_s[run - 1, 1] - chains.arrives_s[run - 1, 0])
+            for at in range(max(leaves_at - most, 0), latest + 1):
+                if room.to_arrive[index - 1, at] < best:
+                    best, arrives_at = room.to_arrive[index - 1, at], at
+    journey_s = chains.arrives_s[last, 0] + end - chains.leaves_s[first, 0] - room.leaves_at[0]
+    least_s, most_s = chains.journey_s[chain, int(price > 0)], chains.journey_s[chain, int(price >= 0)]
+    return int(journey_s > most_s) - int(journey_s < least_s)
+
+
+@lean_kernel
+def _add_load(chains: Chains, pieces: Pieces, market: Market, room: Room, chain: int) -> None:
+    count, seconds, first = len(chains.journey_s), market.price.shape[1], chains.first_run[chain]
+    for run in range(first, chains.first_run[chain + 1]):
+        profile = chains.profile[room.option[run - first]]
+        start_s = chains.leaves_s[run, 0] + room.leaves_at[run - first] - chains.lead_s[run] - market.first_s
+        for piece in range(PIECES):
+            section, first_s = chains.sections[run, piece // 2], start_s + pieces.after_s[profile, piece]
+            other, load_kw = market.who[1 - piece % 2, section], market.load_kw[section]
+            at, train = first_s % seconds, _train(chain, count, first_s // seconds)
+            for sample in range(pieces.first[profile, piece], pieces.last[profile, piece]):
+                if other[at] != NOBODY and other[at] != train:
+                    load_kw[at] += pieces.power_kw[sample]
+                at, train = (at + 1, train) if at + 1 < seconds else (0, train + count)
+
+
+@kernel
+def cut_pieces(power_kw: Floats, start: Ints, halfway_s: Ints, efficiency: float) -> Pieces:
+    """Each piece goes from its first sample of the right sign to its last, and zeros follow it for a batch."""
+    first, last = np.zeros((len(halfway_s), PIECES), np.int64), np.zeros((len(halfway_s), PIECES), np.int64)
+    after_s, cut_kw, used = first.copy(), np.zeros(2 * len(power_kw) + BATCH * first.size), 0
+    for profile in range(len(halfway_s)):
+        edges = (start[profile], start[profile] + halfway_s[profile], start[profile + 1])
+        for piece in range(PIECES):
+            begin, end, sign = edges[piece // 2], edges[piece // 2 + 1], 1 if piece % 2 == DRAWS else -1
+            while begin < end and sign * power_kw[begin] <= 0:
+                begin += 1
+            while begin < end and sign * power_kw[end - 1] <= 0:
+                end -= 1
+            first[profile, piece], last[profile, piece] = used, used + end - begin
+            after_s[profile, piece] = begin - edges[0]
+            for sample in range(begin, end):
+                kw = power_kw[sample]
+                cut_kw[used + sample - begin] = max(kw, 0.0) if sign > 0 else efficiency * min(kw, 0.0)
+            used += end - begin + BATCH
+    return Pieces(first, last, after_s, cut_kw)
