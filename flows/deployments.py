@@ -7,6 +7,7 @@ import os
 import re
 import signal
 import socket
+import threading
 from collections.abc import Callable
 from pathlib import Path
 
@@ -56,8 +57,18 @@ def serve_deployments(
         refresh_id = await runner.aadd_deployment(refresh)
         async with get_client() as client:
             await client.create_flow_run_from_deployment(refresh_id)
-        signal.signal(signal.SIGINT, runner.handle_sigterm)
+        _take_interrupts(runner.handle_sigterm)
         on_ready(name)
         await runner.start()
 
     asyncio.run(serve())
+
+
+def _take_interrupts(handler: Callable[[], None]) -> None:
+    """A terminal sends Ctrl-C to the flow runs too, which would end in tracebacks before they could be cancelled.
+
+    They inherit this thread's mask of signals. So it blocks SIGINT, and an idle thread is there to receive it.
+    """
+    asyncio.get_running_loop().add_signal_handler(signal.SIGINT, handler)
+    threading.Thread(target=threading.Event().wait, daemon=True).start()
+    signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})

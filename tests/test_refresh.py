@@ -76,9 +76,8 @@ def test_trips_rules_profiles_and_settings_are_a_change(tmp_path, usual, more, s
     assert (found.basis == usual.basis) == same_basis
 
 
-def land_result(study, store, out):
+def land_result(problem, store, out):
     """What the optimize flow leaves behind."""
-    problem = load(study).problem
     run, result = Run(problem.study), optimize(problem)
     run.problem_hash, run.basis_hash = problem_hashes(problem)
     with pending.under_way(store, run.run_id, records.killed(run)):
@@ -99,7 +98,7 @@ def test_a_study_is_stale_until_it_has_a_result_and_a_bad_feed_changes_nothing(t
 
     # As after a lost event, or a failed optimisation.
     assert stale() == stale() == "it has no result yet"
-    land_result(study, store, out)
+    land_result(load(study).problem, store, out)
     assert stale() is None
     assert statuses() == ["finished"]
 

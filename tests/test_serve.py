@@ -144,6 +144,7 @@ def test_serve_with_its_own_server(tmp_path):
             until(lambda: call(api, f"/flow_runs/{refresh}")["state_type"] != "SCHEDULED")
             until(lambda: len(descendants(process.pid)) > 1)
         stop(process, signal.SIGINT, whole_group=True)
+    assert "Traceback" not in log.read_text()
     assert "nowhere.zip: there is no such file" in log.read_text()
     failed = query(tmp_path / "railregen.duckdb", "select study from kpi.runs where error like '%nowhere%'")
     assert failed.rows == [("bad",)]
@@ -179,6 +180,10 @@ def test_the_work_pool_form(tmp_path, prefect_environment, railregen):
         cancel_a_trip(study)
         start_refresh(api, "refresh")
         check_second_run(api, until, tmp_path)
+        # The first run has these very inputs, but reusing it would leave kpi.latest as it is.
+        write_studies(tmp_path)
+        start_refresh(api, "refresh")
+        assert until(lambda: summaries(tmp_path)[2:])[0]["trips"] == 40
 
 
 @pytest.mark.parametrize(

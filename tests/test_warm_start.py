@@ -9,7 +9,10 @@ from railregen import evaluate
 from railregen.job import chain, optimize, original_stage, solve_stage
 from railregen.problem import verify
 from railregen.warm_start import is_good_enough, warm_start
+from tasks.reoptimize import reoptimized
+from tasks.run import Run, problem_hashes
 from tests.made import power_for, problem_of, two_way_line
+from tests.test_refresh import land_result
 
 TRIPS, SECTIONS = two_way_line(trips_each_way=30, stations="A B C", headway_s=300)
 POWER = power_for(TRIPS)
@@ -101,3 +104,16 @@ def test_a_result_worse_than_the_original_is_not_good_enough(tmp_path, last):
     original, better = result.stages
     assert is_good_enough(result)
     assert not is_good_enough(replace(result, stages=[better, replace(original, method="refine")]))
+
+
+def test_the_last_result_comes_from_the_warehouse_unless_settings_have_changed(tmp_path):
+    def attempt(toml):
+        problem = problem_with(tmp_path / "next", later(TRIPS, ["T1-15"], 5), toml)
+        run = Run(problem.study, basis_hash=problem_hashes(problem).basis)
+        return run, problem, reoptimized(run, problem, original_stage(problem), solve_stage, tmp_path / "w.duckdb")
+
+    land_result(problem_with(tmp_path, TRIPS), tmp_path / "w.duckdb", tmp_path / "out")
+    run, problem, (result, findings) = attempt(TOML)
+    assert result.problem is problem
+    assert findings[0].message.startswith(f"{run.warm_start['kept_trips']} trips keep their times from run ")
+    assert attempt(f"{TOML}seed = 1")[2] is None
