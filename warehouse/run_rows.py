@@ -29,7 +29,7 @@ WHERE status = 'finished' AND study = $study AND CASE command
     ELSE command IN ('front', 'compare', 'sweep')
         AND run_id IN (SELECT run_id FROM core.run_files GROUP BY run_id HAVING list(content_hash) @> $hashes)
 END
-GROUP BY command ORDER BY command
+GROUP BY command ORDER BY list_position(['front', 'stress', 'compare', 'sweep'], command)
 """
 
 

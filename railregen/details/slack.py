@@ -13,17 +13,17 @@ def time_changes(problem: Problem, times: Ints) -> pl.DataFrame:
     calls, moved_s = problem.calls.filter("studied"), with_midnight(times - problem.original)
     boarding = calls.filter(~pl.col("is_last"), ~pl.col("passes"))
     stops = boarding.filter(~pl.col("is_first"))
-    ends = ("from_event", "to_event")
+    runs, headways = problem.runs.filter(~pl.col("is_crossing")), _headways(problem)
     spans = {
-        "departure": (np.full(boarding.height, MIDNIGHT), boarding["departure"]),
+        "departure": (pl.repeat(MIDNIGHT, boarding.height, eager=True), boarding["departure"]),
         "dwell": (stops["arrival"], stops["departure"]),
-        "run": problem.runs.filter(~pl.col("is_crossing")).select(ends),
+        "run": (runs["from_event"], runs["to_event"]),
         "journey": (calls.filter("is_first")["departure"], calls.filter("is_last")["arrival"]),
-        "headway": _headways(problem).select(ends),
+        "headway": (headways["from_event"], headways["to_event"]),
     }
     counted = []
     for quantity, (start, end) in spans.items():
-        change_s, count = np.unique(moved_s[np.asarray(end)] - moved_s[np.asarray(start)], return_counts=True)
+        change_s, count = np.unique(moved_s[end.to_numpy()] - moved_s[start.to_numpy()], return_counts=True)
         counted.append(pl.DataFrame({"quantity": [quantity] * len(count), "change_s": change_s, "count": count}))
     return pl.concat(counted, how="vertical_relaxed")
 

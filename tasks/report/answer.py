@@ -1,6 +1,5 @@
 """The figures that the report opens with."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 from tasks.report import words
@@ -49,20 +48,21 @@ class Figure:
 
 
 def figures(run: Published, before: Row, after: Row) -> dict[str, Figure]:
-    def each() -> Iterator[tuple[str, Figure]]:
-        for name, label, unit in FIGURES:
-            is_idle = name in ("returned_kwh", "unserved_kwh", "demand_cost") and not (
-                before.get(name) or after.get(name)
-            )
-            if before.get(name) is None or is_idle or (name == "jittered_net_kwh" and not jitter_s(run)):
-                continue
+    idle = {
+        name for name in ("returned_kwh", "unserved_kwh", "demand_cost") if not (before.get(name) or after.get(name))
+    }
+    # These would only repeat another row.
+    idle |= {"energy_cost"} if "demand_cost" in idle else set()
+    idle |= set() if jitter_s(run) else {"jittered_net_kwh"}
+    found = {}
+    for name, label, unit in FIGURES:
+        if before.get(name) is not None and name not in idle:
             # One unit for all energies and one for all powers, so that rows can be compared.
-            size = {"kWh": before["net_kwh"], "kW": before["peak_1s_kw"]}.get(unit, before[name])
+            size = abs(before[{"kWh": "net_kwh", "kW": "peak_1s_kw"}.get(unit, name)])
             divisor, shown = (1, currency(run)) if unit == "money" else words.scale(size, unit)
-            digits = 0 if unit == "s" or abs(size) / divisor >= 1000 else 1 if abs(size) / divisor >= 50 else 2
-            yield name, Figure(label, shown, before[name] / divisor, after[name] / divisor, digits)
-
-    return dict(each())
+            digits = 0 if unit == "s" or size / divisor >= 1000 else 1 if size / divisor >= 50 else 2
+            found[name] = Figure(label, shown, before[name] / divisor, after[name] / divisor, digits)
+    return found
 
 
 def jitter_s(run: Published) -> float:
@@ -79,7 +79,7 @@ def answer(run: Published) -> Row:
     traction_kwh = before["traction_kwh"] - after["traction_kwh"]
     reuse_kwh = after["regen_used_kwh"] - before["regen_used_kwh"]
     parts = {"less traction": traction_kwh, "more braking energy reused": reuse_kwh}
-    if run.settings["supply"]["model"] == "dc":
+    if run.is_dc:
         parts["lower losses, and the rest"] = saved_kwh - traction_kwh - reuse_kwh
     sized = [row["saving_pct"] for row in run.rows("section_sizes") if row["saving_pct"] is not None]
     return {
@@ -89,8 +89,8 @@ def answer(run: Published) -> Row:
         "saving_pct": words.cut_pct(before["net_kwh"], after["net_kwh"]) or 0.0,
         "jitter_s": jitter_s(run),
         "jittered_pct": words.cut_pct(before["jittered_net_kwh"], after["jittered_net_kwh"]),
-        "parts": parts,
-        "sized_pct": (min(sized), max(sized)) if len(sized) > 1 else None,
+        "parts": {name: round(kwh, 3) for name, kwh in parts.items()},
+        "sized_pct": (min(sized), max(sized)) if len(sized) > 1 and not run.is_dc else None,
         "figures": figures(run, before, after),
         "day_figures": whole_day and figures(run, whole_day["before"], whole_day["after"]),
         "day_pct": whole_day and words.cut_pct(whole_day["before"]["net_kwh"], whole_day["after"]["net_kwh"]),
@@ -103,7 +103,9 @@ def _year(run: Published, before: Row, after: Row) -> Row | None:
     """The day's savings times the service days, where a tariff vouches for their number."""
     days = run.settings["tariff"]["service_days_per_year"]
     names = [name for name in ("net_kwh", "cost", "co2_kg") if before.get(name) is not None]
-    return {"days": days} | {name: days * (before[name] - after[name]) for name in names} if names[1:] else None
+    # One day cannot tell a year to more than three figures.
+    saved = {name: float(f"{days * (before[name] - after[name]):.3g}") for name in names}
+    return {"days": days} | saved if names[1:] else None
 
 
 def section_sizes(run: Published) -> list[View]:
@@ -111,5 +113,8 @@ def section_sizes(run: Published) -> list[View]:
     rows, before, after = run.rows("section_sizes"), run.stages[0], run.stages[-1]
     names = ["No reuse at all", *(f"{LAYOUTS[row['layout']]} ({row['sections']:,})" for row in rows)]
     pct = [words.cut_pct(before["traction_kwh"], after["traction_kwh"]), *(row["saving_pct"] for row in rows)]
-    colours = [GREY, *(BLUE if row["layout"] == "studied" else GREY for row in rows)]
+    colours = [GREY, *(BLUE if row["layout"] == "studied" and not run.is_dc else GREY for row in rows)]
+    if run.is_dc:
+        names, colours = [*names, "By the power flow"], [*colours, BLUE]
+        pct.append(words.cut_pct(before["net_kwh"], after["net_kwh"]))
     return [ranking(names, values(pct), [words.percent(one) for one in pct], colours, "Energy saved")]

@@ -9,7 +9,7 @@ from tasks.report.plot import BLUE, GREEN, GREY, INK, ORANGE, Json, View, clock_
 from tasks.report.published import Published, Row
 
 # Before any zooming: time for about this many runs of a train.
-RUNS_ACROSS = 8
+RUNS_ACROSS = 6
 PANELS = (("Before", "y", [0.53, 1]), ("After", "y2", [0, 0.47]))
 # Colour and width: braking is narrower, so that both show where they meet.
 PHASES = {"accelerating": (ORANGE, 6), "braking": (BLUE, 3.5)}
@@ -53,7 +53,7 @@ def _view(run: Published, stations: pl.DataFrame) -> View | None:
         above = {"xref": "paper", "yref": "paper", "x": 0, "y": domain[1], "xanchor": "left", "yanchor": "bottom"}
         layout["annotations"].append({"text": f"<b>{title}</b>", "showarrow": False, "font": {"color": INK}} | above)
     layout["legend"] = {"x": 1, "xanchor": "right", "y": 1.035}
-    name = f"{places[0]['route_id']}: {places[0]['station_name']} to {places[-1]['station_name']}"
+    name = f"Route {places[0]['route_id']}: {places[0]['station_name']} to {places[-1]['station_name']}"
     return View(data, layout, name, 2 * panel_px + 130)
 
 

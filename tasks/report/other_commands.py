@@ -78,6 +78,7 @@ def fleets(run: Published) -> list[View]:
     data = [
         {"type": "bar", "name": name, "x": trains, "y": values(rows[column]), "marker": {"color": colour}}
         for column, name, colour in (("net_kwh", "Traction, less reuse", BLUE), ("auxiliary_kwh", "Auxiliaries", GREY))
+        if rows[column].sum()
     ]
     layout = {"barmode": "stack", "xaxis": axis("Trains", type="category"), "yaxis": axis("Energy in one headway, kWh")}
     return [View(data, layout)]

@@ -33,6 +33,10 @@ class Published:
         self.summary: Row = json.loads(self.row["summary"])
         self.period_s: int | None = self.summary.get("period_s")
 
+    @property
+    def is_dc(self) -> bool:
+        return bool(self.settings["supply"]["model"] == "dc")
+
     def table(self, name: str) -> pl.DataFrame:
         """The run's rows of a `core` table."""
         return self._records.get(f"core.{name}", pl.DataFrame(schema=_schema(f"core.{name}")))

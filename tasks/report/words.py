@@ -17,6 +17,7 @@ RULES = {
     "crossing": "Crossing-over",
     "shift": "Shift from the original",
     "never_earlier": "Never leave earlier",
+    "change": "Change of trains",
     "order": "No overtaking",
     "reach": "Range of the curves",
 }

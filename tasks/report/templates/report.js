@@ -2,6 +2,7 @@
 
 const PAPER_PX = 680;
 const NARROW_PX = 520;
+const SMALLEST_PX = 200;
 const ON_TOUCH = matchMedia("(pointer: coarse)").matches;
 
 const AXIS = {
@@ -38,28 +39,38 @@ const CLOCK_FORMATS = [
 // As text, since plotly would take a number for a moment in the reader's own time zone.
 const onClock = (seconds) => (seconds === null ? null : new Date(1000 * seconds).toISOString().slice(0, 19));
 
-function draw(plot, view, width) {
-  const { data, layout, height } = structuredClone(view);
-  if (layout.xaxis.type === "date") {
-    for (const trace of data) trace.x = trace.x.map(onClock);
-    if (layout.xaxis.range) layout.xaxis.range = layout.xaxis.range.map(onClock);
-    layout.xaxis.tickformatstops = CLOCK_FORMATS;
+function onTheClock(data, axis, isNarrow) {
+  for (const trace of data) trace.x = trace.x.map(onClock);
+  axis.tickformatstops = CLOCK_FORMATS;
+  if (axis.range) {
+    const [start, end] = axis.range;
+    axis.range = [start, isNarrow ? start + Math.round(0.4 * (end - start)) : end].map(onClock);
   }
-  // The buttons get a row of their own where they would cover the legend.
-  const top = width < NARROW_PX && layout.showlegend !== false ? 40 : 0;
-  if (top) layout.margin = { t: 30 + top };
-  plot.style.height = `${height + top}px`;
-  Plotly.newPlot(plot, data, { ...layout, template: TEMPLATE, width, height: height + top }, CONFIG);
 }
 
+function draw(plot, view, width) {
+  const { data, layout, height } = structuredClone(view);
+  const isNarrow = width < NARROW_PX;
+  if (layout.xaxis.type === "date") onTheClock(data, layout.xaxis, isNarrow);
+  // On a narrow screen a legend takes more rows.
+  const tall = height + (isNarrow && data.length > 2 ? 40 : 0);
+  plot.style.height = `${tall}px`;
+  Plotly.newPlot(plot, data, { ...layout, template: TEMPLATE, width, height: tall }, CONFIG);
+}
+
+document.body.classList.toggle("touch", ON_TOUCH);
 for (const figure of document.querySelectorAll("figure")) {
   const plot = figure.querySelector(".plot");
   const menu = figure.querySelector("select");
   const views = JSON.parse(figure.querySelector("script").textContent);
-  const show = () => draw(plot, views[menu ? menu.selectedIndex : 0], plot.clientWidth);
+  let width = plot.clientWidth;
+  const show = () => draw(plot, views[menu ? menu.selectedIndex : 0], width);
   // This keeps what the reader has zoomed to.
-  const fit = (width) => width !== plot.layout.width && Plotly.relayout(plot, { width });
-  plot.replaceChildren();
+  const fit = (room) => {
+    if (room === width || room < SMALLEST_PX) return;
+    width = room;
+    Plotly.relayout(plot, { width });
+  };
   show();
   menu?.addEventListener("change", show);
   addEventListener("resize", () => fit(plot.clientWidth));
