@@ -24,13 +24,14 @@ NOISE_DRAWS = 1 << 14
 
 class Sweep(NamedTuple):
     """`heat` is the noise, as a share of a run's mean energy. `softness` is how far below the highest quarter hour,
-    as a share of it, the others count as well.
+    as a share of it, the others count as well. With `pushes`, that many are tried for each run, instead of visits.
     """
 
     blur_s: float = 0
     heat: float = 0
     softness: float = 0.008
     peak_factor: float = 1
+    pushes: int = 0
 
 
 class Goal:
@@ -44,6 +45,17 @@ class Goal:
         self._run_kws = search.supply_kw.sum() / problem.runs.height
         self._tariff, self._demand_weight = self._prices()
 
+    @property
+    def is_lumpy(self) -> bool:
+        """Whether one train, moved by one step of the grid, can carry more across a quarter hour's end than is soft."""
+        search = self._search
+        carried_kw = search.shapes.most_kw * search.trips.step_s / QUARTER_S
+        return bool(self._demand_weight and carried_kw > Sweep().softness * search.quarters_kw.max())
+
+    def heat_kws(self, sweep: Sweep) -> float:
+        """For pushes, whose heat is a share of what the highest quarter hour costs."""
+        return float(sweep.heat * self._demand_weight * self._search.quarters_kw.max())
+
     def aim(self, sweep: Sweep) -> None:
         options, search = self._options, self._search
         has_cap = options.peak_cut > 0 or sweep.peak_factor > 1
@@ -53,7 +65,9 @@ class Goal:
             (AIM_BELOW * (1 - options.peak_cut) * self._peak_kw, weight),
             self._demand(sweep.softness),
             self._jitter_s(sweep.blur_s),
-            -self._chance.gumbel(0, sweep.heat * self._run_kws, NOISE_DRAWS) if sweep.heat else None,
+            -self._chance.gumbel(0, sweep.heat * self._run_kws, NOISE_DRAWS)
+            if sweep.heat and not sweep.pushes
+            else None,
         )
 
     def _prices(self) -> tuple[Floats | float, float]:

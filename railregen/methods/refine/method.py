@@ -41,13 +41,17 @@ class Refinement:
         self.goal = Goal(self.search, self.judge, self.chance)
         # Jitter flattens the landscape, so trips take longer to settle.
         self.first_sweeps = self.options.sweeps * (1 + self.options.robust)
-        self.annealing_sweeps = plans.annealing_sweeps(self.search)
+        self.by_pushes = self.goal.is_lumpy
+        self.annealing_sweeps = plans.annealing_sweeps(self.search, self.by_pushes)
         self.done, self.is_hurried = 0, False
 
     def run(self) -> Outcome:
         self._follow(plans.sharpening(self.first_sweeps))
         self._settle()
-        if self.annealing_sweeps:
+        if self.by_pushes:
+            self._follow(map(plans.pushing, self._shares()))
+            self._settle()
+        elif self.annealing_sweeps:
             self._follow(map(plans.annealing, self._shares()))
             self._follow(plans.COOLED)
             self._settle()
@@ -66,7 +70,11 @@ class Refinement:
             if sweep.blur_s != laid_s or self.done % SWEEPS_PER_LAYING == 0:
                 self.search.lay(laid_s := sweep.blur_s)
             self.goal.aim(sweep)
-            self.search.sweep(self.chance, self.threads, self._in_time)
+            if sweep.pushes:
+                self.search.push(self.chance, sweep.pushes * self.problem.runs.height, self.goal.heat_kws(sweep))
+                laid_s = None
+            else:
+                self.search.sweep(self.chance, self.threads, self._in_time)
             self.done += 1
             self.budget.progress(min(self.done / (self.first_sweeps + self.annealing_sweeps + 2), 0.99))
 

@@ -9,12 +9,14 @@ WIDEST_BLUR_S, SHAKEN_BLUR_S = 14.0, 3.0
 SOFTEST, HARDEST = 0.04, Sweep().softness
 SHAKING, HOTTEST = 0.04, 0.05
 SHAVING = [Sweep(peak_factor=factor) for factor in (3, 10, 30, 100, 30, 10, 3, 1.5)]
+PUSHES_PER_RUN, PUSHING_HEAT, PUSHING_SOFTNESS = 100, (0.005, 0.00005), (0.05, 0.002)
 COOLED = [Sweep()] * 3
 
 # Sweeps are counted out in advance, so that a seed gives one timetable on any machine that is fast enough. This is
 # the work that two ordinary cores get through in about two thirds of a second.
-RUN_VISITS_PER_S = 50_000
-MOST_SWEEPS = 5_000
+RUN_VISITS_PER_S, PUSHES_PER_S = 50_000, 80_000
+# What a sweep costs beside its visits, counted in visits of a run; and where a small problem has had enough.
+SWEEP_OVERHEAD, MOST_SWEEPS_PER_RUN = 200, 4
 
 
 def sharpening(count: int) -> list[Sweep]:
@@ -35,12 +37,21 @@ def annealing(share: float) -> Sweep:
     return Sweep(heat=HOTTEST * (1 - share), softness=SOFTEST * (HARDEST / SOFTEST) ** share)
 
 
-def annealing_sweeps(search: Search) -> int:
-    """None unless the study or the command sets a time limit: then that time is there to be used."""
+def pushing(share: float) -> Sweep:
+    """As `annealing`, by pushes."""
+    heat, softness = (first * (last / first) ** share for first, last in (PUSHING_HEAT, PUSHING_SOFTNESS))
+    return Sweep(heat=heat, softness=softness, pushes=PUSHES_PER_RUN)
+
+
+def annealing_sweeps(search: Search, by_pushes: bool) -> int:
+    """As many as the time limit has room for, if the study or the command sets one: then it is there to be used."""
     options = search.problem.study.optimize
-    if not options.anneals:
-        return 0
-    runs = np.diff(search.trips.first_run)[search.movable].sum()
-    work = max(runs, 1) * len(search.load.curve) * (1 + options.robust)
-    count = RUN_VISITS_PER_S * options.time_limit_s / options.methods.count("refine") / work - options.sweeps
-    return int(min(count, MOST_SWEEPS)) if count > 2 * options.sweeps else 0
+    limit_s = options.anneals * options.time_limit_s / max(options.methods.count("refine"), 1)
+    runs = max(int(np.diff(search.trips.first_run)[search.movable].sum()), 1)
+    work = runs * len(search.load.curve)
+    if by_pushes:
+        return int(
+            np.clip(PUSHES_PER_S * limit_s / (PUSHES_PER_RUN * work), options.sweeps, MOST_SWEEPS_PER_RUN * runs)
+        )
+    count = RUN_VISITS_PER_S * limit_s / (work * (1 + options.robust) + SWEEP_OVERHEAD) - options.sweeps
+    return int(min(count, MOST_SWEEPS_PER_RUN * runs)) if count > 2 * options.sweeps else 0

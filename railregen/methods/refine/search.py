@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
+from functools import cached_property
 from queue import Empty, SimpleQueue
 
 import numpy as np
 
 from railregen.arrays import Floats, Ints
-from railregen.methods.refine import kernels
+from railregen.methods.refine import kernels, pushes
 from railregen.methods.refine.layout import BLUR_WIDTHS, LANES, QUARTER_S, clock_of, lay_out, shapes
 from railregen.methods.refine.zones import zones_of
 from railregen.problem import Problem
@@ -105,6 +106,16 @@ class Search:
         moved = kernels.sweep(self.trips, order, self.shapes, self.load, self._aim, self.times, scratch)
         self._spare.put(scratch)
         return moved
+
+    def push(self, chance: np.random.Generator, count: int, heat_kws: float) -> None:
+        """Try `count` pushes on the sharp load, which has to be laid afresh after them."""
+        if len(self._ties.movable):
+            trial, draws = pushes.new_trial(self.times, self.quarters_kw), chance.random((count, pushes.DRAWS))
+            pushes.anneal(self.trips, self._ties, self.load, self._aim, self.times, trial, draws, heat_kws)
+
+    @cached_property
+    def _ties(self) -> pushes.Ties:
+        return pushes.ties_of(self.problem, self.trips, self._zones.efficiency)
 
     def put(self, trip: int, times: Ints) -> None:
         """Give one trip its times from another timetable."""
