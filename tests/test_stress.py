@@ -203,7 +203,7 @@ def instance(folder, toml):
             times.append(f"{first + step};{(minute + 5 * (line - 1)) % 10}")
         activities += [f"drive;{first};{first + 1};2;3", f"wait;{first + 1};{first + 2};1;2"]
         activities += [f"drive;{first + 2};{first + 3};2;3"]
-    activities += ["headway;1;5;3;7", "sync;3;7;5;5"]
+    activities += ["headway;1;5;3;7", "sync;3;7;5;5", "change;2;7;5;14"]
     header = "activity_index;type;from_event;to_event;lower_bound;upper_bound"
     files = {
         "Config": ["config_key;value", "period_length;10"],
@@ -234,7 +234,7 @@ def test_a_pattern_passes_delay_to_itself_period_after_period(tmp_path):
     assert day["mean_delay_s"] == pytest.approx((338 + 218 + 98 + 12) / (4 * 4))
 
 
-def test_an_instance_passes_delay_by_its_lower_bounds_both_ways_round_but_not_by_sync(tmp_path):
+def test_an_instance_passes_delay_by_its_lower_bounds_both_ways_round_but_not_by_sync_or_change(tmp_path):
     problem = instance(tmp_path, "[rules.margins]\nheadway_s = 30\n" + CALM + late_by(300, routes="1"))
     delay_s = delays(problem)
     assert along(problem, delay_s[0], "1>1") == [300, 240, 240, 180]

@@ -11,7 +11,8 @@ from railregen.rules.activities import Day
 
 ARC = ["kind", "from_event", "to_event", "offset_s"]
 PHYSICAL = ["run", "crossing", "dwell", "headway", "clearance", "platform", "single_track", "turnaround"]
-CONNECTIONS = ["connection", "change"]
+# An instance's `change` is not among them: it lists every change that passengers can make, and no train waits for it.
+CONNECTION = "connection"
 # The built-in simulator may not know the line's speed limits, so its flat-out run is trusted only this far.
 SIMULATED_GAIN = 0.1
 
@@ -27,7 +28,7 @@ def stated_minima(rows: pl.DataFrame, original: Ints) -> pl.DataFrame:
 
     Two trains that the original has in the opposite order evidently do not hinder each other, and are left out.
     """
-    rows = rows.filter(pl.col("kind").is_in(PHYSICAL + CONNECTIONS))
+    rows = rows.filter(pl.col("kind").is_in([*PHYSICAL, CONNECTION]))
     rows = rows.with_columns(was_s=spans_s(rows, original)).filter(pl.col("was_s") >= 0)
     return rows.group_by(ARC, maintain_order=True).agg(minimum_s=pl.min_horizontal("was_s", "least_s").max().clip(0))
 

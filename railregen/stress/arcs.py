@@ -8,7 +8,7 @@ from railregen.periodic.pattern import HELD, Pattern
 from railregen.periodic.rules import instance_network
 from railregen.problem import Problem
 from railregen.rules.activities import Day, with_midnight
-from railregen.rules.minima import ARC, CONNECTIONS, stated_minima
+from railregen.rules.minima import ARC, CONNECTION, stated_minima
 from schemas.study import Margins
 
 
@@ -20,7 +20,7 @@ def arcs_of(problem: Problem) -> pl.DataFrame:
         arcs = _of_pattern(problem, problem.source)
     else:
         arcs = _of_day(problem)
-    return arcs if problem.study.stress.hold_connections else arcs.filter(~pl.col("kind").is_in(CONNECTIONS))
+    return arcs if problem.study.stress.hold_connections else arcs.filter(pl.col("kind") != CONNECTION)
 
 
 def _of_day(day: Problem) -> pl.DataFrame:
