@@ -1,12 +1,21 @@
 import itertools
+import threading
+import time
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from railregen import optimize
-from railregen.methods.lp.method import whole_steps
+from railregen.methods.lp import method
 from railregen.methods.lp.objective import Objective
-from tests.made import event, problem_of, trip, two_way_line
+from railregen.methods.shape import Budget
+from railregen.methods.shifts import solved_shifts, whole_steps
+from railregen.problem import verify
+from railregen.rules.closure import repaired, tightened
+from tests import made_periodic
+from tests import test_methods_obey_rules as every_rule
+from tests.made import event, load, problem_of, trip, two_way_line
 
 LP = '[optimize]\nmethods = ["lp"]\n'
 MEETING = {"A": "west", "B": "middle", "C": "middle", "D": "east"}
@@ -61,3 +70,73 @@ def test_whole_seconds_keep_every_whole_bound_on_a_difference():
         whole = whole_steps(shift_s, 1, offset)
         assert (np.floor(gap_s) <= whole[:, None] - whole).all()
         assert (whole[:, None] - whole <= np.ceil(gap_s)).all()
+
+
+def solved(problem, seconds=60, **options):
+    """The outcome, its gain in the objective, and the models."""
+    keys = problem.study.optimize.model_copy(update={"lp_window_s": None} | options)
+    problem, models = replace(problem, study=problem.study.model_copy(update={"optimize": keys})), []
+    outcome = method.solve(problem, problem.start, Budget(time.monotonic() + seconds, on_model=models.append))
+    assert verify(problem, outcome.times) == []
+    start_kwh = Objective(problem, problem.start).predict(problem.start)["objective_kwh"]
+    return outcome, start_kwh - outcome.predicted["objective_kwh"], models
+
+
+@pytest.fixture(scope="module")
+def long_day(tmp_path_factory):
+    trips, sections = two_way_line(trips_each_way=60)
+    return problem_of(tmp_path_factory.mktemp("day"), trips, sections=sections)
+
+
+@pytest.mark.parametrize("partners", ["nearest", "all"])
+def test_two_passes_come_within_a_hundredth_of_one_model_and_bound_its_optimum(long_day, partners):
+    _, best_kwh, (whole,) = solved(long_day, lp_window_s=0, lp_partners=partners)
+    outcome, gain_kwh, (rest,) = solved(long_day, lp_partners=partners)
+    assert outcome.status == "finished"
+    assert gain_kwh >= 0.99 * best_kwh > 0
+    assert rest.nconstraints() < whole.nconstraints() / 2
+    if partners == "nearest":
+        times = long_day.start + solved_shifts(whole, long_day.bounds.earliest_s < long_day.bounds.latest_s)
+        optimum_kwh = Objective(long_day, long_day.start).predict(times)["objective_kwh"]
+        assert -1e-6 <= optimum_kwh - outcome.predicted["objective_bound_kwh"] <= 0.01 * best_kwh
+
+
+@pytest.mark.parametrize("variant", ["margins", "grid of 5 s", "listed run times", "around midnight", "periodic"])
+def test_two_passes_obey_every_kind_of_rule(tmp_path, monkeypatch, variant):
+    monkeypatch.setattr(method, "FEW_EVENTS", 0)
+    is_day = variant != "periodic"
+    problem = load(every_rule.write_study(tmp_path, 0, variant) if is_day else made_periodic.network(1).write(tmp_path))
+    assert solved(problem)[1] >= 0.95 * solved(problem, lp_window_s=0)[1] > 0
+
+
+def test_separate_lines_are_solved_apart_and_alike_on_any_number_of_threads(tmp_path, monkeypatch):
+    monkeypatch.setattr(method, "FEW_EVENTS", 0)
+    monkeypatch.setattr("railregen.methods.lp.groups.PART_EVENTS", 100)
+    (trips, sections), (others, more) = two_way_line(), two_way_line(1, stations="F G H I J")
+    trips += [one | {"trip_id": f"x{one['trip_id']}", "block_id": f"x{one['block_id']}"} for one in others]
+    problem = problem_of(tmp_path, trips, sections=sections | {stop: f"x{name}" for stop, name in more.items()})
+    (one, gain_kwh, models), (three, _, _) = (solved(problem, threads=threads) for threads in (1, 3))
+    assert len(models) == 2
+    assert one.times.tolist() == three.times.tolist()
+    assert gain_kwh >= 0.99 * solved(problem, lp_window_s=0)[1]
+
+
+def test_without_time_nothing_moves(long_day):
+    outcome, gain_kwh, models = solved(long_day, seconds=0)
+    assert (outcome.status, gain_kwh, models) == ("time_limit", 0, [])
+
+
+def test_an_interrupt_after_the_first_pass_keeps_its_timetable(long_day):
+    stop = threading.Event()
+    outcome = method.solve(long_day, long_day.start, Budget(np.inf, on_model=lambda model: stop.set(), stop=stop))
+    assert (outcome.status, verify(long_day, outcome.times)) == ("time_limit", [])
+    assert outcome.predicted["objective_kwh"] == pytest.approx(solved(long_day)[0].predicted["objective_kwh"], rel=0.01)
+    assert (outcome.times != long_day.start).any()
+
+
+def test_any_times_are_repaired_and_every_end_of_a_tightened_range_is_reached(long_day):
+    bounds, tight = long_day.bounds, tightened(long_day.bounds)
+    assert bounds.hold_for(tight.earliest_s)
+    assert bounds.hold_for(tight.latest_s)
+    assert repaired(tight, long_day.start).tolist() == long_day.start.tolist()
+    assert bounds.hold_for(repaired(tight, long_day.start + np.random.default_rng(0).integers(-50, 50, 1200)))

@@ -47,7 +47,7 @@ class Market(NamedTuple):
 
 
 class Room(NamedTuple):
-    """For one chain: prices along a piece, the cost of each option at each start, and the least cost up to each time."""
+    """For one chain: prices along a piece, each option's cost at each start, and the least cost up to each time."""
 
     prices: Floats
     cost: Floats
