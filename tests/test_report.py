@@ -296,7 +296,8 @@ def drawn(page):
 
 def too_wide(page):
     return page.evaluate("""[document.documentElement, ...document.querySelectorAll(".table, .plot")]
-        .filter((box) => box.scrollWidth > box.clientWidth + 1).map((box) => box.id || box.parentElement?.id || "page")""")
+        .filter((box) => box.scrollWidth > box.clientWidth + 1)
+        .map((box) => box.id || box.parentElement?.id || "page")""")
 
 
 @pytest.mark.xdist_group("browser")
@@ -347,8 +348,7 @@ def test_a_periodic_run_zooms_on_its_own_clock_and_fits_on_paper(visit, tmp_path
     page.mouse.up()
     ticks.filter(has_text="06:30:30").wait_for()
 
-    page.evaluate(
-        'addEventListener("beforeprint", () => (window.widths = [...document.querySelectorAll(".plot")].map((plot) => plot.layout.width)))'
-    )
+    page.evaluate("""addEventListener("beforeprint", () =>
+        (window.widths = [...document.querySelectorAll(".plot .main-svg")].map((svg) => svg.width.baseVal.value)))""")
     assert page.pdf(format="A4").startswith(b"%PDF")
     assert set(page.evaluate("widths")) == {680}
