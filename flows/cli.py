@@ -123,6 +123,7 @@ def build_parser() -> argparse.ArgumentParser:
     stress.add_argument("--timetable", type=Path, metavar="GTFS", help="try this one in place of the optimised one")
     stress.add_argument("--json", dest="as_json", action="store_true", help="print one JSON object")
     _add_job_flags(stress)
+    _add_worker_flags(stress)
 
     serve = command("serve", "serve", "keep the studies in a folder up to date, until it is stopped")
     serve.add_argument("folder", type=Path, metavar="FOLDER", help="with study files in it, or one level below")

@@ -1,14 +1,13 @@
 """The job that tries the original and the optimised timetable on days of late trains."""
 
-import os
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from prefect import flow
-from prefect.task_runners import ThreadPoolTaskRunner
 
 from flows.optimize import optimize_study
+from flows.workers import Workers, spread
 from schemas.findings import RailregenError
 from tasks import steps, stress_steps
 from tasks.overrides import overridden
@@ -16,10 +15,8 @@ from tasks.study_file import read_study
 from warehouse import queries
 from warehouse.place import warehouse_path
 
-THREADS: Any = ThreadPoolTaskRunner(max_workers=os.cpu_count())
 
-
-@flow(name="stress", persist_result=False, task_runner=THREADS)
+@flow(name="stress", persist_result=False)
 def stress_study(
     study: str,
     days: int | None = None,
@@ -30,6 +27,8 @@ def stress_study(
     seed: int | None = None,
     time_limit_s: float | None = None,
     force: bool = False,
+    workers: int | None = None,
+    dask: str | None = None,
 ) -> dict[str, Any]:
     """Publishes the simulated days and their means, and returns the summary.
 
@@ -52,7 +51,9 @@ def stress_study(
                 made = optimize_study(study, out=out, warehouse=warehouse, force=force, **flags)
                 stored = _just_made(store, run.input_hash, made["run_id"])
             run.optimize_run_id, times = stored.summary["run_id"], steps.stored_times(problem, stored)
-        rows = stress_steps.simulate(run, problem, {"before": problem.original, "after": times}, drawn)
+        pieces = stress_steps.pieces(run, problem, {"before": problem.original, "after": times}, drawn)
+        parts = spread("simulate", stress_steps.some_days, pieces, Workers(workers, dask), run.seconds)
+        rows = stress_steps.joined(run, problem, parts)
         summary, held = stress_steps.publish(run, inputs, times, rows, store)
     if held:
         kept = "The results are kept, and will enter the warehouse with the next run or query."

@@ -1,5 +1,6 @@
 """What validation has to say, and the errors that carry it to the user."""
 
+import re
 from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
@@ -27,7 +28,9 @@ class Finding:
 
     def __str__(self) -> str:
         place = f"{self.file} line {self.line}" if self.line else self.file
-        return f"{place}: {self.message}" if place else self.message
+        text = f"{place}: {self.message}" if place else self.message
+        # Control characters in users' cells must not steer the terminal.
+        return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], text)
 
 
 def describe(findings: Iterable[Finding], shown: int | None = SHOWN_PER_KIND) -> list[str]:

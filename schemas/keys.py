@@ -2,6 +2,8 @@
 
 import datetime as dt
 import re
+from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, Strict, ValidationInfo
@@ -90,3 +92,23 @@ class SettingsFile(Settings):
 
 def nearest_line(lines: dict[tuple[str | int, ...], int], key: tuple[str | int, ...]) -> int | None:
     return next((lines[key[:depth]] for depth in range(len(key), 0, -1) if key[:depth] in lines), None)
+
+
+def paths_in(value: object, key: str = "") -> Iterator[tuple[str, Path]]:
+    """Every file that settings name, in any table or entry, with its key."""
+    if isinstance(value, Path):
+        yield key, value
+    elif isinstance(value, BaseModel | tuple):
+        for name, item in value if isinstance(value, BaseModel) else enumerate(value):
+            yield from paths_in(item, f"{key}.{name}".lstrip("."))
+
+
+def with_paths(value: Any, change: Callable[[Path], Path]) -> Any:
+    """The same settings with every path changed. Keys that were not written stay so."""
+    if isinstance(value, Path):
+        return change(value)
+    if isinstance(value, tuple):
+        return tuple(with_paths(item, change) for item in value)
+    if isinstance(value, BaseModel):
+        return value.model_copy(update={key: with_paths(item, change) for key, item in value if any(paths_in(item))})
+    return value

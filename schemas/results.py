@@ -74,7 +74,7 @@ RUN_FILES = Table(
     "One row per finished run and file that it read or exported",
     (
         RUN_ID,
-        Column("role", "text", "study; gtfs; the table that it holds, such as power; exported_gtfs or exported"),
+        Column("role", "text", "study, gtfs, what else it holds (such as power), exported_gtfs or exported"),
         Column("name", "text", "Name of the file"),
         CONTENT_HASH,
     ),

@@ -1,7 +1,6 @@
 """The study file. Every table is frozen and refuses unknown keys."""
 
 import codecs
-import os
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -122,12 +121,6 @@ class Simulator(Settings):
     tracks: tuple[TrackFile, ...] = ()
     interpolate: Switch = True
     fill_missing: Switch = False
-    # A name beside the study file. Reading the study anchors it, which it does not do for the paths inside entries.
-    anchor: Path = Field(default=Path("anchor"), exclude=True, repr=False)
-
-    def located(self, path: Path) -> Path:
-        """Where the file of an entry lies."""
-        return self.anchor.parent / os.path.expanduser(path)  # noqa: PTH111 - Path's raises where ~ names no user
 
 
 class TrainKeys(Train):

@@ -83,7 +83,7 @@ def read_inputs(study: Study, or_cached: bool = True) -> Inputs:
         try:
             content = read_bytes(path)
             if table is inputs.TRACK and is_json(path.name, content):
-                documents.append((ttobench.TRACK_ROLE, study.simulator.located(path)))
+                documents.append((ttobench.TRACK_ROLE, path))
                 continue
             cells = read_cells(content, path.name, table, findings, study.encoding, known)
             files.append(InputFile(table.name, path.name, content, cells))

@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any
 
 import polars as pl
-from pydantic import BaseModel
 
 from railregen.arrays import Ints
 from railregen.other_dates import check_other_dates
@@ -19,7 +18,7 @@ from railregen.periodic.instance import Instance
 from railregen.problem import Problem, verify
 from schemas import timpasslib
 from schemas.findings import Finding, RailregenError, RulesError, fault
-from schemas.keys import SettingsFile
+from schemas.keys import SettingsFile, paths_in
 from schemas.study import Study
 from tasks.archive import unzip
 from tasks.export_feed import export_feed
@@ -53,10 +52,9 @@ def default_out(study: SettingsFile) -> Path:
 
 def check_out(out: Path, study: SettingsFile) -> None:
     """Before any work: the folder can be written, and no result will replace an input."""
-    inputs = [value for _, table in study if isinstance(table, BaseModel) for _, value in table]
     written = {out.resolve(), *((out / name).resolve() for name in FILES)}
-    for path in inputs:
-        if isinstance(path, Path) and path.resolve() in written:
+    for _, path in paths_in(study):
+        if path.resolve() in written:
             raise fault(f"the results would overwrite the input {path.name}.", str(out), None, "Give another --out.")
     nearest = next(path for path in (out.absolute(), *out.absolute().parents) if path.exists())
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):

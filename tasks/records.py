@@ -22,6 +22,7 @@ from tasks.archive import unzip
 from tasks.inputs import InputFile, Inputs
 from tasks.outputs import FEED, Export
 from tasks.run import BaseRun, Run, utc_now
+from tasks.sources import without_urls
 
 Records = dict[str, pl.DataFrame]
 
@@ -79,7 +80,7 @@ def killed(run: BaseRun) -> Records:
 def with_study_and_export(inputs: Inputs, export: Export | None) -> Inputs:
     """With the further files that let a run be traced and exported again. Those left unchanged take no more room."""
     name, text = inputs.study.as_written()
-    files = [InputFile("study", name, text.encode()), *inputs.files] if name else list(inputs.files)
+    files = [InputFile("study", name, without_urls(text).encode()), *inputs.files] if name else list(inputs.files)
     if export and export.name == FEED:
         files += [InputFile(results.EXPORTED_FEED, *file) for file in unzip(export.content, FEED).files.items()]
     elif export:

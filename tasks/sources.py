@@ -38,7 +38,10 @@ def take_urls(written: dict[str, Any], path_keys: Container[str]) -> dict[Path, 
 
 
 def without_urls(text: str) -> str:
-    return re.sub(rf"{URL.pattern}.*", lambda found: f"{_origin(found[0]) or ''}/…", text)
+    """Each is cut to its host: what follows is dropped up to the end of its line, but for a closing quote."""
+    return re.sub(
+        rf"{URL.pattern}.*?(?=[\"']?$)", lambda found: f"{_origin(found[0]) or ''}/…", text, flags=re.MULTILINE
+    )
 
 
 def fetch_sources(study: Study, findings: Findings, or_cached: bool) -> None:

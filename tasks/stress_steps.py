@@ -8,9 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import polars as pl
-from prefect import task
-from prefect.cache_policies import NO_CACHE
-from prefect.utilities.annotations import quote
 
 from railregen.arrays import Ints
 from railregen.job import saving_pct
@@ -18,7 +15,7 @@ from railregen.problem import Problem
 from railregen.stress import Disturbances, stocked, stress_days, summarise_days
 from railregen.stress.horizon import followed_periods
 from schemas.findings import Findings, describe
-from tasks import progress, records
+from tasks import records
 from tasks.inputs import Inputs
 from tasks.library import Loaded
 from tasks.run import Run, hash_with_product
@@ -29,6 +26,10 @@ from warehouse.file import Held
 
 # Enough to outweigh what a task costs, and few enough that the default 100 days can be shared out.
 DAYS_PER_TASK = 25
+# Each task is sent the whole problem.
+MOST_TASKS = 64
+
+Piece = tuple[Problem, Mapping[str, Ints], Disturbances, int, range]
 
 
 @dataclass
@@ -77,22 +78,19 @@ def timetable(run: StressRun, inputs: Inputs, problem: Problem, path: str) -> In
     return times
 
 
-@task(name="stress_days", task_run_name="days {days.start} to {days.stop}", cache_policy=NO_CACHE, persist_result=False)
-def some_days(given: tuple[Problem, Mapping[str, Ints], Disturbances], seed: int, days: range) -> quote:
-    """It touches nothing but its arguments, so any task runner can have it."""
-    return quote(stress_days(*given, seed, days))
+def pieces(run: StressRun, problem: Problem, timetables: Mapping[str, Ints], drawn: Disturbances) -> list[Piece]:
+    given, days = (stocked(problem, timetables), timetables, drawn, run.seed), range(run.study.stress.days)
+    size = max(DAYS_PER_TASK, -(-len(days) // MOST_TASKS))
+    return [(*given, days[first : first + size]) for first in days[::size]]
 
 
-def simulate(run: StressRun, problem: Problem, timetables: Mapping[str, Ints], drawn: Disturbances) -> pl.DataFrame:
-    with progress.step("simulate", run.seconds) as show:
-        given, days = quote((stocked(problem, timetables), timetables, drawn)), range(run.study.stress.days)
-        submit: Any = some_days.submit
-        futures = [submit(given, run.seed, days[first : first + DAYS_PER_TASK]) for first in days[::DAYS_PER_TASK]]
-        parts = []
-        for future in futures:
-            parts.append(future.result().unwrap())
-            show(len(parts) / len(futures))
-    rows: pl.DataFrame = pl.concat(parts)
+def some_days(piece: Piece) -> pl.DataFrame:
+    """It touches nothing but its piece, so any worker can have it."""
+    return stress_days(*piece)
+
+
+def joined(run: StressRun, problem: Problem, parts: list[pl.DataFrame]) -> pl.DataFrame:
+    rows = pl.concat(parts)
     _report_lasting(rows, problem, run.findings)
     return rows
 

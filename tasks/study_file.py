@@ -16,7 +16,7 @@ from pydantic_core import ErrorDetails
 from schemas import limits
 from schemas.dates import date_in_words
 from schemas.findings import Finding, InputError, fault, suggest
-from schemas.keys import SettingsFile, nearest_line
+from schemas.keys import SettingsFile, nearest_line, with_paths
 from schemas.study import Study
 from tasks.sources import take_urls, without_urls
 from tasks.text import decode, read_bytes
@@ -57,7 +57,8 @@ def parse_study(text: str, path: Path, changes: Changes = NO_CHANGES) -> Study:
         notes.extend(_take_date_in_words(written.get("timetable")))
 
     study = parse_settings(Study, text, path, {"name": path.stem, "timetable": {}}, changes, resolve)
-    return _anchored(study, path.absolute().parent).resolved(urls, tuple(notes))
+    anchored: Study = with_paths(study, lambda named: _resolved(named, path.absolute().parent))
+    return anchored.resolved(urls, tuple(notes))
 
 
 def _take_date_in_words(timetable: object) -> list[Finding]:
@@ -195,11 +196,3 @@ def _resolved(path: Path, folder: Path) -> Path:
     except RuntimeError:
         # The ~ names no user, so it is part of a file's name.
         return folder / path
-
-
-def _anchored(study: Study, folder: Path) -> Study:
-    for name, table in study:
-        if isinstance(table, BaseModel):
-            paths = {key: _resolved(value, folder) for key, value in table if isinstance(value, Path)}
-            study = study.model_copy(update={name: table.model_copy(update=paths)})
-    return study

@@ -4,9 +4,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, get_args
 
-from pydantic import BaseModel
-
 from schemas.findings import InputError
+from schemas.keys import paths_in
 from schemas.study import Method, Study
 from tasks.grid import combinations
 from tasks.overrides import overridden
@@ -57,5 +56,4 @@ def _suited(study: Study) -> Study:
 
 def files_key(study: Study) -> str:
     """Equal for studies that read the same files in the same way."""
-    tables = (table for _, table in study if isinstance(table, BaseModel))
-    return repr([study.encoding, [(key, value) for table in tables for key, value in table if isinstance(value, Path)]])
+    return repr([study.encoding, *paths_in(study)])

@@ -23,18 +23,18 @@ def named_files(study: Study) -> list[tuple[str, Path]]:
     """Role and path of each, but for `simulator.track`, which may be a table."""
     trains = [(TRAIN_ROLE, keys.file) for keys in (study.train, *study.train.override) if keys.file]
     tracks = [(TRACK_ROLE, entry.file) for entry in study.simulator.tracks]
-    return list(dict.fromkeys((role, study.simulator.located(path)) for role, path in tracks + trains))
+    return list(dict.fromkeys(tracks + trains))
 
 
 def read_lines(study: Study, contents: Contents, findings: Findings) -> tuple[NamedLine, ...]:
     simulator = study.simulator
     entries = [(entry, study.place("simulator", "tracks", number)) for number, entry in enumerate(simulator.tracks)]
-    if simulator.track and (TRACK_ROLE, simulator.located(simulator.track)) in contents:
+    if simulator.track and (TRACK_ROLE, simulator.track) in contents:
         entries.append((TrackFile(file=simulator.track), study.place("simulator", "track")))
     lines = []
     for entry, place in entries:
         try:
-            name, content = _content(contents, TRACK_ROLE, simulator.located(entry.file), findings)
+            name, content = _content(contents, TRACK_ROLE, entry.file, findings)
             lines.append(NamedLine(read_track(content, name, findings), entry, place))
         except InputError as error:
             findings.items += error.findings
@@ -51,7 +51,7 @@ def with_train_files(study: Study, contents: Contents, findings: Findings) -> St
         if not keys.file:
             return {}
         try:
-            name, content = _content(contents, TRAIN_ROLE, study.simulator.located(keys.file), findings)
+            name, content = _content(contents, TRAIN_ROLE, keys.file, findings)
             on_top = {key: getattr(keys, key) for key in keys.model_fields_set & set(Train.model_fields)}
             return read_train(content, name, on_top, findings).model_dump()
         except InputError as error:

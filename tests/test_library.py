@@ -5,6 +5,7 @@ import pytest
 
 import railregen
 import tasks
+from tasks.records import with_study_and_export
 from tests.made import trip, two_way_line, write_study
 
 
@@ -72,3 +73,9 @@ def test_changes_are_no_formulas_in_a_spreadsheet(tmp_path):
         rows = list(csv.DictReader(file))
     assert (rows[0]["trip_id"], rows[0]["stop_id"], rows[0]["original_departure"]) == ("'=1+1", "'@A", "25:00:00")
     assert [int(row["arrival_shift_s"]) for row in rows] == result.changes()["arrival_shift_s"].to_list()
+
+
+def test_the_stored_study_file_gives_away_no_secret(study):
+    study.write_text(study.read_text() + '# was = "https://me:secret@example.org/feed.zip?key=secret"\n')
+    (kept,) = (file for file in with_study_and_export(tasks.load(study).inputs, None).files if file.role == "study")
+    assert kept.content.decode().endswith('# was = "https://example.org/…"\n')

@@ -5,8 +5,10 @@ from pathlib import Path
 
 import railregen
 from flows.commands.printing import LABELS, doubts, number, print_doubts, print_table
-from schemas.findings import Finding, InputError, RulesError, describe
+from railregen.methods import check_solver
+from schemas.findings import Finding, Findings, InputError, RulesError, describe
 from tasks.library import load
+from tasks.stress_inputs import read_disturbances
 
 
 def check(study: Path, timetable: Path | None) -> int:
@@ -16,6 +18,8 @@ def check(study: Path, timetable: Path | None) -> int:
         problem = loaded.problem
         print_doubts(*doubts(problem.findings))
         if timetable is None:
+            check_solver(problem.study)
+            read_disturbances(problem, Findings())
             _ = problem.start
         elif broken := loaded.judged(timetable)[1]:
             raise RulesError(broken)

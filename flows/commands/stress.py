@@ -31,6 +31,8 @@ def stress(
     out: str | None,
     warehouse: str | None,
     force: bool,
+    workers: int | None,
+    dask: str | None,
     **options: Any,
 ) -> None:
     # A mistyped key or flag is refused before the server is started for it.
@@ -46,7 +48,9 @@ def stress(
 
             wait_for_server()
         given = str(timetable) if timetable else None
-        summary = stress_study(str(study), days, given, out=out, warehouse=warehouse, force=force, **options)
+        summary = stress_study(
+            str(study), days, given, out=out, warehouse=warehouse, force=force, workers=workers, dask=dask, **options
+        )
     print_doubts(summary["assumptions"], summary["warnings"])
     if as_json:
         print(json.dumps(summary, indent=2))

@@ -44,17 +44,17 @@ class Goal:
         self._peak_kw = max(judge.original.peak_1s_kw, 1) * self._scale
         self._run_kws = search.supply_kw.sum() / problem.runs.height
         self._tariff, self._demand_weight = self._prices()
+        # The most that one train, moved by one step of the grid, carries across a quarter hour's end.
+        self._lump_kw = search.shapes.most_kw * search.trips.step_s / QUARTER_S
 
     @property
     def is_lumpy(self) -> bool:
-        """Whether one train, moved by one step of the grid, can carry more across a quarter hour's end than is soft."""
-        search = self._search
-        carried_kw = search.shapes.most_kw * search.trips.step_s / QUARTER_S
-        return bool(self._demand_weight and carried_kw > Sweep().softness * search.quarters_kw.max())
+        """Whether one step of one train matters more to the highest quarter hour than the penalty is soft."""
+        return bool(self._demand_weight and self._lump_kw > Sweep().softness * self._search.quarters_kw.max())
 
     def heat_kws(self, sweep: Sweep) -> float:
-        """For pushes, whose heat is a share of what the highest quarter hour costs."""
-        return float(sweep.heat * self._demand_weight * self._search.quarters_kw.max())
+        """For pushes, whose heat is a share of what one such step can cost."""
+        return sweep.heat * self._demand_weight * self._lump_kw
 
     def aim(self, sweep: Sweep) -> None:
         options, search = self._options, self._search

@@ -12,8 +12,8 @@ from railregen.tariff import bill
 
 # Until the 1 s peak is cut as far as asked, 10% of it is worth 0.5% of the objective.
 PEAK_WORTH = 0.05
-# Between timetables of nearly equal demand, energy decides.
-ENERGY_BESIDE_DEMAND = 0.02
+# Between timetables of nearly equal demand, energy decides: a kWh counts as this many kW.
+ENERGY_BESIDE_DEMAND = 0.001
 ROUNDING = 1e-12
 
 
@@ -68,7 +68,7 @@ class Judge:
             if options.objective == "cost":
                 values.append(needed * bill(problem.study.tariff, day, problem.period_s).cost)
             elif options.objective == "demand":
-                values.append(needed * (day.peak_kw(QUARTER_S) + ENERGY_BESIDE_DEMAND * day.total_kw.mean()))
+                values.append(needed * (day.peak_kw(QUARTER_S) + ENERGY_BESIDE_DEMAND * day.net_kwh))
             else:
                 values.append(needed * day.net_kwh)
         return Verdict(figures, float(np.mean(values)))

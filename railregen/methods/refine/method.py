@@ -16,6 +16,7 @@ from railregen.problem import Problem
 
 SINGLE_PRECISION = 1e-6
 SWEEPS_PER_LAYING = 25
+LEAST_PUSHES = 5_000
 # Annealing is done by this share of its time, whatever the machine, which leaves some to settle and to export.
 ANNEALING_ENDS = 0.88
 
@@ -71,7 +72,9 @@ class Refinement:
                 self.search.lay(laid_s := sweep.blur_s)
             self.goal.aim(sweep)
             if sweep.pushes:
-                self.search.push(self.chance, sweep.pushes * self.problem.runs.height, self.goal.heat_kws(sweep))
+                count = max(sweep.pushes * self.problem.runs.height, LEAST_PUSHES)
+                self.search.push(self.chance, count, self.goal.heat_kws(sweep))
+                self.judge.consider(self.search.times)
                 laid_s = None
             else:
                 self.search.sweep(self.chance, self.threads, self._in_time)

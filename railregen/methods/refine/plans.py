@@ -9,7 +9,7 @@ WIDEST_BLUR_S, SHAKEN_BLUR_S = 14.0, 3.0
 SOFTEST, HARDEST = 0.04, Sweep().softness
 SHAKING, HOTTEST = 0.04, 0.05
 SHAVING = [Sweep(peak_factor=factor) for factor in (3, 10, 30, 100, 30, 10, 3, 1.5)]
-PUSHES_PER_RUN, PUSHING_HEAT, PUSHING_SOFTNESS = 100, (0.005, 0.00005), (0.05, 0.002)
+PUSHES_PER_RUN, PUSHING_HEAT, PUSHING_SOFTNESS = 100, (0.12, 0.0012), (0.05, 0.002)
 COOLED = [Sweep()] * 3
 
 # Sweeps are counted out in advance, so that a seed gives one timetable on any machine that is fast enough. This is
@@ -50,8 +50,7 @@ def annealing_sweeps(search: Search, by_pushes: bool) -> int:
     runs = max(int(np.diff(search.trips.first_run)[search.movable].sum()), 1)
     work = runs * len(search.load.curve)
     if by_pushes:
-        return int(
-            np.clip(PUSHES_PER_S * limit_s / (PUSHES_PER_RUN * work), options.sweeps, MOST_SWEEPS_PER_RUN * runs)
-        )
+        count = PUSHES_PER_S * limit_s / (PUSHES_PER_RUN * work)
+        return max(int(min(count, MOST_SWEEPS_PER_RUN * runs)), options.sweeps)
     count = RUN_VISITS_PER_S * limit_s / (work * (1 + options.robust) + SWEEP_OVERHEAD) - options.sweeps
     return int(min(count, MOST_SWEEPS_PER_RUN * runs)) if count > 2 * options.sweeps else 0

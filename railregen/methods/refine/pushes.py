@@ -11,7 +11,7 @@ import numpy as np
 from railregen.arrays import Floats, Ints, Singles
 from railregen.jit import lean_kernel, lean_vector_kernel
 from railregen.methods.refine.kernels import FROM, LEAD, LONGEST, PLACE, SHORTEST, TO, ZERO, Aim, Load
-from railregen.methods.refine.layout import QUARTER_S, Trips
+from railregen.methods.refine.layout import QUARTER_S, REACH, Trips
 from railregen.problem import Problem
 
 MOST_EVENTS = 256
@@ -170,7 +170,8 @@ def anneal(
     penalty = soft_peak(aim, trial.quarters_kws)
     for draw in draws:
         length = min(1 + int(-4 * np.log(1 - draw[1])) * (draw[1] > 0.5), MOST_EVENTS)
-        by_s = (1 + int(3 * draw[2] ** 3)) * trips.step_s * (1 if draw[3] < 0.5 else -1)
+        # Mostly one step, and now and then a leap.
+        by_s = int(REACH ** (draw[2] ** 3)) * trips.step_s * (1 if draw[3] < 0.5 else -1)
         events, holds = push(trips, ties, times, trial, ties.movable[int(draw[0] * len(ties.movable))], length, by_s)
         runs = touched_runs(trips, ties, times, trial, events) if holds else -1
         is_taken = False
