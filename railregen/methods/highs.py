@@ -33,6 +33,12 @@ def solve_with_highs(matrix: Matrix, start: Floats | None, limits: Limits, stop:
         highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
     if unfinished := _run(highs, limits.deadline, stop):
         return unfinished
+    if highs.getModelStatus().name == "kSolveError" and not is_mip:
+        # The simplex can lose its numbers on a model that interior point solves.
+        highs = loaded(matrix, limits)
+        highs.setOptionValue("solver", "ipm")
+        if unfinished := _run(highs, limits.deadline, stop):
+            return unfinished
     status, info = highs.getModelStatus(), highs.getInfo()
     if status.name not in ENDINGS:
         raise RailregenError(f"HiGHS ended with the status '{highs.modelStatusToString(status)}'.")

@@ -12,6 +12,7 @@ from railregen.methods.shifts import shift_ranges
 from railregen.rules.bounds import Bounds
 
 ACC_START, ACC_END, BRK_START, BRK_END = range(4)
+NOISE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +23,11 @@ class Edge:
     weights: csr_array
 
     def __sub__(self, other: "Edge") -> "Edge":
-        return Edge(self.now_s - other.now_s, self.weights - other.weights)
+        weights = self.weights - other.weights
+        # Solvers take what rounding leaves of a zero for a sign of bad scaling.
+        weights.data[np.abs(weights.data) < NOISE] = 0
+        weights.eliminate_zeros()
+        return Edge(self.now_s - other.now_s, weights)
 
     def range_s(self, least: Ints, most: Ints) -> tuple[Floats, Floats]:
         """Over all shifts within these ranges."""
