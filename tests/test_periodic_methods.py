@@ -16,6 +16,7 @@ from tasks.library import load
 from tasks.outputs import verified_export
 from tests import made
 from tests.made_periodic import Instance, broken_in, network, rows_of
+from warehouse.queries import query
 
 PERIOD, SHIFT, GRID = 300, 20, 10
 
@@ -175,15 +176,13 @@ def test_the_commands(tmp_path, railregen, capsys):
     counts = ", ".join(
         f"(SELECT count(*) FROM {t})" for t in ("kpi.front", "kpi.peak_iterations", "raw.periodic_events")
     )
-    assert railregen("sql", f"SELECT {counts}", "--format", "csv").stdout.splitlines()[1] == "9,6,24"
+    assert query(tmp_path / "railregen.duckdb", f"SELECT {counts}").rows == [(9, 6, 24)]
 
 
-def test_the_swiss_instance_keeps_every_activity(tmp_path):
-    folder = made.shared("data", "timpasslib-swiss")
-    (tmp_path / "study.toml").write_text(
-        f'[timetable]\nperiodic = "{folder}"\ntime_unit_s = 60\n[rules]\nshift_s = 180'
-    )
-    loaded, result = optimized(tmp_path / "study.toml", "peak-search", peak_iterations=5)
+def test_a_published_instance_keeps_every_activity(tmp_path):
+    folder = made.shared("data", "timpasslib-metro")
+    (tmp_path / "study.toml").write_text(f'[timetable]\nperiodic = "{folder}"\ntime_unit_s = 6\n[rules]\nshift_s = 12')
+    loaded, result = optimized(tmp_path / "study.toml", "peak-search", peak_iterations=40)
     assert broken_in(folder, exported(loaded, result, tmp_path)) == []
     assert result.after.peak_1s_kw < result.before.peak_1s_kw
     assert result.after.overlap_s >= result.before.overlap_s

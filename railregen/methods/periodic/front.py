@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from railregen.arrays import Ints
-from railregen.evaluator import evaluate
+from railregen.evaluator import Kpis, evaluate
 from railregen.methods import check_solver
 from railregen.methods.periodic.robustness import KINDS, Robustness, Weights, robustness_of
 from railregen.methods.periodic.search import Search, extreme
@@ -45,7 +45,7 @@ def trace_front(problem: Problem, budget: Budget, count: int = LEVELS) -> pl.Dat
         levels += [Level(name, n, replace(robustness, floor_s=s)) for n, s in enumerate(floors_s, start=1)]
         found.append(most)
     searches = [Search(problem, levels[0].robustness, times) for times in found]
-    status = {}
+    status: dict[Level, str] = {}
     # From the top down, so that each level starts from the best of those above it.
     for done, level in enumerate(sorted(levels, key=lambda level: -level.number)):
         budget.progress(done / len(levels))
@@ -54,8 +54,12 @@ def trace_front(problem: Problem, budget: Budget, count: int = LEVELS) -> pl.Dat
         status[level] = search.run(replace(budget, deadline=deadline, progress=lambda share: None))
         searches.append(search)
     originals = [Level(name, 0, robustness_of(problem, weights)) for name, weights in WEIGHTINGS.items()]
-    rows = [_row(problem, level, problem.original, "given") for level in originals]
-    rows += [_row(problem, level, _verified(problem, _best(searches, level)), status[level]) for level in levels]
+    points = dict.fromkeys(originals, problem.original) | {
+        one: _verified(problem, _best(searches, one)) for one in levels
+    }
+    # Many levels share a timetable.
+    kpis = {key: evaluate(problem, times).kpis for key, times in {id(t): t for t in points.values()}.items()}
+    rows = [_row(level, times, kpis[id(times)], status.get(level, "given")) for level, times in points.items()]
     return pl.DataFrame(rows, infer_schema_length=None).sort("weighting", "level")
 
 
@@ -70,8 +74,7 @@ def _verified(problem: Problem, times: Ints) -> Ints:
     return times
 
 
-def _row(problem: Problem, level: Level, times: Ints, status: str) -> dict[str, object]:
-    kpis = evaluate(problem, times).kpis.as_dict()
+def _row(level: Level, times: Ints, kpis: Kpis, status: str) -> dict[str, object]:
     return {
         "weighting": level.weighting,
         **{f"{kind}_weight": weight for kind, weight in zip(KINDS, WEIGHTINGS[level.weighting], strict=True)},
@@ -79,5 +82,5 @@ def _row(problem: Problem, level: Level, times: Ints, status: str) -> dict[str, 
         "status": status,
         "min_robustness_s": level.robustness.floor_s if level.number else None,
         "robustness_s": level.robustness.of(times),
-        **{name: kpis[name] for name in FIGURES},
+        **{name: getattr(kpis, name) for name in FIGURES},
     }
