@@ -9,18 +9,51 @@ import signal
 import socket
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
+import anyio
 from prefect import get_client
-from prefect.deployments.runner import EntrypointType, RunnerDeployment
+from prefect.deployments.runner import RunnerDeployment
 from prefect.events import DeploymentEventTrigger
 from prefect.runner import Runner
+from prefect.types.entrypoint import EntrypointType
 
 from flows.optimize import optimize_study
 from flows.refresh import CHANNEL, EVENT, refresh_studies
 from flows.reporting import SERVED
 
 POLL_S = 2
+STOP_LIMIT_S = 40
+
+
+class PromptRunner(Runner):
+    """Stops within `STOP_LIMIT_S`. Prefect's own shutdown retries for many minutes if the server is gone."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name, query_seconds=POLL_S, prefetch_seconds=0, limit=1)
+        self._patience = anyio.CancelScope()
+
+    async def serve(self) -> None:
+        with self._patience:
+            await self.start()
+
+    def handle_sigterm(self, *_: object, **__: object) -> None:
+        """A second signal ends the wait."""
+        loop = asyncio.get_running_loop()
+        if self.stopping or not self.started:
+            loop.call_soon_threadsafe(self._give_up)
+        else:
+            loop.call_soon_threadsafe(loop.call_later, STOP_LIMIT_S, self._give_up)
+            super().handle_sigterm()
+
+    def _give_up(self) -> None:
+        self.pause_on_shutdown = False
+        for handle in map(self._process_manager.get, self._process_manager.flow_run_ids()):
+            if handle:
+                with suppress(ProcessLookupError):
+                    handle.hard_kill()
+        self._patience.cancel()
 
 
 def deployment_name(folder: Path, warehouse: Path) -> str:
@@ -52,16 +85,21 @@ def serve_deployments(
     os.environ[SERVED] = "1"
 
     async def serve() -> None:
-        runner = Runner(name, query_seconds=POLL_S, prefetch_seconds=0, limit=1)
+        runner = PromptRunner(name)
         await runner.aadd_deployment(optimize)
         refresh_id = await runner.aadd_deployment(refresh)
         async with get_client() as client:
             await client.create_flow_run_from_deployment(refresh_id)
         _take_interrupts(runner.handle_sigterm)
         on_ready(name)
-        await runner.start()
+        await runner.serve()
 
-    asyncio.run(serve())
+    try:
+        asyncio.run(serve())
+    finally:
+        # The runner's handler needs the event loop, and all that is left to do is to stop the server.
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, signal.SIG_IGN)
 
 
 def _take_interrupts(handler: Callable[[], None]) -> None:

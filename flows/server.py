@@ -7,10 +7,12 @@ then starts in its own process while this one is busy importing.
 import os
 import re
 import secrets
+import signal
 import socket
 import subprocess
 import sys
 import tempfile
+import threading
 import tomllib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -83,22 +85,37 @@ def _lasting_password(file: Path) -> str:
 @contextmanager
 def _own_server(home: Path, port: int, password: str, is_lasting: bool) -> Iterator[Callable[[], None]]:
     process, url = _start(home, port, password, is_lasting)
+    is_ending, is_lost = threading.Event(), threading.Event()
+
+    def log() -> str:
+        return (home / "log").read_text(errors="replace")[-2000:]
+
+    def stop_with_server() -> None:
+        """Otherwise this process would look alive to a service manager, and do nothing."""
+        process.wait()
+        if not is_ending.is_set():
+            is_lost.set()
+            os.kill(os.getpid(), signal.SIGTERM)
 
     def wait() -> None:
         try:
             _wait_for(url, "", START_LIMIT_S)
         except RailregenError as error:
-            log = (home / "log").read_text(errors="replace")[-2000:]
-            raise RailregenError(f"Prefect's server did not start. {log}") from error
+            raise RailregenError(f"Prefect's server did not start. {log()}") from error
+        if is_lasting:
+            threading.Thread(target=stop_with_server, daemon=True).start()
 
     try:
         yield wait
     finally:
+        is_ending.set()
         try:
             _flush_client()
         finally:
             process.kill()
             process.communicate()
+        if is_lost.is_set():
+            raise RailregenError(f"Prefect's server has ended, with status {process.returncode}. {log()}".strip())
 
 
 def configured_url() -> str | None:
