@@ -257,7 +257,7 @@ class Optimize(Settings):
     solver: Annotated[str, Field(min_length=1)] = "highs"
     write_models: Literal["lp", "mps"] | None = None
     lp_window_s: Seconds | None = None
-    lp_radius_s: Seconds = 40
+    lp_radius_s: Seconds = 25
     lp_partners: Literal["nearest", "all"] = "nearest"
     overlap_partners: Literal["section", "opposite"] = "section"
     overlap_window_pairs: Annotated[int, Strict(), Field(ge=0, le=10**9)] = 40
