@@ -17,7 +17,7 @@ from railregen.job import Result, Stage
 from schemas.findings import Finding, RailregenError
 from tasks import records
 from tasks.report import write_report
-from tasks.run import Run, all_findings, summarise
+from tasks.run import Run, all_findings, input_hash, summarise
 from tests.made import trip, two_way_line, write_study
 from tests.test_details import REFINE, clock_face
 from tests.test_warehouse import process
@@ -186,12 +186,15 @@ def test_only_results_of_the_same_inputs_are_set_beside_a_run(job, path, tmp_pat
 
 
 @pytest.mark.xdist_group("prefect")
-def test_every_run_writes_it_and_so_does_a_reused_one(railregen, tmp_path):
-    study = write_study(tmp_path / "in", two_way_line()[0], REFINE)
-    assert "first/report.html" in railregen("run", study, "--out", "first").stdout
-    assert "Nothing has changed" in railregen("run", study, "--out", "again").stdout
-    assert plots_of(tmp_path / "first" / "report.html") == EVERY_RUN
-    assert (tmp_path / "first" / "report.html").read_bytes() == (tmp_path / "again" / "report.html").read_bytes()
+def test_a_reused_run_writes_it_too(job, railregen, tmp_path):
+    (loaded, result), path = job, tmp_path / "w.duckdb"
+    run = Run(loaded.problem.study, input_hash=input_hash(loaded.inputs))
+    publish(path, loaded, run, lambda _: records.finished(run, result, [], summarise(run, result, [])))
+    study = loaded.problem.study.timetable.gtfs.with_name("study.toml")
+    said = railregen("run", study, "--warehouse", path, "--out", "again").stdout
+    assert "Nothing has changed" in said
+    assert "again/report.html" in said
+    assert (tmp_path / "again" / "report.html").read_bytes() == report(path).read_bytes()
 
 
 def test_a_cycle_has_a_page_of_its_own(job, path):

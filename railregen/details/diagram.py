@@ -127,4 +127,4 @@ def _repetitions_s(start_s: Ints, run_time_s: Ints, hour: range, period_s: int) 
     if not period_s:
         return np.zeros(1, np.int64)
     first, last = (hour.start - (start_s + run_time_s).max()) // period_s, (hour.stop - start_s.min()) // period_s
-    return np.arange(int(first), int(last) + 1) * period_s
+    return np.asarray(np.arange(first, last + 1) * period_s)
