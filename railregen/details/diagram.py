@@ -120,7 +120,8 @@ def _covered_pct(shares: Floats, first: Ints, run_time_s: Ints, at_s: Ints) -> I
     """Shares are of mid-seconds, so one between two seconds is the mean of both."""
     sample = first[:, None] + at_s
     share = (shares.take(sample - 1, mode="clip") + shares.take(sample, mode="clip")) / 2
-    return np.rint(100 * np.select([at_s <= 0, at_s >= run_time_s[:, None]], [0, 1], share)).astype(np.int64)
+    share = np.select([at_s <= 0, at_s >= run_time_s[:, None]], [0, 1], share)
+    return np.asarray(np.rint(100 * share), np.int64)
 
 
 def _repetitions_s(start_s: Ints, run_time_s: Ints, hour: range, period_s: int) -> Ints:
