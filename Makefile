@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: demo install test lint docs constraints
+.PHONY: demo install test lint bench docs constraints
 
 demo: $(READY)
 	$(BIN)/railregen demo
@@ -18,6 +18,9 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+bench: $(READY)
+	$(BIN)/python bench/speed.py
 
 docs: $(READY)
 	$(BIN)/python -m schemas.dictionary > docs/data-dictionary.md

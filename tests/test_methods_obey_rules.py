@@ -15,7 +15,7 @@ from tasks.study_file import read_study
 from tests import made
 
 # The methods that retime a whole day.
-METHODS = ["lp", "refine", "overlap", "current"]
+METHODS = ["lp", "refine", "overlap", "current", "peak-search"]
 SIX = 6 * 3600
 
 EVERY_RULE = """

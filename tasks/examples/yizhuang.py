@@ -1,7 +1,7 @@
 """The default example: a weekday of our own making, on the published station spacing of Beijing's Yizhuang line."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from pathlib import Path
 
@@ -60,19 +60,19 @@ methods = ["lp", "refine"]
 """
 
 
-def write_yizhuang(folder: Path) -> Path:
+def write_yizhuang(folder: Path, headways_s: Mapping[float, int] = HEADWAYS_S) -> Path:
     """Returns the study file."""
     sections = [{"stop_id": LINE.station(n), "section_id": f"E{n // 2 + 1}"} for n in range(len(STATIONS_M))]
-    return write_example(folder, STUDY, {"sections.csv": sections} | LINE.feed(*_service()))
+    return write_example(folder, STUDY, {"sections.csv": sections} | LINE.feed(*_service(headways_s)))
 
 
-def _service() -> tuple[list[Row], list[Row]]:
+def _service(headways_s: Mapping[float, int]) -> tuple[list[Row], list[Row]]:
     """Each train runs out and back. A departure takes the train that has waited longest, or else a fresh one."""
     trips: list[Row] = []
     stop_times: list[Row] = []
     waiting: deque[tuple[int, int]] = deque()
     fleet = 0
-    for number, leaves_s in enumerate(_departures_s(), start=1):
+    for number, leaves_s in enumerate(_departures_s(headways_s), start=1):
         is_fresh = not waiting or waiting[0][0] > leaves_s
         fleet += is_fresh
         train, ready_s = fleet if is_fresh else waiting.popleft()[1], leaves_s
@@ -84,12 +84,12 @@ def _service() -> tuple[list[Row], list[Row]]:
     return trips, stop_times
 
 
-def _departures_s() -> Iterator[int]:
-    leaves_s = int(min(HEADWAYS_S) * 3600)
-    for hour, until in pairwise(HEADWAYS_S):
+def _departures_s(headways_s: Mapping[float, int]) -> Iterator[int]:
+    leaves_s = int(min(headways_s) * 3600)
+    for hour, until in pairwise(headways_s):
         while leaves_s < until * 3600:
             yield leaves_s
-            leaves_s += HEADWAYS_S[hour]
+            leaves_s += headways_s[hour]
 
 
 def _add_calls(stop_times: list[Row], trip_id: str, way: str, at_s: int) -> int:
