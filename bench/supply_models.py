@@ -30,8 +30,6 @@ def compare(study):
 
 
 if __name__ == "__main__":
-    print(
-        "| study | reused: sections | flow | made for sections: by sections | by flow | made for the flow: by flow | by sections |"
-    )
+    print("| study | reused: sections | flow | for sections: by sections | by flow | for flow: by flow | by sections |")
     for study_file in sys.argv[1:]:
         compare(study_file)

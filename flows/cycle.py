@@ -1,12 +1,10 @@
 """The job for a line that has no timetable yet."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from prefect import flow
 
-from schemas.findings import RailregenError
 from tasks import cycle_steps as steps
 from tasks.cycle_export import check_replaceable
 from tasks.cycle_file import read_line
@@ -39,6 +37,5 @@ def plan_line(
         summary = steps.summarise(run, plan, files)
         steps.export(run, folder, files, summary)
     if held:
-        kept = f"The results are in {folder}, and will enter the warehouse with the next run or query."
-        raise RailregenError([replace(finding, remedy=f"{finding.remedy} {kept}") for finding in held.findings])
+        raise held
     return summary

@@ -30,5 +30,6 @@ def front_of_study(
         problem = steps.validate(run, inputs)
         summary = front_steps.publish(run, inputs, problem, front_steps.trace(run, problem, levels), store)
     # Outside the record: if the warehouse is held, the run has still finished, and enters it later.
-    pending.land(store, steps.HOLDER_WAIT_S)
+    if held := pending.land_or_keep(store):
+        raise held
     return summary

@@ -1,6 +1,5 @@
 """The main job."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +7,6 @@ from prefect import flow
 
 from flows.reporting import report, say_failure
 from railregen.job import chain
-from schemas.findings import RailregenError
 from tasks import steps
 from tasks.models import model_writer
 from tasks.outputs import check_out, default_out
@@ -65,6 +63,5 @@ def optimize_study(
         steps.report(run, folder, rows, store)
     report(summary)
     if held:
-        kept = f"The results are in {folder}, and will enter the warehouse with the next run or query."
-        raise RailregenError([replace(finding, remedy=f"{finding.remedy} {kept}") for finding in held.findings])
+        raise held
     return summary

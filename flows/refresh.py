@@ -10,10 +10,11 @@ from prefect.events import emit_event
 from flows.reporting import say, say_failure
 from schemas.findings import Finding, RailregenError
 from tasks.refresh import Refreshed, namesakes, refresh_study
-from tasks.steps import HOLDER_WAIT_S, as_task
+from tasks.steps import as_task
 from tasks.study_folder import study_files
 from warehouse import queries
 from warehouse.file import reading
+from warehouse.pending import HOLDER_WAIT_S
 from warehouse.place import warehouse_path
 
 EVENT = "railregen.study.changed"

@@ -1,6 +1,5 @@
 """The job that tries the original and the optimised timetable on days of late trains."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -56,8 +55,7 @@ def stress_study(
         rows = stress_steps.joined(run, problem, parts)
         summary, held = stress_steps.publish(run, inputs, times, rows, store)
     if held:
-        kept = "The results are kept, and will enter the warehouse with the next run or query."
-        raise RailregenError([replace(finding, remedy=f"{finding.remedy} {kept}") for finding in held.findings])
+        raise held
     return summary
 
 

@@ -99,7 +99,8 @@ def _publish(run: Run, read: Sequence[Inputs], tried: Sequence[Tried], store: Pa
     stored = queries.stored_hashes(store, [file.content_hash for file in files])
     delivery = records.finished_with(run, findings, summary, trials=table)
     pending.deliver(store, run.run_id, delivery | records.input_files(run, replace(read[0], files=files), stored))
-    steps.as_task("publish", pending.land, store, steps.HOLDER_WAIT_S)
+    if held := steps.as_task("publish", pending.land_or_keep, store):
+        raise held
     return summary
 
 

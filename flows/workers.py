@@ -1,6 +1,5 @@
 """Spreads independent pieces of work, as Prefect tasks, over local processes or an existing Dask cluster."""
 
-import os
 import pickle
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -13,6 +12,7 @@ from prefect import task
 from prefect.cache_policies import NO_CACHE
 from prefect.task_runners import ProcessPoolTaskRunner, TaskRunner
 
+from railregen.cores import cores
 from schemas.findings import InputError, RailregenError
 from tasks import progress
 
@@ -30,8 +30,7 @@ class Workers:
     dask: str | None = None
 
     def local(self, pieces: int) -> int:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        return min(self.count or cores, pieces)
+        return min(self.count or cores(), pieces)
 
 
 @task(cache_policy=NO_CACHE, persist_result=False)
@@ -86,7 +85,7 @@ def _runner(workers: Workers, pieces: int) -> Iterator[TaskRunner[Any] | None]:
 def _dask_runner(address: str) -> Iterator[TaskRunner[Any]]:
     if not find_spec("prefect_dask"):
         raise InputError("--dask needs prefect-dask. Install railregen with its dask extra: railregen[dask].")
-    from prefect_dask import DaskTaskRunner
+    from prefect_dask.task_runners import DaskTaskRunner
 
     options = {"timeout": CONNECT_LIMIT_S}
     with ExitStack() as stack:

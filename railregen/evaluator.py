@@ -11,14 +11,14 @@ import polars as pl
 from railregen.arrays import Floats, Ints
 from railregen.dc import Flow, power_flow
 from railregen.problem import Problem
-from railregen.section_supply import PEAK_WINDOWS_S, QUARTER_S, Supply, placed, section_supply
+from railregen.section_supply import Supply, placed, section_supply
 from railregen.tariff import tariff_kpis
 from schemas import results
+from schemas.clock import PEAK_WINDOWS_S, QUARTER_S
 from schemas.findings import Finding
 
 __all__ = [
     "JITTER_DAYS",
-    "QUARTER_S",
     "Evaluation",
     "Kpis",
     "evaluate",

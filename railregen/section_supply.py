@@ -10,9 +10,7 @@ from railregen.periodic.wrap import first_second, window_means
 from railregen.problem import Problem
 from railregen.profiles.library import Library
 from railregen.runs import moving_s, starts_s
-
-QUARTER_S = 900
-PEAK_WINDOWS_S = (1, 60, 300, QUARTER_S)
+from schemas.clock import PEAK_WINDOWS_S, QUARTER_S
 
 
 @dataclass(frozen=True, eq=False)

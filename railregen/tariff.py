@@ -6,8 +6,8 @@ import numpy as np
 
 from railregen.arrays import Floats, Ints
 from railregen.dc import Flow
-from railregen.section_supply import QUARTER_S, Supply
-from schemas.clock import DAY_S
+from railregen.section_supply import Supply
+from schemas.clock import DAY_S, QUARTER_S
 from schemas.tariff import Tariff
 
 

@@ -1,6 +1,8 @@
 """Times of a service day: seconds after its midnight, which may pass 24:00:00."""
 
-DAY_S = 86_400
+DAY_S, HOUR_S, QUARTER_S = 86_400, 3600, 900
+# The windows over which peaks are taken.
+PEAK_WINDOWS_S = (1, 60, 300, QUARTER_S)
 
 
 def clock(seconds: int) -> str:

@@ -102,7 +102,7 @@ def _feed(loop: Loop, option: Option) -> dict[str, bytes]:
     line = loop.line
     trips, stop_times = _service(loop, option)
     dates = {"start_date": line.service.date, "end_date": line.service.date + dt.timedelta(days=364)}
-    tables = {
+    tables: dict[str, Any] = {
         "agency": [{"agency_name": line.name, "agency_url": "https://example.org", "agency_timezone": "Etc/UTC"}],
         "routes": [{"route_id": "L", "route_long_name": line.name, "route_type": 1}],
         "calendar": [{"service_id": "daily", **dict.fromkeys(WEEKDAYS, 1), **dates}],

@@ -14,7 +14,7 @@ from schemas.cycle import Line
 from schemas.findings import Finding, describe
 from tasks import cycle_export, progress, records
 from tasks.run import BaseRun, hash_with_product
-from tasks.steps import HOLDER_WAIT_S, as_task, step
+from tasks.steps import as_task, step
 from warehouse import pending
 from warehouse.file import Held
 
@@ -60,11 +60,7 @@ def publish(run: CycleRun, plan: Plan, files: Mapping[str, bytes], warehouse: Pa
     fleets = pl.DataFrame(plan.rows(), infer_schema_length=None).with_columns(study=pl.lit(run.line.name))
     rows = records.finished_with(run, _findings(plan), summarise(run, plan, files), fleets=fleets)
     pending.deliver(warehouse, run.run_id, rows)
-    try:
-        pending.land(warehouse, HOLDER_WAIT_S)
-    except Held as held:
-        return held
-    return None
+    return pending.land_or_keep(warehouse)
 
 
 @step

@@ -29,9 +29,6 @@ P = ParamSpec("P")
 R = TypeVar("R")
 AnyRun = TypeVar("AnyRun", bound=BaseRun)
 
-# How long a run waits for somebody to close a read-write connection to the warehouse.
-HOLDER_WAIT_S = 30
-
 
 def as_task(name: str, work: Callable[..., R], *arguments: object) -> R:
     """Prefect neither hashes nor searches the arguments and the result, which can hold millions of values."""
@@ -94,7 +91,9 @@ def evaluate(run: Run, problem: Problem) -> Stage:
     return job.original_stage(problem)
 
 
-def solver(run: Run, on_model: Callable[[Any], None] = lambda model: None) -> Callable[[Problem, str, Ints, float], Stage]:
+def solver(
+    run: Run, on_model: Callable[[Any], None] = lambda model: None
+) -> Callable[[Problem, str, Ints, float], Stage]:
     """The step that runs one method, and has its result verified and evaluated."""
 
     def solve(problem: Problem, method: str, start: Ints, limit_s: float) -> Stage:
@@ -126,11 +125,7 @@ def publish(
         rows = records.finished(run, result, findings, summarise(run, result, findings))
         rows |= records.input_files(run, kept, stored)
         pending.deliver(warehouse, run.run_id, rows)
-        try:
-            pending.land(warehouse, HOLDER_WAIT_S)
-        except Held as held:
-            return rows, held
-        return rows, None
+        return rows, pending.land_or_keep(warehouse)
 
     with progress.step("publish", run.seconds):
         rows, held = as_task("publish", land)

@@ -19,7 +19,7 @@ from tasks import records
 from tasks.inputs import Inputs
 from tasks.library import Loaded
 from tasks.run import Run, hash_with_product
-from tasks.steps import HOLDER_WAIT_S, step
+from tasks.steps import step
 from tasks.stress_inputs import read_disturbances
 from warehouse import pending, queries
 from warehouse.file import Held
@@ -116,11 +116,7 @@ def publish(
     rows = records.finished_with(run, run.findings.items, summary, stress=figures, stress_days=days)
     rows |= records.input_files(run, inputs, queries.stored_hashes(warehouse, hashes))
     pending.deliver(warehouse, run.run_id, rows)
-    try:
-        pending.land(warehouse, HOLDER_WAIT_S)
-    except Held as held:
-        return summary, held
-    return summary, None
+    return summary, pending.land_or_keep(warehouse)
 
 
 def _summary(run: StressRun, figures: pl.DataFrame) -> dict[str, Any]:

@@ -39,7 +39,9 @@ def _write_workbook(path: Path, tables: Mapping[str, Rows]) -> None:
     import xlsxwriter
 
     with xlsxwriter.Workbook(path, {"constant_memory": True, "use_zip64": True}) as book:
-        formats = {kind: book.add_format({"num_format": shown}) for kind, shown in DATE_FORMATS.items()}
+        formats: dict[type, Any] = {
+            kind: book.add_format({"num_format": shown}) for kind, shown in DATE_FORMATS.items()
+        }
         for table, rows in tables.items():
             remaining = iter(rows)
             first = next(remaining, None)
@@ -55,11 +57,13 @@ def _fill(sheet: Any, columns: list[str], rows: Iterable[tuple[Any, ...]], forma
     """Each cell is written by its type, so text is never taken for a formula, a number or a link."""
     sheet.freeze_panes(1, 0)
     sheet.set_column(0, len(columns) - 1, 20)
-    for number, row in enumerate(itertools.chain([columns], rows)):
+    for number, row in enumerate(itertools.chain([tuple(columns)], rows)):
         for column, value in enumerate(row):
             if isinstance(value, bool):
                 sheet.write_boolean(number, column, value)
-            elif isinstance(value, int | float | Decimal) and math.isfinite(value) and abs(value) < LARGEST_EXACT:
+            elif (
+                isinstance(value, int | float | Decimal) and math.isfinite(value) and abs(float(value)) < LARGEST_EXACT
+            ):
                 sheet.write_number(number, column, value)
             elif type(value) in formats and not getattr(value, "tzinfo", None):
                 sheet.write_datetime(number, column, value, formats[type(value)])

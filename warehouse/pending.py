@@ -8,13 +8,14 @@ the lock free and lands the failure.
 import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import duckdb
 
 from schemas.findings import Finding, RailregenError
-from warehouse.file import Connection, rewriting, sync, work_folder, writing_turn
+from warehouse.file import Connection, Held, rewriting, sync, work_folder, writing_turn
 
 if TYPE_CHECKING:
     import polars as pl
@@ -24,6 +25,8 @@ Delivery = Mapping[str, "pl.DataFrame"]
 IF_KILLED, ENDED = "if_killed", "ended"
 # Other writers of ours are quick and always finish, so they are worth a long wait.
 TURN_WAIT_S = 600
+# How long a command waits for somebody to close a read-write connection.
+HOLDER_WAIT_S = 30
 
 
 @contextmanager
@@ -65,6 +68,16 @@ def land(path: Path, wait_s: float, turn_wait_s: float = TURN_WAIT_S) -> None:
                     _insert(connection, delivery)
         for folder in over:
             shutil.rmtree(folder)
+
+
+def land_or_keep(path: Path) -> Held | None:
+    """If the warehouse stays held, returns the error, for the caller to raise once its files are written."""
+    try:
+        land(path, HOLDER_WAIT_S)
+    except Held as held:
+        kept = "The results are kept, and will enter the warehouse with the next run or query."
+        return Held([replace(finding, remedy=f"{finding.remedy} {kept}".strip()) for finding in held.findings])
+    return None
 
 
 @contextmanager

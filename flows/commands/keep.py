@@ -11,9 +11,8 @@ from tasks.past_run import files_of_run
 from tasks.tables_out import write_tables
 from warehouse import prune as pruning
 from warehouse.extract import Extract, extracting
+from warehouse.pending import HOLDER_WAIT_S
 from warehouse.place import warehouse_path
-
-HOLDER_WAIT_S = 30
 
 
 def export(run_id: str | None, query: str | None, form: str, out: Path, force: bool, warehouse: str | None) -> None:

@@ -54,7 +54,7 @@ def _moves(pieces: Pieces, random: np.random.Generator) -> Ints:
     other = np.select(choices, [near, opposite], random.integers(size, size=count)) % size
     # Every order of magnitude is as likely, from a second to a headway.
     seconds = ((pieces.headway_s + 1) ** random.random(count)).astype(np.int64) * random.choice([-1, 1], count)
-    return np.column_stack([one, other, seconds])[one != other]
+    return np.asarray(np.column_stack([one, other, seconds])[one != other], np.int64)
 
 
 @kernel

@@ -15,14 +15,11 @@ from railregen.dc.solver import new_state
 from railregen.periodic.wrap import first_second, window_means
 from railregen.profiles.library import Library
 from railregen.runs import moving_s, starts_s
-from schemas.clock import clock
+from schemas.clock import PEAK_WINDOWS_S, QUARTER_S, clock
 from schemas.findings import Finding, Findings, some
 
 if TYPE_CHECKING:
     from railregen.problem import Problem
-
-QUARTER_S = 900
-PEAK_WINDOWS_S = (1, 60, 300, QUARTER_S)
 
 
 @dataclass(frozen=True)

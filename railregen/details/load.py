@@ -8,7 +8,8 @@ import polars as pl
 from railregen.arrays import Floats, Ints
 from railregen.dc import Flow
 from railregen.problem import Problem
-from railregen.section_supply import QUARTER_S, Supply, placed
+from railregen.section_supply import Supply, placed
+from schemas.clock import QUARTER_S
 
 HOUR_S = 3600
 DURATION_POINTS = 100

@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from railregen.arrays import Floats, Ints
-
-QUARTER_S = 900
+from schemas.clock import QUARTER_S
 
 
 def nearest_s(change_s: Ints, period_s: int) -> Ints:

@@ -11,9 +11,10 @@ from railregen.evaluator import meeting_phases, phases_of, signed_overlap
 from railregen.periodic.wrap import first_second, window_means
 from railregen.problem import Problem
 from railregen.runs import moving_s
-from railregen.section_supply import PEAK_WINDOWS_S, Supply, section_supply
+from railregen.section_supply import Supply, section_supply
 from railregen.stress.horizon import Horizon
 from railregen.stress.propagation import NO_CAUSE
+from schemas.clock import PEAK_WINDOWS_S
 
 Figures = dict[str, float | None]
 

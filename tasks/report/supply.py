@@ -4,6 +4,7 @@ import math
 
 import polars as pl
 
+from schemas.clock import HOUR_S, QUARTER_S
 from tasks.report import words
 from tasks.report.plot import (
     ORANGE,
@@ -21,7 +22,6 @@ from tasks.report.plot import (
 )
 from tasks.report.published import Published
 
-QUARTER_S, HOUR_S = 900, 3600
 # More rows than this cannot be read on one page.
 MOST_ROWS = 40
 

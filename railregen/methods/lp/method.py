@@ -4,7 +4,6 @@ A large day takes two passes: a first-order one finds where the optimum lies, an
 what is still open there.
 """
 
-import os
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -12,6 +11,7 @@ import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
 from railregen.arrays import Bools, Floats, Ints
+from railregen.cores import cores
 from railregen.methods.lp.descent import Estimate, descend
 from railregen.methods.lp.groups import Groups, grouped, independent_parts, ungrouped
 from railregen.methods.lp.model import build_model
@@ -76,7 +76,7 @@ class Solving:
 
         events, rules = len(self.times), len(groups.bounds.start)
         nothing = Estimate(np.zeros(events), np.zeros(events), np.zeros(rules), 0.0)
-        with ThreadPoolExecutor(self.study.optimize.threads or os.cpu_count()) as threads:
+        with ThreadPoolExecutor(self.study.optimize.threads or cores()) as threads:
             return sum(threads.map(of_part, parts), nothing)
 
     def _solved(self, groups: Groups, times: Ints, part: Bools) -> Floats | None:

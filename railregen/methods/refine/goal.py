@@ -7,9 +7,9 @@ from scipy.special import logsumexp
 
 from railregen.arrays import Floats
 from railregen.methods.refine.judge import Judge
-from railregen.methods.refine.layout import QUARTER_S
 from railregen.methods.refine.search import Search
 from railregen.tariff import daily_demand_charge, prices
+from schemas.clock import QUARTER_S
 
 # What a kW·s costs, in kW·s, at a total that is above the cap by the whole original peak; half of the slope there.
 PEAK_WEIGHT = 10.0

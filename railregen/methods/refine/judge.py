@@ -6,9 +6,10 @@ import numpy as np
 
 from railregen.arrays import Ints
 from railregen.dc import Flow
-from railregen.evaluator import JITTER_DAYS, QUARTER_S, supply_of
+from railregen.evaluator import JITTER_DAYS, supply_of
 from railregen.problem import Problem
 from railregen.tariff import bill
+from schemas.clock import QUARTER_S
 
 # Until the 1 s peak is cut as far as asked, 10% of it is worth 0.5% of the objective.
 PEAK_WORTH = 0.05

@@ -9,7 +9,8 @@ import numpy as np
 
 from railregen.arrays import Floats, Ints, Singles
 from railregen.jit import lean_kernel, lean_vector_kernel
-from railregen.methods.refine.layout import LANES, QUARTER_S, REACH, Shapes, Trips
+from railregen.methods.refine.layout import LANES, REACH, Shapes, Trips
+from schemas.clock import QUARTER_S
 
 FROM, TO, LEAD, SHORTEST, LONGEST, PLACE = range(6)
 NEVER = np.float32(1e30)

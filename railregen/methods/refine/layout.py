@@ -10,8 +10,8 @@ from railregen.periodic.wrap import first_second
 from railregen.problem import Problem
 from railregen.rules.activities import UNBOUNDED
 from railregen.runs import starts_s
+from schemas.clock import QUARTER_S
 
-QUARTER_S = 900
 # One visit moves an event by at most this many steps of the grid, so that its choices fit 64 lanes.
 REACH = 31
 LANES = 64

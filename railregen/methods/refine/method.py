@@ -1,17 +1,17 @@
 """The order of the sweeps: blurred, sharp, then hard on what is left of the peaks; with time to spare, annealing."""
 
-import os
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 
 import numpy as np
 
 from railregen.arrays import Ints
+from railregen.cores import cores
 from railregen.methods.refine import plans
 from railregen.methods.refine.goal import AIM_BELOW, PEAK_WEIGHT, Goal, Sweep
 from railregen.methods.refine.judge import Figures, Judge
 from railregen.methods.refine.search import Search
-from railregen.methods.shape import Budget, Outcome
+from railregen.methods.shape import Budget, Outcome, Status
 from railregen.problem import Problem
 
 SINGLE_PRECISION = 1e-6
@@ -25,12 +25,8 @@ NOT_FOUND = "no timetable was found that obeys the rules and is as good as the o
 
 def solve(problem: Problem, start: Ints, budget: Budget) -> Outcome:
     """Every step obeys the rules, so the search can stop after any."""
-    with ThreadPoolExecutor(problem.study.optimize.threads or _cores()) as threads:
+    with ThreadPoolExecutor(problem.study.optimize.threads or cores()) as threads:
         return Refinement(problem, start, budget, threads).run()
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Refinement:
@@ -56,7 +52,7 @@ class Refinement:
             self._follow(map(plans.annealing, self._shares()))
             self._follow(plans.COOLED)
             self._settle()
-        status = "time_limit" if self.is_hurried else "finished"
+        status: Status = "time_limit" if self.is_hurried else "finished"
         return Outcome(self.judge.best, status, notes=(NOT_FOUND,) if self.judge.is_worse else ())
 
     def _in_time(self) -> bool:

@@ -11,8 +11,9 @@ import numpy as np
 from railregen.arrays import Floats, Ints, Singles
 from railregen.jit import lean_kernel, lean_vector_kernel
 from railregen.methods.refine.kernels import FROM, LEAD, LONGEST, PLACE, SHORTEST, TO, ZERO, Aim, Load
-from railregen.methods.refine.layout import QUARTER_S, REACH, Trips
+from railregen.methods.refine.layout import REACH, Trips
 from railregen.problem import Problem
+from schemas.clock import QUARTER_S
 
 MOST_EVENTS = 256
 DRAWS = 5

@@ -9,9 +9,10 @@ import numpy as np
 
 from railregen.arrays import Floats, Ints
 from railregen.methods.refine import kernels, pushes
-from railregen.methods.refine.layout import BLUR_WIDTHS, LANES, QUARTER_S, clock_of, lay_out, shapes
+from railregen.methods.refine.layout import BLUR_WIDTHS, LANES, clock_of, lay_out, shapes
 from railregen.methods.refine.zones import zones_of
 from railregen.problem import Problem
+from schemas.clock import QUARTER_S
 
 TRIPS_PER_LOOK_AT_THE_CLOCK = 100
 NO_NOISE = np.zeros(2 * LANES, np.float32)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import nnls
 
-from railregen.arrays import Floats, Ints
+from railregen.arrays import Floats, Ints, Singles
 from railregen.dc import coupling, power_flow
 from railregen.methods.refine.layout import Clock
 from railregen.problem import Problem
@@ -27,7 +27,7 @@ class Zones(NamedTuple):
 
     zone_of: Ints
     curve: Floats
-    base_kw: Floats
+    base_kw: Singles
     efficiency: float
 
 
@@ -35,7 +35,7 @@ def zones_of(problem: Problem, times: Ints, clock: Clock) -> Zones:
     if problem.study.supply.model == "dc":
         return _fitted(problem, times, clock)
     sections = problem.runs.select("from_section", "to_section").to_numpy()
-    base_kw = np.zeros((len(problem.section_ids), 1))
+    base_kw = np.zeros((len(problem.section_ids), 1), np.float32)
     return Zones(sections[:, :, None], np.array([[1.0, 0.0]]), base_kw, 1 - problem.study.supply.transfer_loss)
 
 
@@ -45,7 +45,7 @@ def _fitted(problem: Problem, times: Ints, clock: Clock) -> Zones:
     moving_kw, auxiliary_kw = _stop_loads(problem, times, stop_of, len(ohm), clock)
     flow = power_flow(problem.circuit, problem, times)
     seconds = (flow.first_s + np.arange(len(flow.total_kw)) - clock.first_s - clock.pad_s) % clock.period_s
-    supply_kw = np.bincount(seconds, flow.total_kw, clock.period_s)
+    supply_kw = np.bincount(seconds, flow.total_kw, clock.period_s).astype(np.float64)
     layers = _candidate_layers(ohm, np.random.default_rng(problem.study.optimize.seed))
     stop_kw = moving_kw + auxiliary_kw
     columns = [_powers(_by_zone(layer, stop_kw).clip(0)) for layer in layers]
@@ -73,7 +73,7 @@ def _stops(problem: Problem) -> tuple[Ints, Floats]:
     return stop_of.reshape(-1, 2), coupling(circuit, first // 2, first % 2).track_ohm
 
 
-def _stop_loads(problem: Problem, times: Ints, stop_of: Ints, stops: int, clock: Clock) -> tuple[Floats, Floats]:
+def _stop_loads(problem: Problem, times: Ints, stop_of: Ints, stops: int, clock: Clock) -> tuple[Singles, Singles]:
     """For each stop and second, the load of moving trains and of auxiliaries; a train stands until its next run."""
     library, profile, start_s = placed(problem, times)
     run_time_s, trip = library.run_time_s[profile], problem.runs["trip_id"].to_numpy()
@@ -107,11 +107,11 @@ def _candidate_layers(ohm: Floats, chance: np.random.Generator) -> list[Ints]:
     return list(layers.values())
 
 
-def _by_zone(layer: Ints, stop_kw: Floats) -> Floats:
+def _by_zone(layer: Ints, stop_kw: Singles) -> Singles:
     return np.array([stop_kw[layer == zone].sum(axis=0) for zone in range(layer.max() + 1)])
 
 
-def _powers(zone_kw: Floats) -> Floats:
+def _powers(zone_kw: Singles) -> Floats:
     """In each second, the sum over zones of the load and of its square."""
     return np.column_stack([zone_kw.sum(axis=0, dtype=np.float64), (zone_kw * zone_kw).sum(axis=0, dtype=np.float64)])
 
