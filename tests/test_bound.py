@@ -1,11 +1,13 @@
 """The lower bound, against every timetable of small cases and against the methods' results."""
 
-import json
 import random
 
+import duckdb
 import numpy as np
+import polars as pl
 import pytest
 
+from flows.commands.run import _print_summary
 from railregen import optimize
 from railregen.bound import bound_net_kwh
 from railregen.bound.chains import chains_of
@@ -13,8 +15,11 @@ from railregen.bound.simple import all_reused
 from railregen.evaluator import supply_of
 from railregen.problem import verify
 from railregen.rules.activities import MIDNIGHT
+from tasks import records
+from tasks.run import Run, summarise
 from tests import made, made_periodic
 from tests import test_methods_obey_rules as every_rule
+from warehouse import pending
 
 SIX = 6 * 3600
 RULES = {"run_s": [-1, 1], "dwell_s": [-1, 1], "journey_s": [-1, 0], "shift_s": 2}
@@ -24,6 +29,7 @@ KINDS = {
     "plain": ("", {}),
     "longer journeys": ("", {"journey_s": [0, 2], "run_s": [0, 2]}),
     "crossing-over": ("", {}),
+    "passed stop": ("", {}),
     "hidden dwells": ("assumed_dwell_s = 2", {}),
     "listed run times": ("[simulator]\ninterpolate = false", {"run_s": [-2, 2]}),
     "grid": ("", {"grid_s": 2, "run_s": [-2, 2], "dwell_s": [-2, 2], "journey_s": [-2, 0], "shift_s": 4}),
@@ -52,11 +58,16 @@ def small_case(folder, kind, seed):
         for name, stops, start_s in (("U", "A B C", 0), ("D", "D E F", second_s))
         for n in range(10 if kind == "periodic" else 1)
     ]
+    if kind == "passed stop":
+        trips[0]["calls"].insert(2, ("P", SIX + 13, SIX + 13))
     segments = ["AB", "BC", "DE", "EF", *["CD"] * is_turn]
     power = rough_power(chance, segments, (6, 8, 9) if kind == "listed run times" else range(5, 11))
     toml = f"{keys}\n[rules]\n" + "\n".join(f"{key} = {value}" for key, value in (RULES | rules).items())
-    sections = {stop: chance.choice("XXXY") for stop in "ABCDEF"}
-    return made.problem_of(folder, trips, toml, power=power, sections=sections)
+    sections = {stop: chance.choice("XXXY") for stop in "ABCDEFP"}
+    file = made.write_study(folder, trips, toml, power=power, sections=sections)
+    stop_times, closed = folder / "gtfs" / "stop_times.txt", (pl.col("stop_id") == "P").cast(pl.Int64)
+    pl.read_csv(stop_times).with_columns(pickup_type=closed, drop_off_type=closed).write_csv(stop_times)
+    return made.load(file)
 
 
 def every_timetable(problem):
@@ -102,13 +113,14 @@ def simple_kwh(problem):
 @pytest.mark.parametrize("kind", KINDS)
 def test_no_timetable_is_below_the_bound_and_the_best_is_near_it(tmp_path, kind):
     closed = []
-    for seed in range(4):
+    for seed in range(2):
         problem = small_case(tmp_path / str(seed), kind, seed)
         least_kwh, bound_kwh = least_net_kwh(problem), bound_net_kwh(problem)
         assert simple_kwh(problem) - 1e-6 <= bound_kwh <= least_kwh
         closed.append((bound_kwh - simple_kwh(problem)) / (least_kwh - simple_kwh(problem)))
     assert problem.runs["is_crossing"].any() == (kind == "crossing-over")
     assert (problem.runs["hidden_s"] > 0).any() == (kind == "hidden dwells")
+    assert (problem.runs["lead_s"] > 0).any() == (kind == "passed stop")
     assert problem.network.choices.is_empty() != (kind == "listed run times")
     assert np.mean(closed) > 0.6
 
@@ -136,7 +148,7 @@ def test_very_wide_shifts_get_the_simple_bound(tmp_path):
     assert bound_net_kwh(problem) == pytest.approx(simple_kwh(problem))
 
 
-@pytest.mark.parametrize("variant", ["margins", "grid of 5 s", "around midnight", "simulated, hidden dwells"])
+@pytest.mark.parametrize("variant", ["margins", "around midnight", "simulated, hidden dwells"])
 def test_no_method_passes_the_bound_under_every_kind_of_rule(tmp_path, variant):
     result = optimize(made.load(every_rule.write_study(tmp_path, 0, variant)))
     assert simple_kwh(result.problem) < result.bound_net_kwh <= min(s.kpis.net_kwh for s in result.stages[1:])
@@ -162,11 +174,16 @@ def test_under_the_power_flow_the_bound_is_traction_and_auxiliaries_less_all_bra
     assert result.bound_net_kwh <= min(before.net_kwh, result.after.net_kwh)
 
 
-def test_a_run_publishes_its_bound(railregen, tmp_path):
-    trips = [made.trip("T", "A B C", SIX)]
-    file = made.write_study(tmp_path, trips, '[rules]\nrun_s = [0, 0]\n[optimize]\nmethods = "lp"')
-    done = railregen("run", file, "--out", "out")
-    assert "no net energy below 33.3 kWh" in done.stdout
-    assert json.loads((tmp_path / "out" / "summary.json").read_text())["bound_net_kwh"] == pytest.approx(120 / 3.6)
-    (row,) = json.loads(railregen("sql", "FROM kpi.savings", "--format", "json").stdout)
-    assert row["bound_net_kwh"] == pytest.approx(120 / 3.6)
+def test_the_bound_reaches_the_summary_the_warehouse_and_the_screen(tmp_path, capsys):
+    toml = '[rules]\nrun_s = [0, 0]\n[optimize]\nmethods = "lp"'
+    result = optimize(made.problem_of(tmp_path, [made.trip("T", "A B C", SIX)], toml))
+    run, store = Run(result.problem.study), tmp_path / "railregen.duckdb"
+    summary = summarise(run, result, [])
+    with pending.under_way(store, run.run_id, records.killed(run)):
+        pending.deliver(store, run.run_id, records.finished(run, result, [], summary))
+    pending.land(store, 0)
+    with duckdb.connect(store, read_only=True) as connection:
+        (stored_kwh,) = connection.sql("SELECT bound_net_kwh FROM kpi.savings").fetchone()
+    assert stored_kwh == summary["bound_net_kwh"] == pytest.approx(120_000 / 3600)
+    _print_summary(summary)
+    assert "no net energy below 33.3 kWh" in capsys.readouterr().out

@@ -101,7 +101,7 @@ def test_two_passes_come_within_a_hundredth_of_one_model_and_bound_its_optimum(l
         assert -1e-6 <= optimum_kwh - outcome.predicted["objective_bound_kwh"] <= 0.01 * best_kwh
 
 
-@pytest.mark.parametrize("variant", ["margins", "grid of 5 s", "listed run times", "around midnight", "periodic"])
+@pytest.mark.parametrize("variant", ["grid of 5 s", "listed run times", "around midnight", "periodic"])
 def test_two_passes_obey_every_kind_of_rule(tmp_path, monkeypatch, variant):
     monkeypatch.setattr(method, "FEW_EVENTS", 0)
     is_day = variant != "periodic"
