@@ -183,7 +183,7 @@ def test_the_bound_reaches_the_summary_the_warehouse_and_the_screen(tmp_path, ca
         pending.deliver(store, run.run_id, records.finished(run, result, [], summary))
     pending.land(store, 0)
     with duckdb.connect(store, read_only=True) as connection:
-        (stored_kwh,) = connection.sql("SELECT bound_net_kwh FROM kpi.savings").fetchone()
+        [(stored_kwh,)] = connection.sql("SELECT bound_net_kwh FROM kpi.savings").fetchall()
     assert stored_kwh == summary["bound_net_kwh"] == pytest.approx(120_000 / 3600)
     _print_summary(summary)
     assert "no net energy below 33.3 kWh" in capsys.readouterr().out
