@@ -1,7 +1,9 @@
 """The command line's arguments. Each command imports what it needs as it runs, so that `--help` is instant."""
 
 import argparse
+import atexit
 import datetime as dt
+import gc
 import os
 import signal
 import sys
@@ -18,6 +20,9 @@ EPILOG = "Exit status: 0 done, 2 bad input or usage, 3 rules broken or impossibl
 def main(arguments: Sequence[str] | None = None) -> int:
     options = vars(build_parser().parse_args(arguments))
     module, function = options.pop("command").split(":")
+    # The libraries make a million lasting objects as they load, which the collector would search again and again.
+    gc.set_threshold(100_000, 50, 100)
+    atexit.register(gc.freeze)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         status: int | None = getattr(import_module(f"flows.commands.{module}"), function)(**options)

@@ -4,6 +4,7 @@ A "lasting" one, for `railregen serve`, runs all of Prefect's services and its U
 """
 
 import asyncio
+import gc
 import os
 import shutil
 import socket
@@ -24,6 +25,7 @@ LASTING = {
 
 
 def main() -> None:
+    gc.set_threshold(100_000, 50, 100)
     home, is_lasting = Path(os.environ["PREFECT_HOME"]), sys.argv[2] == "lasting"
     threading.Thread(target=_end_with_parent, args=[None if is_lasting else home], daemon=True).start()
     database = home / "prefect.db"

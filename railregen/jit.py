@@ -1,4 +1,4 @@
-"""The one way in which hot loops are compiled."""
+"""The ways in which hot loops are compiled: on first use, kept on disk, and letting other threads run meanwhile."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -7,22 +7,41 @@ import numba
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+# Counting references to the many arrays that a kernel is handed can cost as much as its arithmetic, and threads
+# contend for the counts. A function that makes no array can do without.
+LEAN = {"_nrt": False}
+# Unpacking those arrays from Python takes longer to compile than the function itself. Its caller's cache holds it.
+INNER = LEAN | {"no_cpython_wrapper": True, "cache": False}
+
+
+def _compiled(function: F, **options: object) -> F:
+    usual = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    return cast(F, numba.njit(**usual | options)(function))
+
 
 def kernel(function: F) -> F:
-    """Compile on first use, keep the machine code on disk, and let other threads run meanwhile."""
-    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
-
-
-def lean_kernel(function: F) -> F:
-    """As `kernel`, for a function that makes no array. It counts no references, over which threads would contend."""
-    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function))
+    return _compiled(function)
 
 
 def vector_kernel(function: F) -> F:
-    """As `kernel`, for loops that should use the processor's vector units: they may not meet NaN or infinity."""
-    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=True)(function))
+    """For loops that should use the processor's vector units: they may not meet NaN or infinity."""
+    return _compiled(function, fastmath=True)
 
 
-def lean_vector_kernel(function: F) -> F:
-    """Both lean and for the vector units."""
-    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False, fastmath=True)(function))
+def lean_kernel(function: F) -> F:
+    """For a function that makes no array."""
+    return _compiled(function, **LEAN)
+
+
+def inner_kernel(function: F) -> F:
+    """For one that makes no array, and that only other kernels call. Python must not."""
+    return _compiled(function, **INNER)
+
+
+def inner_vector_kernel(function: F) -> F:
+    return _compiled(function, **INNER, fastmath=True)
+
+
+def inlined_kernel(function: F) -> F:
+    """For a small one that runs millions of times. It may fuse a multiplication with an addition."""
+    return _compiled(function, **LEAN, forceinline=True, fastmath={"contract", "arcp"})

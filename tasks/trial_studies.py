@@ -9,6 +9,7 @@ from schemas.keys import paths_in
 from schemas.study import Method, Study
 from tasks.grid import combinations
 from tasks.overrides import overridden
+from tasks.sources import without_urls
 from tasks.study_file import read_study
 
 # Each method's time in a comparison, where neither the study nor the command gives a limit.
@@ -45,7 +46,12 @@ def swept_studies(
     base, grid = overridden(read_study(path), {"optimize": flags}), combinations(settings)
     if both := [key for key, value in flags.items() if value is not None and f"optimize.{key}" in grid[0]]:
         raise InputError(f"optimize.{both[0]} is given both by --set and by its own flag.")
-    return base, [(keys, _suited(overridden(read_study(path, keys), {"optimize": flags}))) for keys in grid]
+    return base, [(_shown(keys), _suited(overridden(read_study(path, keys), {"optimize": flags}))) for keys in grid]
+
+
+def _shown(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """As they are printed and stored: a URL may hold a password."""
+    return {key: without_urls(value) if isinstance(value, str) else value for key, value in keys.items()}
 
 
 def _suited(study: Study) -> Study:

@@ -72,6 +72,11 @@ def test_a_grid_has_every_combination_and_keeps_the_other_keys(study):
     assert {s.supply.sections for _, s in studies} == {study.parent / "sections.csv"}
 
 
+def test_a_swept_url_gives_away_no_secret(study):
+    _, ((changed, _),) = swept_studies(study, ["timetable.gtfs=https://me:secret@example.org/a.zip?key=secret"], {})
+    assert changed == {"timetable.gtfs": "https://example.org/…"}
+
+
 def test_a_comparison_has_every_method_that_applies_with_one_limit(study):
     _, studies = compared_studies(study, None, None, None)
     assert {"lp", "refine", "overlap", "current"} <= {",".join(s.optimize.methods) for s in studies}

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from railregen.arrays import Floats, Ints, Singles
 from railregen.bound.chains import Chains
-from railregen.jit import kernel, lean_kernel, lean_vector_kernel
+from railregen.jit import inner_kernel, inner_vector_kernel, kernel, lean_kernel
 
 DRAWS, FEEDS, PIECES = 0, 1, 4
 NOBODY, SEVERAL = -1, -2
@@ -57,7 +57,7 @@ class Room(NamedTuple):
     option: Ints
 
 
-@lean_kernel
+@inner_kernel
 def _train(chain: int, chains: int, turn: int) -> int:
     """A chain in another period is another train."""
     return chain + chains * turn
@@ -78,7 +78,7 @@ def mark_reach(chains: Chains, pieces: Pieces, market: Market) -> None:
                     who[at] = train if who[at] == NOBODY or who[at] == train else SEVERAL
 
 
-@lean_kernel
+@inner_kernel
 def _starts(chains: Chains, run: int, option: int) -> tuple[int, int]:
     """The seconds of its range, first and beyond the last, at which the run can leave with this option."""
     earliest_s, gap_s = chains.leaves_s[run, 0], chains.gap_s[option]
@@ -86,7 +86,7 @@ def _starts(chains: Chains, run: int, option: int) -> tuple[int, int]:
     return max(chains.arrives_s[run, 0] - gap_s - earliest_s, 0), latest_s - earliest_s + 1
 
 
-@lean_kernel
+@inner_kernel
 def _span(chains: Chains, pieces: Pieces, run: int, piece: int, zero_s: int) -> tuple[int, int]:
     first_s, last_s, start_s = 1 << 60, 0, chains.leaves_s[run, 0] - chains.lead_s[run] - zero_s
     for option in range(chains.first_option[run], chains.first_option[run + 1]):
@@ -126,7 +126,7 @@ def cheapest(
     return total
 
 
-@lean_kernel
+@inner_kernel
 def _price_options(chains: Chains, pieces: Pieces, market: Market, room: Room, chain: int, run: int) -> None:
     """Power that no other train can meet is drawn at full price, or fed for nothing."""
     count, seconds = len(chains.journey_s), market.price.shape[1]
@@ -152,26 +152,26 @@ def _price_options(chains: Chains, pieces: Pieces, market: Market, room: Room, c
                 _add_batch(room.cost[option - row, :width], power_kw[sample:], prices[after_s + sample :])
 
 
-@lean_vector_kernel
+@inner_vector_kernel
 def _add_batch(cost: Floats, power_kw: Floats, prices: Floats) -> None:
     a, b, c, d = power_kw[0], power_kw[1], power_kw[2], power_kw[3]
     for at in range(len(cost)):
         cost[at] += a * prices[at] + b * prices[at + 1] + c * prices[at + 2] + d * prices[at + 3]
 
 
-@lean_vector_kernel
+@inner_vector_kernel
 def _lower_to_sum(least: Floats, one: Floats, other: Floats) -> None:
     for at in range(len(one)):
         least[at] = min(least[at], one[at] + other[at])
 
 
-@lean_vector_kernel
+@inner_vector_kernel
 def _lower_to(least: Floats, other: Floats) -> None:
     for at in range(len(other)):
         least[at] = min(least[at], other[at])
 
 
-@lean_kernel
+@inner_kernel
 def _shortest_path(chains: Chains, room: Room, chain: int, price: float) -> tuple[float, int]:
     """The least of cost + price · (journey - its bound), and the second of its range at which the chain then ends."""
     first, last = chains.first_run[chain], chains.first_run[chain + 1] - 1
@@ -201,14 +201,14 @@ def _shortest_path(chains: Chains, room: Room, chain: int, price: float) -> tupl
     return best + price * beyond_s, end
 
 
-@lean_kernel
+@inner_kernel
 def _rests(chains: Chains, run: int) -> tuple[int, int]:
     """The least and most by which the next run's second of leaving is ahead of this one's second of arriving."""
     apart_s = chains.leaves_s[run + 1, 0] - chains.arrives_s[run, 0]
     return chains.rest_s[run, 0] - apart_s, chains.rest_s[run, 1] - apart_s
 
 
-@lean_kernel
+@inner_kernel
 def _rest(chains: Chains, run: int, to_arrive: Floats, to_leave: Floats) -> None:
     to_leave[:] = NEVER
     (least, most), width = _rests(chains, run), chains.arrives_s[run, 1] - chains.arrives_s[run, 0] + 1
@@ -216,7 +216,7 @@ def _rest(chains: Chains, run: int, to_arrive: Floats, to_leave: Floats) -> None
         _lower_to(to_leave[max(ahead, 0) :], to_arrive[max(-ahead, 0) : min(width, len(to_leave) - ahead)])
 
 
-@lean_kernel
+@inner_kernel
 def _trace(chains: Chains, room: Room, chain: int, end: int, price: float) -> int:
     """Fills `leaves_at` and `option`. Returns 1 if the journey's price should rise, -1 if it should fall, or 0."""
     first, last = chains.first_run[chain], chains.first_run[chain + 1] - 1
@@ -240,7 +240,7 @@ def _trace(chains: Chains, room: Room, chain: int, end: int, price: float) -> in
     return int(journey_s > most_s) - int(journey_s < least_s)
 
 
-@lean_kernel
+@inner_kernel
 def _add_load(chains: Chains, pieces: Pieces, market: Market, room: Room, chain: int) -> None:
     count, seconds, first = len(chains.journey_s), market.price.shape[1], chains.first_run[chain]
     for run in range(first, chains.first_run[chain + 1]):

@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from railregen.arrays import Bools, Floats, Ints
-from railregen.dc.inner import inner_kernel
 from railregen.dc.solver import Grid, Spans, State, locate, solve, substation_source
-from railregen.jit import kernel
+from railregen.jit import inlined_kernel, kernel
 
 # The columns of `Books.sections_kws`.
 TRACTION, REGEN, AUXILIARY, RESISTOR, UNSERVED, TRACK_LOSS, SUBSTATION_LOSS = range(7)
@@ -75,7 +74,7 @@ def run_day(grid: Grid, spans: Spans, duties: Duties, runs: Ints, state: State, 
             _book_unsolved(grid, state, section_at, nodes, second, books)
 
 
-@inner_kernel
+@inlined_kernel
 def _without_leavers(leaves_s: Ints, run_at: Ints, ties: int, nodes: int, second: int) -> int:
     kept = ties
     for node in range(ties, nodes):
@@ -84,7 +83,7 @@ def _without_leavers(leaves_s: Ints, run_at: Ints, ties: int, nodes: int, second
     return kept
 
 
-@inner_kernel
+@inlined_kernel
 def _place_trains(spans: Spans, duties: Duties, state: State, run_at: Ints, ties: int, nodes: int, second: int) -> None:
     """In order along the wires, by insertion: the order hardly changes from one second to the next."""
     wires, ohms = state.wire, state.at_ohm
@@ -100,7 +99,7 @@ def _place_trains(spans: Spans, duties: Duties, state: State, run_at: Ints, ties
         wires[slot], ohms[slot], run_at[slot] = wire, at_ohm, run
 
 
-@inner_kernel
+@inlined_kernel
 def _load_trains(
     duties: Duties, state: State, run_at: Ints, section_at: Ints, ties: int, nodes: int, second: int, kws: Floats
 ) -> None:
@@ -117,7 +116,7 @@ def _load_trains(
         kws[section, AUXILIARY] += auxiliary_kw
 
 
-@inner_kernel
+@inlined_kernel
 def _book_grid(grid: Grid, state: State, section_at: Ints, nodes: int, second: int, books: Books) -> None:
     """The substations' power behind their resistance, and I²R in them and in each edge, half to either end."""
     volts, kws = state.volts, books.sections_kws
@@ -134,7 +133,7 @@ def _book_grid(grid: Grid, state: State, section_at: Ints, nodes: int, second: i
         kws[section_at[end], TRACK_LOSS] += half_kw
 
 
-@inner_kernel
+@inlined_kernel
 def _book_trains(
     state: State, run_at: Ints, section_at: Ints, ties: int, nodes: int, second: int, books: Books
 ) -> None:
@@ -150,7 +149,7 @@ def _book_trains(
         books.under_s[run] += volts < books.under_voltage_v or (state.held[node] and state.excess_a[node] > 0)
 
 
-@inner_kernel
+@inlined_kernel
 def _book_unsolved(grid: Grid, state: State, section_at: Ints, nodes: int, second: int, books: Books) -> None:
     """Nothing is reused: the grid's substations share what is drawn equally, and resistors burn what is fed."""
     books.unsolved[second] = True

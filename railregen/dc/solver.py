@@ -14,8 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from railregen.arrays import Bools, Floats, Ints
-from railregen.dc.inner import inner_kernel
-from railregen.jit import kernel
+from railregen.jit import inlined_kernel, kernel
 
 TOLERANCE_A = 1e-3
 # Keeps two nodes at one spot apart, by a few millimetres of track.
@@ -100,7 +99,7 @@ def new_state(grid: Grid, trains: int) -> State:
     )
 
 
-@inner_kernel
+@inlined_kernel
 def locate(spans: Spans, course: int, share: float) -> tuple[int, float]:
     """The wire at this share of a course's way, and the resistance from its start."""
     span = spans.first[course]
@@ -118,7 +117,7 @@ def locate_all(spans: Spans, course: Ints, share: Floats) -> tuple[Ints, Floats]
     return wire, at_ohm
 
 
-@inner_kernel
+@inlined_kernel
 def solve(grid: Grid, state: State, nodes: int) -> bool:
     """Sets `volts`, and `excess_a` at held trains. False if the currents do not add up within the iterations."""
     edges = _connect(grid, state, nodes)
@@ -134,7 +133,7 @@ def solve(grid: Grid, state: State, nodes: int) -> bool:
     return _mismatch_a(grid, state, nodes, edges) < TOLERANCE_A
 
 
-@inner_kernel
+@inlined_kernel
 def substation_source(grid: Grid, substation: int, busbar_v: float) -> tuple[float, float]:
     """The voltage and conductance behind a busbar: of the rectifier, of the inverter, or none while both block."""
     if busbar_v <= grid.no_load_v[substation]:
@@ -142,7 +141,7 @@ def substation_source(grid: Grid, substation: int, busbar_v: float) -> tuple[flo
     return grid.return_v, grid.return_siemens[substation] if busbar_v > grid.return_v else 0.0
 
 
-@inner_kernel
+@inlined_kernel
 def _connect(grid: Grid, state: State, nodes: int) -> int:
     """Cut each wire at its trains into edges, and count them."""
     edge, train = 0, len(grid.tie_section)
@@ -158,7 +157,7 @@ def _connect(grid: Grid, state: State, nodes: int) -> int:
     return edge
 
 
-@inner_kernel
+@inlined_kernel
 def _mismatch_a(grid: Grid, state: State, nodes: int, edges: int) -> float:
     """Sets the current that leaves each node and its slope, and who is held; returns the worst of the rest."""
     volts, excess_a, slope = state.volts, state.excess_a, state.slope_siemens
@@ -186,7 +185,7 @@ def _mismatch_a(grid: Grid, state: State, nodes: int, edges: int) -> float:
     return worst_a
 
 
-@inner_kernel
+@inlined_kernel
 def _eliminate_trains(state: State, nodes: int, edges: int) -> None:
     """Fold each wire's trains, one by one, into the tie behind and the node ahead. A band matrix of ties remains."""
     slope, step, matrix = state.slope_siemens, state.step_v, state.matrix
@@ -221,7 +220,7 @@ def _eliminate_trains(state: State, nodes: int, edges: int) -> None:
         matrix[tie, 0] += slope[tie]
 
 
-@inner_kernel
+@inlined_kernel
 def _solve_ties(matrix: Floats, step: Floats) -> None:
     """Gaussian elimination, where `matrix[i, k]` joins ties i and i + k.
 
@@ -243,7 +242,7 @@ def _solve_ties(matrix: Floats, step: Floats) -> None:
         step[tie] *= matrix[tie, 0]
 
 
-@inner_kernel
+@inlined_kernel
 def _recover_trains(state: State, edges: int) -> None:
     """Each train's step, from those of the tie behind it and the node ahead."""
     step, ties = state.step_v, len(state.matrix)
@@ -260,7 +259,7 @@ def _recover_trains(state: State, edges: int) -> None:
             step[node] += state.weights[node, 1] * step[state.edge_ends[edge, 1]]
 
 
-@inner_kernel
+@inlined_kernel
 def _advance(grid: Grid, state: State, nodes: int, edges: int, must_descend: bool) -> None:
     """Take the step, within the bounds; if it must descend, halve it until it does."""
     longest_v = 0.0
@@ -278,7 +277,7 @@ def _advance(grid: Grid, state: State, nodes: int, edges: int, must_descend: boo
         scale /= 2
 
 
-@inner_kernel
+@inlined_kernel
 def _potential_w(grid: Grid, state: State, nodes: int, edges: int) -> float:
     """Σ P ln V over the trains, and Σ G ΔV² / 2 over the edges and the substations that conduct."""
     volts, total = state.volts, 0.0

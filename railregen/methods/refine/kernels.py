@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from railregen.arrays import Floats, Ints, Singles
-from railregen.jit import lean_kernel, lean_vector_kernel
+from railregen.jit import inner_kernel, inner_vector_kernel, lean_kernel
 from railregen.methods.refine.layout import LANES, REACH, Shapes, Trips
 from schemas.clock import QUARTER_S
 
@@ -106,12 +106,12 @@ def place(trips: Trips, shapes: Shapes, load: Load, times: Ints, runs: Ints, sig
                         second += load.period_s
 
 
-@lean_kernel
+@inner_kernel
 def second_of(load: Load, time_s: int) -> int:
     return (time_s - load.first_s - load.pad_s) % load.period_s + load.pad_s
 
 
-@lean_vector_kernel
+@inner_vector_kernel
 def price(
     index: int, profile: int, shapes: Shapes, load: Load, aim: Aim, start: int, every_s: int, peaks: bool,
     cost: Singles, added: Singles
@@ -148,7 +148,7 @@ def price(
                     cost[i] += stride * worth[at + i * every] * (added[i] + weight * (now * now - was * was))
 
 
-@lean_vector_kernel
+@inner_vector_kernel
 def smooth(
     index: int, profile: int, shapes: Shapes, load: Load, aim: Aim, start: int, every_s: int,
     cost: Singles, rows: Singles
@@ -164,7 +164,7 @@ def smooth(
             cost[i] += share * energy[offset + i * np.uint64(every_s)]
 
 
-@lean_vector_kernel
+@inner_vector_kernel
 def highest(power_kw: Singles) -> float:
     most = ZERO
     for second in range(np.uint64(len(power_kw))):
@@ -172,7 +172,7 @@ def highest(power_kw: Singles) -> float:
     return float(most)
 
 
-@lean_kernel
+@inner_kernel
 def narrow(trips: Trips, trip: int, times: Ints, scratch: Scratch) -> None:
     """With all other trips fixed, each event's rules become an interval."""
     first, count = trips.first_event[trip], trips.first_event[trip + 1] - trips.first_event[trip]
@@ -196,7 +196,7 @@ def narrow(trips: Trips, trip: int, times: Ints, scratch: Scratch) -> None:
         gap[e, 0], gap[e, 1] = max(gap[e, 0], low[e] - high[e - 1]), min(gap[e, 1], high[e] - low[e - 1])
 
 
-@lean_kernel
+@inner_kernel
 def tabulate(trips: Trips, trip: int, shapes: Shapes, load: Load, aim: Aim, times: Ints, scratch: Scratch) -> None:
     """The cost of every choice. A trip's runs never meet each other, so their costs add."""
     first, count = trips.first_event[trip], trips.first_event[trip + 1] - trips.first_event[trip]
@@ -235,7 +235,7 @@ def tabulate(trips: Trips, trip: int, shapes: Shapes, load: Load, aim: Aim, time
                 smooth(index, profile, shapes, load, aim, leaves, step_s, cost, scratch.rows)
 
 
-@lean_vector_kernel
+@inner_vector_kernel
 def best_ends(scratch: Scratch, count: int, least: int, most: int) -> tuple[int, int, float]:
     """The lanes of the first departure and last arrival, and the cost, of the cheapest path whose journey time grows
     by `least` to `most` steps.
@@ -266,7 +266,7 @@ def best_ends(scratch: Scratch, count: int, least: int, most: int) -> tuple[int,
     return best
 
 
-@lean_kernel
+@inner_kernel
 def follow(scratch: Scratch, count: int, first_lane: int, last_lane: int) -> None:
     """Write the cheapest path between two lanes into `move`."""
     low, high, gap = scratch.low, scratch.high, scratch.gap
@@ -288,7 +288,7 @@ def follow(scratch: Scratch, count: int, first_lane: int, last_lane: int) -> Non
     scratch.move[0] = low[0] + first_lane
 
 
-@lean_kernel
+@inner_kernel
 def cost_of_staying(scratch: Scratch, count: int) -> float:
     cost = float(scratch.alone[0, -scratch.low[0]])
     for e in range(1, count):
@@ -296,7 +296,7 @@ def cost_of_staying(scratch: Scratch, count: int) -> float:
     return cost
 
 
-@lean_vector_kernel
+@inner_vector_kernel
 def demand(load: Load, aim: Aim, quarter: int) -> float:
     """(mean - demand_kw) / demand_scale_kw, for one quarter hour."""
     first = quarter * QUARTER_S
@@ -306,7 +306,7 @@ def demand(load: Load, aim: Aim, quarter: int) -> float:
     return min((float(sum_kw) / QUARTER_S - aim.demand_kw) / aim.demand_scale_kw, STEEPEST)
 
 
-@lean_kernel
+@inner_kernel
 def reprice(load: Load, aim: Aim, quarter: int, exponent: float) -> None:
     first, last = quarter * QUARTER_S, min((quarter + 1) * QUARTER_S, load.period_s)
     slope = np.float32(aim.demand_weight * np.exp(exponent) / QUARTER_S)
@@ -315,13 +315,13 @@ def reprice(load: Load, aim: Aim, quarter: int, exponent: float) -> None:
             aim.price[second] = aim.tariff[second] + slope
 
 
-@lean_kernel
+@inner_kernel
 def shift(trips: Trips, trip: int, times: Ints, move: Ints, sign: int) -> None:
     for e in range(trips.first_event[trip + 1] - trips.first_event[trip]):
         times[trips.first_event[trip] + e] += sign * move[e] * trips.step_s
 
 
-@lean_kernel
+@inner_kernel
 def visit(trips: Trips, trip: int, shapes: Shapes, load: Load, aim: Aim, times: Ints, scratch: Scratch) -> bool:
     """Give one trip its best times; returns whether it moved."""
     runs = trips.run_of[trips.first_run[trip] : trips.first_run[trip + 1]]

@@ -1,7 +1,9 @@
 """The order of the sweeps: blurred, sharp, then hard on what is left of the peaks; with time to spare, annealing."""
 
+import time
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 
@@ -32,6 +34,7 @@ def solve(problem: Problem, start: Ints, budget: Budget) -> Outcome:
 class Refinement:
     def __init__(self, problem: Problem, start: Ints, budget: Budget, threads: Executor) -> None:
         self.problem, self.options, self.budget, self.threads = problem, problem.study.optimize, budget, threads
+        granted_s = budget.left_s
         self.chance = np.random.default_rng(self.options.seed)
         self.judge = Judge(problem)
         self.search = Search(problem, start, plans.WIDEST_BLUR_S + 2 * self.options.jitter_s * self.options.robust)
@@ -41,6 +44,9 @@ class Refinement:
         self.by_pushes = self.goal.is_lumpy
         self.annealing_sweeps = plans.annealing_sweeps(self.search, self.by_pushes)
         self.done, self.is_hurried = 0, False
+        # The first use after installing compiles the search. A short limit must not go on that alone.
+        self.search.visit(self.search.movable[:0])
+        self.budget = replace(budget, deadline=max(budget.deadline, time.monotonic() + granted_s / 2))
 
     def run(self) -> Outcome:
         self._follow(plans.sharpening(self.first_sweeps))

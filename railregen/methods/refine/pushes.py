@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from railregen.arrays import Floats, Ints, Singles
-from railregen.jit import lean_kernel, lean_vector_kernel
+from railregen.jit import inner_kernel, inner_vector_kernel, lean_kernel
 from railregen.methods.refine.kernels import FROM, LEAD, LONGEST, PLACE, SHORTEST, TO, ZERO, Aim, Load
 from railregen.methods.refine.layout import REACH, Trips
 from railregen.problem import Problem
@@ -67,7 +67,7 @@ def new_trial(times: Ints, quarters_kw: Floats) -> Trial:
     return Trial(events, runs, times.copy(), QUARTER_S * quarters_kw)
 
 
-@lean_kernel
+@inner_kernel
 def push(trips: Trips, ties: Ties, times: Ints, trial: Trial, first: int, length: int, by_s: int) -> tuple[int, bool]:
     """Move events from `first` on, and all that must follow. Returns how many are listed, and whether it worked."""
     count = 0
@@ -90,7 +90,7 @@ def push(trips: Trips, ties: Ties, times: Ints, trial: Trial, first: int, length
     return count, False
 
 
-@lean_kernel
+@inner_kernel
 def touched_runs(trips: Trips, ties: Ties, times: Ints, trial: Trial, events: int) -> int:
     """Lists each run once; returns how many, or -1 if one has got a run time that it may not have."""
     count = 0
@@ -106,14 +106,14 @@ def touched_runs(trips: Trips, ties: Ties, times: Ints, trial: Trial, events: in
     return count
 
 
-@lean_kernel
+@inner_kernel
 def profile_of(trips: Trips, index: int, times: Ints) -> int:
     run = trips.runs[index]
     takes = times[run[TO]] - times[run[FROM]]
     return int(trips.profiles[run[PLACE] + takes - run[SHORTEST]]) if run[SHORTEST] <= takes <= run[LONGEST] else -1
 
 
-@lean_vector_kernel
+@inner_vector_kernel
 def add(load: Load, aim: Aim, row: int, layer: int, at: int, load_kw: Singles, sign: float) -> tuple[float, float]:
     """Add seconds of load to a zone. Returns the change of the supply, and of its cost without the demand penalty."""
     zone, total, tariff = load.zone_kw[row, at:], load.total_kw[at:], aim.tariff[at:]
@@ -130,7 +130,7 @@ def add(load: Load, aim: Aim, row: int, layer: int, at: int, load_kw: Singles, s
     return float(supply), float(cost)
 
 
-@lean_kernel
+@inner_kernel
 def lay(trips: Trips, ties: Ties, load: Load, aim: Aim, times: Ints, trial: Trial, runs: int, sign: float) -> float:
     """Add the listed runs, or take them out, quarter hour by quarter hour. A period's copies are not kept up."""
     cost = 0.0
@@ -151,7 +151,7 @@ def lay(trips: Trips, ties: Ties, load: Load, aim: Aim, times: Ints, trial: Tria
     return cost
 
 
-@lean_kernel
+@inner_kernel
 def soft_peak(aim: Aim, quarters_kws: Floats) -> float:
     """The demand penalty as a soft maximum, which holds for moves of any size."""
     most, weights, scale = 0.0, 0.0, QUARTER_S * aim.demand_scale_kw
