@@ -1,4 +1,4 @@
-"""The studies that the benchmarks run: the shared cases where they are present, and otherwise generated ones."""
+"""The studies that the benchmarks run: those under RAILREGEN_SHARED if present, and otherwise generated ones."""
 
 import os
 from pathlib import Path
@@ -16,7 +16,7 @@ IDENTIFIERS = ("stop_id", "parent_station", "trip_id", "route_id", "block_id", "
 
 
 def case(name, folder):
-    """The study file of a case; None if it is neither shared nor one that can be generated."""
+    """The study file of a case; None if it is not under RAILREGEN_SHARED and cannot be generated."""
     if (study := SHARED / "cases" / name / "standard.toml").exists():
         return study
     return yizhuang.write_yizhuang(folder / name, GENERATED[name]) if name in GENERATED else None

@@ -1,6 +1,6 @@
 """Re-optimisation after a small change, against a cold optimisation of the same changed timetable.
 
-    python bench/reoptimize.py ../shared/cases/mid/standard.toml
+    python bench/reoptimize.py STUDY
 
 Both are timed in this one process, from the validated problem to the verified and evaluated result, once the compiled
 kernels are loaded. The warm time includes finding what to keep. Exits with 1 if a warm run takes more than a fifth of

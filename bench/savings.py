@@ -1,4 +1,4 @@
-"""What the default methods save on the shared cases, and how much could be left.
+"""What the default methods save on the cases under RAILREGEN_SHARED, and how much could be left.
 
 python bench/savings.py [CASE[:STUDY]...] [--time-limit SECONDS] [--robust]
 """

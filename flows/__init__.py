@@ -1,1 +1,1 @@
-"""Prefect flows and the command line: which step follows which."""
+"""The entry points: the command line, and the Prefect flows that put the steps of `tasks` in order."""

@@ -48,12 +48,12 @@ preset = "metro"
 sections = "sections.csv"    # braking energy is reused only within a section
 transfer_loss = 0.1
 
-[rules]                      # windows are changes from the original timetable
+[rules]                      # [least, most] seconds by which each time may differ from the feed
 run_s = [-5, 5]
 dwell_s = [-5, 10]
-journey_s = [-30, 0]         # no trip takes longer end to end
+journey_s = [-30, 0]         # a whole trip may get quicker, but not slower
 headway_s = [-20, 20]
-shift_s = 30                 # no arrival or departure moves further than this
+shift_s = 30                 # every published time stays within this of where it was
 
 [optimize]
 methods = ["lp", "refine"]
