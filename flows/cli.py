@@ -14,7 +14,7 @@ from pathlib import Path
 from schemas.findings import RailregenError
 
 DESCRIPTION = "Retime a railway timetable by seconds, so that braking trains feed accelerating ones."
-EPILOG = "Exit status: 0 done, 2 bad input or usage, 3 rules broken or impossible to meet, 1 anything else."
+EPILOG = "Exits with 0 on success, 2 for a fault in the inputs or flags, 3 if rules do not hold, and otherwise 1."
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -182,7 +182,7 @@ def _add_solver_flags(parser: argparse.ArgumentParser, time_limit_help: str) -> 
 def _add_job_flags(parser: argparse.ArgumentParser) -> None:
     _add_solver_flags(parser, "for all methods together")
     parser.add_argument("--out", metavar="DIR", help="default: results/<study name>")
-    parser.add_argument("--force", action="store_true", help="optimise even if the warehouse has this very run")
+    parser.add_argument("--force", action="store_true", help="optimise from the original, reusing no earlier run")
 
 
 def _add_worker_flags(parser: argparse.ArgumentParser) -> None:

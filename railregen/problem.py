@@ -239,7 +239,12 @@ def _check_supply(problem: Problem, findings: Findings) -> None:
 
 def _sections(calls: pl.DataFrame, table: Checked | None, feed: Feed, findings: Findings) -> dict[str, str]:
     if table:
-        return given_sections(calls, table, feed, findings)
+        given = given_sections(calls, table, feed, findings)
+        # As `init` writes them.
+        if given == proposed_sections(calls):
+            message = f"the supply is assumed: {len(set(given.values())):,} sections, one per two stations."
+            findings.assume(message, table.file, "Put in the real ones.")
+        return given
     findings.assume("The supply is assumed: one section per two stations.", remedy=REAL_SUPPLY)
     return proposed_sections(calls)
 

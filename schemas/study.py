@@ -362,7 +362,10 @@ class Study(SettingsFile):
             unsuited, cause = {"periodic"}, "a periodic timetable, and this is a whole day"
             remedy = "Use overlap, or take a pattern from the day with timetable.period_s and timetable.start."
         names = dict.fromkeys(name for name in self.optimize.methods if name in unsuited)
-        found = [Finding("error", f"The method {name} is for {cause}.", remedy=remedy) for name in names]
+        found = [
+            Finding("error", f"the method {name} is for {cause}.", *self.place("optimize", "methods"), remedy)
+            for name in names
+        ]
         if self.optimize.objective == "cost" and not self.tariff.has_prices:
             place = self.place("optimize", "objective")
             found.append(Finding("error", "the cost objective needs prices.", *place, "Give them in [tariff]."))

@@ -13,7 +13,7 @@ TRIALS = Table(
         Column("trial", "integer", "Order within the run, from 1"),
         Column("method", "text", "The methods, in order, separated by commas; or original"),
         Column("changed", "text", "The study keys that the sweep set for it, JSON"),
-        Column("status", "text", "given, optimal, finished, time_limit, interrupted or failed"),
+        Column("status", "text", "given, optimal, finished, time_limit or failed"),
         Column("error", "text", "Why it failed"),
         Column("service_date", "date", "The day that was studied"),
         Column("trips", "integer", "Count of the studied trips"),

@@ -65,7 +65,7 @@ def init_study(gtfs: Path, folder: Path, date: dt.date | None, routes: Sequence[
     )
     file = InputFile(inputs.SECTIONS.name, SECTIONS, sections, read_cells(sections, SECTIONS, inputs.SECTIONS, found))
     problem = validate_inputs(replace(read, study=parse_study(text, folder / STUDY), files=[*read.files, file]))
-    _report(trains, len(set(section.values())), found)
+    _report(trains, found)
     _write(folder, {SECTIONS: sections, STUDY: text.encode()})
     return Started(folder / STUDY, folder / SECTIONS, list(dict.fromkeys([*found.items, *problem.findings])))
 
@@ -126,9 +126,7 @@ def _sections_csv(calls: pl.DataFrame, section: dict[str, str]) -> bytes:
     return text.getvalue().encode()
 
 
-def _report(trains: list[Choice], sections: int, findings: Findings) -> None:
-    remedy = "Put in the real ones."
-    findings.assume(f"the supply is assumed: {sections:,} sections, one per two stations.", SECTIONS, remedy)
+def _report(trains: list[Choice], findings: Findings) -> None:
     for choice in trains:
         candidate = choice.candidate
         faster = f", made {candidate.uprating - 1:.0%} faster" if candidate.changed_keys() else ""

@@ -58,7 +58,7 @@ def check_out(out: Path, study: SettingsFile) -> None:
             raise fault(f"the results would overwrite the input {path.name}.", str(out), None, "Give another --out.")
     nearest = next(path for path in (out.absolute(), *out.absolute().parents) if path.exists())
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-        raise fault(f"{nearest} is no folder that can be written to.", str(out), None, "Give another --out.")
+        raise fault("this is no folder that can be written to.", str(nearest), None, "Give another --out.")
 
 
 def verified_export(inputs: Inputs, problem: Problem, times: Ints) -> Export:

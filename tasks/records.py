@@ -98,10 +98,11 @@ def input_files(run: BaseRun, inputs: Inputs, stored: Collection[str]) -> Record
         for key, content in contents.items()
     ]
     records["raw.files"] = _shaped("raw.files", pl.DataFrame(rows))
-    for file in inputs.files:
-        if file.cells and file.content_hash in contents:
-            name = f"raw.{file.cells.table.name}"
-            records[name] = _shaped(name, file.cells.rows.with_columns(content_hash=pl.lit(file.content_hash)))
+    tables = {(f"raw.{file.cells.table.name}", file.content_hash): file.cells for file in inputs.files if file.cells}
+    for (name, key), cells in tables.items():
+        if key in contents:
+            cell_rows = _shaped(name, cells.rows.with_columns(content_hash=pl.lit(key)))
+            records[name] = pl.concat([records[name], cell_rows]) if name in records else cell_rows
     return records
 
 

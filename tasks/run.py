@@ -16,7 +16,7 @@ from railregen.fingerprint import fingerprint
 from railregen.job import Result
 from railregen.problem import Problem
 from schemas.findings import Finding, describe
-from schemas.keys import Settings
+from schemas.keys import Settings, paths_in
 from schemas.study import Study
 from tasks.inputs import Inputs
 
@@ -69,7 +69,11 @@ class Run(BaseRun):
 def input_hash(inputs: Inputs) -> str:
     """Equal for equal files, settings and product, wherever the files lie and however the feed was zipped."""
     files = sorted((file.role, file.name, file.content_hash) for file in inputs.files)
-    return hash_with_product(files, settings(inputs.study))
+    # Files in different folders can have one name, so it also counts which key names which content.
+    named = [
+        (key, file.content_hash) for key, path in paths_in(inputs.study) for file in inputs.files if file.path == path
+    ]
+    return hash_with_product(files, named, settings(inputs.study))
 
 
 class ProblemHashes(NamedTuple):

@@ -4,6 +4,7 @@ import datetime as dt
 import re
 import tomllib
 import unicodedata
+import zipfile
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from os import PathLike
@@ -44,6 +45,10 @@ def read_study(path: str | PathLike[str], changes: Changes = NO_CHANGES) -> Stud
     `changes`, such as {"rules.shift_s": 20}, count as if they were written in the file.
     """
     path = Path(path)
+    if (path / "study.toml").is_file():
+        raise fault("this is a folder.", str(path), None, f"Give its study file, {path / 'study.toml'}.")
+    if zipfile.is_zipfile(path) or (path / "stop_times.txt").is_file():
+        raise fault("this is no study file.", str(path), None, "For a GTFS feed, `railregen init` writes one.")
     text, _ = decode(read_bytes(path, limits.STUDY_BYTES), path.name, legacy=False)
     return parse_study(text, path, changes)
 
@@ -99,7 +104,7 @@ def parse_settings(
     except ValidationError as error:
         found = [Finding("error", explain(e, root), path.name, nearest_line(lines, e["loc"])) for e in _causes(error)]
         found = [replace(finding, file="--set") if finding.line == 0 else finding for finding in found]
-        raise InputError(list(dict.fromkeys(found))) from None
+        raise InputError(sorted(dict.fromkeys(found), key=lambda finding: finding.line or 0)) from None
     return settings.written_in(path.name, lines, text)
 
 
@@ -134,6 +139,8 @@ def explain(error: ErrorDetails, root: type[BaseModel] = Study) -> str:
     cause = error["msg"].removeprefix("Value error, ").replace("Input should", "it should").replace("tuple", "list")
     if error["type"] == "model_type":
         cause = "it should be a table of keys"
+    if error["type"] == "tuple_type" and key.endswith("_s"):
+        cause = "it should be a lower and an upper end, such as [-5, 5]"
     value = "" if isinstance(error["input"], dict) else without_urls(f" is {error['input']!r}")
     return f"{key}{value}: {cause}{'' if cause.endswith(('.', '?')) else '.'}"
 

@@ -35,6 +35,9 @@ def try_out(trial: Trial) -> Tried:
         result = optimize(validate_inputs(trial.inputs))
     except RailregenError as error:
         return Tried(named | {"status": "failed", "error": str(error)}, error.findings, error.exit_status)
+    if result.stages[-1].status == "interrupted":
+        # A table with one row cut short would not be on equal terms, and the other trials would carry on.
+        raise KeyboardInterrupt
     return Tried(named | _figures(result), all_findings(result))
 
 
@@ -48,7 +51,7 @@ def as_given(inputs: Inputs) -> Tried:
 
 def _figures(result: Result) -> dict[str, Any]:
     before, after, last = result.before, result.after, result.stages[-1]
-    cut_short = (stage.status for stage in result.stages if stage.status in ("time_limit", "interrupted"))
+    cut_short = (stage.status for stage in result.stages if stage.status == "time_limit")
     return {
         "status": next(cut_short, last.status),
         "service_date": result.problem.service_date,

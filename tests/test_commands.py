@@ -132,6 +132,8 @@ def test_check_lists_the_rules_that_another_timetable_breaks(tmp_path):
         (["run", "in/study.toml", "--seed", "-1"], "optimize.seed"),
         (["init", "in/gtfs", "--date", "Monday"], "no date"),
         (["sql", "from kpi.runs"], "no warehouse"),
+        (["check", "in"], "Give its study file"),
+        (["check", "in/gtfs"], "railregen init"),
         ([], "usage"),
     ],
 )
@@ -149,7 +151,7 @@ def test_a_server_that_is_down_is_named(tmp_path):
 def test_init_then_run(railregen, tmp_path):
     write_feed(tmp_path / "feed", two_way_line()[0])
     assert "assumed:" in railregen("init", "feed", "here").stderr
-    railregen("run", "here/study.toml", "--out", "out")
+    assert "the supply is assumed" in railregen("run", "here/study.toml", "--out", "out").stderr
     assert json.loads((tmp_path / "out" / "summary.json").read_text())["saving_pct"] > 0
     assert "stop_times.txt" in zipfile.ZipFile(tmp_path / "out" / "gtfs.zip").namelist()
 

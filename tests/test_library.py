@@ -5,7 +5,10 @@ import pytest
 
 import railregen
 import tasks
+from tasks.inputs import read_inputs
 from tasks.records import with_study_and_export
+from tasks.run import input_hash
+from tasks.study_file import read_study
 from tests.made import trip, two_way_line, write_study
 
 
@@ -79,3 +82,15 @@ def test_the_stored_study_file_gives_away_no_secret(study):
     study.write_text(study.read_text() + '# was = "https://me:secret@example.org/feed.zip?key=secret"\n')
     (kept,) = (file for file in with_study_and_export(tasks.load(study).inputs, None).files if file.role == "study")
     assert kept.content.decode().endswith('# was = "https://example.org/…"\n')
+
+
+def test_the_input_hash_tells_apart_files_of_one_name(study):
+    for folder in "ab":
+        (study.parent / folder).mkdir()
+        (study.parent / folder / "train.json").write_text(f'{{"id": "{folder}"}}')
+    text, hashes = study.read_text(), set()
+    for one, other in ("ab", "ba"):
+        override = f'[[train.override]]\nname = "x"\nstops = ["A1"]\nfile = "{other}/train.json"'
+        study.write_text(f'{text}[train]\nfile = "{one}/train.json"\n{override}')
+        hashes.add(input_hash(read_inputs(read_study(study))))
+    assert len(hashes) == 2

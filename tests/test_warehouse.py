@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import duckdb
@@ -16,6 +17,7 @@ import tasks
 from schemas.catalog import TABLES, VIEWS
 from schemas.findings import InputError, RailregenError
 from tasks import records
+from tasks.inputs import read_inputs
 from tasks.run import Run, summarise
 from tests.made import two_way_line, write_study
 from warehouse import pending, queries
@@ -91,6 +93,15 @@ def test_inputs_are_stored_once_and_whole(job, path):
     assert sorted(map(gzip.decompress, stored.values())) == sorted(file.content for file in job[0].inputs.files)
     assert all(hashlib.sha256(gzip.decompress(data)).hexdigest() == key for key, data in stored.items())
     assert column(path, "SELECT count(*) FROM raw.stop_times") == [60]
+
+
+def test_two_files_of_one_table_both_reach_raw(job, tmp_path):
+    (loaded, _), run = job, Run(job[0].problem.study)
+    (tmp_path / "one.csv").write_text("stop_id,section_id\nA1,all\n")
+    other = read_inputs(loaded.problem.study.changed("supply", sections=tmp_path / "one.csv"))
+    rows = records.input_files(run, replace(other, files=loaded.inputs.files + other.files), stored=())
+    assert sorted(rows["raw.sections"]["content_hash"].value_counts()["count"]) == [1, 10]
+    assert rows["raw.stop_times"].height == 60
 
 
 def test_a_repeated_method_is_numbered_and_latest_is_the_newest(job, path):

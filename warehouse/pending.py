@@ -95,6 +95,11 @@ def land_if_free(path: Path) -> None:
             land(path, 0, 0)
 
 
+def any_under_way(path: Path) -> bool:
+    """Within `writing_turn`, no further run can start."""
+    return bool(_folders(path))
+
+
 def _folder(path: Path, run_id: str) -> Path:
     return work_folder(path) / "pending" / run_id
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from schemas.catalog import DETAIL, FILE_USERS, TABLES
 from warehouse.file import Connection, reading, rewriting, writing_turn
-from warehouse.pending import TURN_WAIT_S, explained, land
+from warehouse.pending import TURN_WAIT_S, any_under_way, explained, land
 from warehouse.queries import QUERY_WAIT_S, check_present
 
 # A study's newest finished run of each command is spared: reports and re-optimisation start from it.
@@ -47,7 +47,8 @@ def prune(path: Path, selection: Selection, wait_s: float) -> list[str]:
             connection.execute(f"DELETE FROM {table} WHERE run_id IN ?", [runs])
         connection.execute("UPDATE core.runs SET pruned_at = now() AT TIME ZONE 'UTC' WHERE run_id IN ?", [runs])
         needed = " UNION ".join(f"SELECT content_hash {rows}" for rows in FILE_USERS)
-        for table in (name for name in TABLES if name.startswith("raw.")):
+        # A run that is under way may have found its files stored, and count on that. The next pruning takes them.
+        for table in () if any_under_way(path) else (name for name in TABLES if name.startswith("raw.")):
             connection.execute(f"DELETE FROM {table} WHERE content_hash NOT IN ({needed})")
     return runs
 

@@ -34,13 +34,14 @@ def run(study: Path, out: str | None, warehouse: str | None, force: bool, **opti
     with prefect_server() as wait_for_server:
         with progress.step("start"):
             from flows.optimize import optimize_study
-            from tasks.outputs import default_out, files_of
+            from tasks.outputs import check_out, default_out, files_of
 
+            folder = Path(out) if out else default_out(checked)
+            check_out(folder, checked)
             wait_for_server()
         summary = optimize_study(str(study), out=out, warehouse=warehouse, force=force, **options)
     print_doubts(summary["assumptions"], summary["warnings"])
     _print_summary(summary)
-    folder = Path(out) if out else default_out(checked)
     print("", *(folder / name for name in files_of(checked)), warehouse_path(warehouse), sep="\n")
 
 

@@ -2,6 +2,7 @@
 
 import json
 import math
+import shutil
 import sys
 from collections import Counter
 from decimal import Decimal
@@ -10,6 +11,8 @@ from flows.commands.printing import print_table
 from tasks.spreadsheet import write_csv
 from warehouse import queries
 from warehouse.place import warehouse_path
+
+MOST_TURNED = 20
 
 
 def sql(query: str, warehouse: str | None, form: str) -> None:
@@ -22,7 +25,15 @@ def sql(query: str, warehouse: str | None, form: str) -> None:
         print(json.dumps(objects, indent=2, ensure_ascii=False))
     else:
         numeric = [any(_is_number(row[at]) for row in answer.rows) for at in range(len(answer.columns))]
-        print_table(answer.columns, ([_shown(value) for value in row] for row in answer.rows), numeric)
+        rows = [[_shown(value) for value in row] for row in answer.rows]
+        width = sum(max(map(len, column)) + 2 for column in zip(answer.columns, *rows, strict=True))
+        if sys.stdout.isatty() and 0 < len(rows) <= MOST_TURNED and width > shutil.get_terminal_size().columns:
+            # Too wide to read, so each row becomes a list.
+            for number, row in enumerate(rows, start=1):
+                print_table([f"row {number}", ""], zip(answer.columns, row, strict=True), [False, False])
+                print()
+        else:
+            print_table(answer.columns, rows, numeric)
 
 
 def _distinct(names: list[str]) -> list[str]:

@@ -200,7 +200,7 @@ def _without_impossible(
             first_of_each = ours.unique("trip_id", keep="first", maintain_order=True)
             findings.each("warning", file, first_of_each, template, LEFT_AS_THEY_ARE)
         else:
-            remedy = "Correct the feed, or set timetable.skip_bad_trips = true to leave these trips as they are."
+            remedy = "Mend the feed; or, with timetable.skip_bad_trips = true, such trips stay unchanged."
             findings.each("error", file, ours, template, remedy)
     if others := sorted(bad - set(studied["template_id"])):
         findings.warn(f"trips of other routes or dates have impossible times, and are ignored: {some(others)}.", file)

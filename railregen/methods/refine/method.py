@@ -109,6 +109,9 @@ class Refinement:
     def _descend_within_limits(self) -> None:
         """Where the free search has ended above one of the original's figures: only take moves that raise none."""
         search, judge = self.search, self.judge
+        # In a periodic instance, the best may have other period offsets than those that the search is bound to.
+        if not self.problem.bounds.hold_for(judge.best):
+            return
         search.lay(0, self.problem.original)
         limits = _as_searched(search)
         search.lay(0, judge.best)
