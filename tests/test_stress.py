@@ -11,6 +11,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
+from flows.commands.stress import print_summary
 from railregen import InputError, evaluate, optimize, verify
 from railregen.stress import Disturbances, disturbances, stress_days, summarise_days
 from railregen.stress.horizon import horizon_of
@@ -99,6 +100,49 @@ def test_dwell_noise_delays_only_by_what_exceeds_the_slack_and_blocks_the_platfo
     assert along(problem, delay_s, "1") == [0, 0, 70, 62]
     # The first leaves B at 180 s, so the second arrives at 220 s, and leaves at 270 s.
     assert along(problem, delay_s, "2") == [0, 20, 40, 32]
+
+
+def test_a_hidden_dwell_has_slack_down_to_the_least_dwell(tmp_path):
+    toml = "assumed_dwell_s = 30\n[rules]\nkeep_slack = 0.5\n" + CALM
+    problem = made.problem_of(tmp_path, [trip("1", "A B C", SIX, [110, 80], 0)], toml)
+    at = event(problem, "1", "B")
+    assert not delays(problem, noise={at: 15}).any()
+    assert along(problem, delays(problem, noise={at: 25})[0], "1") == [0, 0, 10, 2]
+    # The planner still cannot have a train leave before it arrives.
+    assert problem.network.activities.filter(kind="dwell")["least_s"].min() == 0
+
+
+@pytest.mark.parametrize("dwell_s", [10, 20, 30])
+@pytest.mark.parametrize("window", ["", 'period_s = 150\nstart = "06:10"\n'], ids=["day", "pattern"])
+def test_a_hidden_dwell_gives_the_days_of_the_same_dwell_written_out(tmp_path, dwell_s, window):
+    def days(name, runs_s, written_s, toml):
+        trips = [trip(f"T{n}", "A B C D", SIX + 150 * n, runs_s, written_s) for n in range(12)]
+        problem = made.problem_of(tmp_path / name, trips, window + toml, power=made.power_for(trips))
+        rows = stress_days(problem, {"before": problem.original}, disturbances(problem), 0, range(10))
+        return rows.select("delayed_events", "total_delay_s", "max_delay_s", *([] if window else ENERGY))
+
+    written = days("written", 80, dwell_s, "")
+    assert written["delayed_events"].sum() > 0
+    assert_frame_equal(days("hidden", [80 + dwell_s, 80 + dwell_s, 80], 0, f"assumed_dwell_s = {dwell_s}"), written)
+
+
+@pytest.mark.parametrize(
+    ("dwell_s", "noise_s", "share"), [(15, 5, "90%"), (20, 5, "33%"), (30, 5, None), (15, 0, None)]
+)
+def test_dwells_that_noise_often_overruns_give_a_warning(tmp_path, dwell_s, noise_s, share):
+    trips, findings = [trip("1", "A B C D", SIX, dwell_s=dwell_s)], Findings()
+    problem = made.problem_of(tmp_path, trips, f"[stress]\ndwell_noise_s = {noise_s}")
+    drawn = disturbances(problem, None, findings)
+    warned = [found.message for found in findings.items if found.severity == "warning"]
+    assert [f"{share} of the stops overrun" in message for message in warned] == ([True] if share else [])
+    overruns = np.mean([drawn.draw(0, day)[1][drawn.stops] > dwell_s - 15 for day in range(1000)])
+    assert overruns == pytest.approx(int(share[:-1]) / 100, abs=0.03) if share else overruns < 0.1
+
+
+def test_an_interval_has_no_negative_zero(capsys):
+    summary = {"study": "s", "timetable": "t", "days": 2, "before": {"net_kwh": 500}, "after": {"net_kwh": 501}}
+    print_summary(summary | {"intervals": {"difference": {"net_kwh": (-0.3, 2.6)}}})
+    assert "+0 to +3" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(

@@ -72,5 +72,5 @@ def _cells(summary: Mapping[str, Any], name: str) -> list[str]:
         summary["intervals"]["difference"][name],
     )
     form = ",.2f" if max(before, after) < 100 else ",.0f"
-    interval = "" if low is None else f"{low:+{form}} to {high:+{form}}"
+    interval = "" if low is None else f"{low:+z{form}} to {high:+z{form}}"
     return [SHOWN[name], f"{before:{form}}", f"{after:{form}}", change(before, after), interval]

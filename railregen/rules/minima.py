@@ -49,7 +49,20 @@ def day_minima(day: Day, rows: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame
         pl.when(kind == "headway").then(pl.Series(day.floor("min_headway_s", start, end))),
     )
     rows = rows.join(quickest, on=["from_event", "to_event"], how="left", maintain_order="left")
-    return stated_minima(rows.with_columns(least_s=pl.min_horizontal("least_s", floor_s)), day.times)
+    minima = stated_minima(rows.with_columns(least_s=pl.min_horizontal("least_s", floor_s)), day.times)
+    return _with_hidden_slack(minima, day, runs)
+
+
+def _with_hidden_slack(minima: pl.DataFrame, day: Day, runs: pl.DataFrame) -> pl.DataFrame:
+    """A dwell that is hidden in a run time can be cut to `min_dwell_s`, like one that the feed writes.
+
+    Its train is at the platform `hidden_s` before the arrival event, so the minimum from that event falls below 0.
+    """
+    hiding = runs.filter(pl.col("hidden_s") > 0)
+    spare_s = (hiding["hidden_s"] - pl.Series(day.at("min_dwell_s", hiding["to_event"]))).clip(0)
+    spare = hiding.select(kind=pl.lit("dwell"), from_event="to_event", spare_s=spare_s)
+    minima = minima.join(spare, on=["kind", "from_event"], how="left", maintain_order="left")
+    return minima.select(*ARC, pl.col("minimum_s") - pl.col("spare_s").fill_null(0))
 
 
 def with_slack(rows: pl.DataFrame, minima: pl.DataFrame, original: Ints, share: float) -> pl.DataFrame:

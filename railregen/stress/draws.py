@@ -8,6 +8,8 @@ import polars as pl
 from railregen.arrays import Floats, Ints
 from railregen.checked import Checked
 from railregen.problem import Problem
+from railregen.rules.minima import spans_s
+from railregen.stress.arcs import arcs_of
 from railregen.timetable.scope import in_scope
 from schemas.clock import DAY_S
 from schemas.findings import Findings, suggest
@@ -18,6 +20,8 @@ STREAM = 0x57E55
 # A row that names more, or the trip itself, is more specific.
 RANKS = {"trip_id": 4, "route_id": 2, "stop_id": 1}
 WEIBULL = list(Weibull.model_fields)
+# Where noise makes more of the stops than this overrun, being late is the rule rather than a disturbance.
+MANY_OVERRUNS = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +75,8 @@ def disturbances(problem: Problem, observed: Checked | None = None, findings: Fi
     if "dwell_noise_s" not in options.model_fields_set:
         message = f"Each stop is taken to need its least dwell and, on average, {options.dwell_noise_s:g} s more."
         findings.assume(message, remedy="Set stress.dwell_noise_s to change it.")
+    stops = calls.filter(~pl.any_horizontal("is_first", "is_last", "passes"))["departure"]
+    _report_tight_dwells(problem, stops, findings)
     return Disturbances(
         len(problem.original),
         trips["departure"].to_numpy(),
@@ -78,9 +84,24 @@ def disturbances(problem: Problem, observed: Checked | None = None, findings: Fi
         pool_start,
         pool_size,
         np.array(observed_s, np.float64),
-        calls.filter(~pl.any_horizontal("is_first", "is_last", "passes"))["departure"].to_numpy(),
+        stops.to_numpy(),
         options.dwell_noise_s,
     )
+
+
+def _report_tight_dwells(problem: Problem, stops: pl.Series, findings: Findings) -> None:
+    noise_s = problem.study.stress.dwell_noise_s
+    dwells = arcs_of(problem).filter(pl.col("to_event").is_in(stops.implode()), kind="dwell")
+    if not noise_s or dwells.is_empty():
+        return
+    slack_s = spans_s(dwells, problem.original) - dwells["minimum_s"].to_numpy()
+    # The chance that an exponential draw, once rounded, exceeds the slack.
+    if (share := float(np.exp(-(slack_s + 0.5) / noise_s).mean())) > MANY_OVERRUNS:
+        findings.warn(
+            f"The original's dwells have so little slack that dwell noise makes {share:.0%} of the stops overrun. "
+            "Trains speed up to regain the time, so energy and peaks can lie well above those as planned.",
+            remedy="Check stress.dwell_noise_s, rules.min_dwell_s and, for assumed dwells, timetable.assumed_dwell_s.",
+        )
 
 
 def _known(problem: Problem) -> dict[str, set[str]]:
