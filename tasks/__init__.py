@@ -1,4 +1,4 @@
-"""Pipeline steps, and the readers and writers of users' files. `__all__` is public (see docs/library.md)."""
+"""The steps of the flows, with all that reads or writes a file. `__all__` is public (see docs/library.md)."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING

@@ -16,7 +16,7 @@ RULES = {
     "journey_s": "change of each trip's time from end to end",
     "headway_s": "change of the time between successive trains",
     "shift_s": "no arrival or departure moves further",
-    "min_dwell_s": "what is already below a floor gets no worse",
+    "min_dwell_s": "a time that starts out shorter may stay so",
     "min_headway_s": "",
     "min_clearance_s": "from one train leaving a platform to the next arriving",
     "min_turnaround_s": "",
@@ -91,7 +91,7 @@ def study_text(
         MORE_RULES,
         "",
         "[optimize]",
-        _key("methods", Optimize().methods, "run in order, each starting from the one before"),
+        _key("methods", Optimize().methods, "each takes over the last one's timetable"),
         _key("seed", Optimize().seed),
         _key("# time_limit_s", Optimize().time_limit_s),
     ]

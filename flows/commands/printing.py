@@ -48,7 +48,7 @@ def number(value: float) -> str:
 
 
 def change(before: float, after: float) -> str:
-    return f"{(after - before) / before:+,.1%}" if before else ""
+    return f"{(after - before) / before:+z,.1%}" if before else ""
 
 
 def doubts(findings: Sequence[Finding]) -> tuple[list[str], list[str]]:

@@ -41,7 +41,7 @@ def _clearance(kind: str, day: Day, leaves: pl.Series, arrives: pl.Series, hidde
 
 
 def segment_rules(day: Day, hidden_s: Ints) -> pl.DataFrame:
-    """For successive runs on a segment, at both its stops.
+    """At each end of a segment, between one run and the next.
 
     headway:    least_s <= second departure - first departure <= most_s, and so for their arrivals
     clearance:  second's arrival - first's departure >= least_s

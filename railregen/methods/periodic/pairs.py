@@ -1,4 +1,4 @@
-"""The pairs of an accelerating and a braking phase that can meet, in this period or across its end.
+"""Which starts and brakings can meet, in this period or across its end.
 
 As in the paper, a phase keeps its length: the one moves with its departure, and the other with its arrival.
 """

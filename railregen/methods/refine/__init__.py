@@ -1,1 +1,1 @@
-"""`refine`: local search on the true energy and peaks, one whole trip at a time."""
+"""`refine`: retimes one whole trip at a time against the second-by-second supply."""

@@ -13,7 +13,7 @@ PUSHES_PER_RUN, PUSHING_HEAT, PUSHING_SOFTNESS = 100, (0.12, 0.0012), (0.05, 0.0
 COOLED = [Sweep()] * 3
 
 # Sweeps are counted out in advance, so that a seed gives one timetable on any machine that is fast enough. This is
-# the work that two ordinary cores get through in about two thirds of a second.
+# the work that two ordinary cores get through in about half a second.
 RUN_VISITS_PER_S, PUSHES_PER_S = 50_000, 80_000
 # What a sweep costs beside its visits, counted in visits of a run; and where a small problem has had enough.
 SWEEP_OVERHEAD, MOST_SWEEPS_PER_RUN = 200, 4
