@@ -16,6 +16,7 @@ class Checked:
     file: str
     rows: pl.DataFrame
     faulty: pl.DataFrame
+    header: tuple[str, ...] = ()
 
     def mentioned(self, *columns: str) -> pl.DataFrame:
         """The distinct values of some columns, in sound and faulty rows alike."""

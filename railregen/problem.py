@@ -240,8 +240,8 @@ def _check_supply(problem: Problem, findings: Findings) -> None:
 def _sections(calls: pl.DataFrame, table: Checked | None, feed: Feed, findings: Findings) -> dict[str, str]:
     if table:
         given = given_sections(calls, table, feed, findings)
-        # As `init` writes them.
-        if given == proposed_sections(calls):
+        # Still as `init` wrote them.
+        if "stop_name" in table.header and given == proposed_sections(calls):
             message = f"the supply is assumed: {len(set(given.values())):,} sections, one per two stations."
             findings.assume(message, table.file, "Put in the real ones.")
         return given

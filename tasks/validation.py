@@ -34,7 +34,7 @@ def validate_table(cells: Cells, findings: Findings) -> Checked:
     sound = rows.filter(~is_faulty)
     if cells.table.key:
         sound = sound.unique(cells.table.key, keep="first", maintain_order=True)
-    return Checked(cells.file, sound, rows.filter(is_faulty))
+    return Checked(cells.file, sound, rows.filter(is_faulty), tuple(cells.layout.header))
 
 
 def _repeats(cells: Cells, rows: pl.DataFrame, findings: Findings) -> pl.DataFrame:
