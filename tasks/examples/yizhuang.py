@@ -62,7 +62,10 @@ methods = ["lp", "refine"]
 
 def write_yizhuang(folder: Path, headways_s: Mapping[float, int] = HEADWAYS_S) -> Path:
     """Returns the study file."""
-    sections = [{"stop_id": LINE.station(n), "section_id": f"E{n // 2 + 1}"} for n in range(len(STATIONS_M))]
+    sections = [
+        {"stop_id": LINE.station(n), "section_id": f"E{n // 2 + 1:02}", "stop_name": name}
+        for n, name in enumerate(STATIONS_M)
+    ]
     return write_example(folder, STUDY, {"sections.csv": sections} | LINE.feed(*_service(headways_s)))
 
 
