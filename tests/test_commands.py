@@ -132,8 +132,8 @@ def test_check_lists_the_rules_that_another_timetable_breaks(tmp_path):
         (["run", "in/study.toml", "--seed", "-1"], "optimize.seed"),
         (["init", "in/gtfs", "--date", "Monday"], "no date"),
         (["sql", "from kpi.runs"], "no warehouse"),
-        (["check", "in"], "Give its study file"),
-        (["check", "in/gtfs"], "railregen init"),
+        (["evaluate", "in"], "Give its study file"),
+        (["evaluate", "in/gtfs"], "railregen init"),
         ([], "usage"),
     ],
 )
