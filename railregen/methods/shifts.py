@@ -16,6 +16,9 @@ from railregen.methods.names import indexed_by
 from railregen.problem import Problem
 from railregen.rules.bounds import Bounds
 
+# For `whole_steps`, in the order in which they are tried.
+ROUNDING_OFFSETS = (0.5, 0.1, 0.3, 0.7, 0.9)
+
 
 def linear(terms: Iterable[tuple[float, Any]]) -> Any:
     """Σ weight · variable, built many times faster than with operators."""
@@ -35,6 +38,21 @@ def shift_ranges(bounds: Bounds, times: Ints, free: Bools) -> tuple[Ints, Ints]:
         np.maximum.at(least, event[rows], low[rows])
         np.minimum.at(most, event[rows], high[rows])
     return least * free, most * free
+
+
+def narrowed_ranges(bounds: Bounds, times: Ints, free: Bools) -> tuple[Ints, Ints]:
+    """The least and most shift of each event, passed along the activities until none narrows another."""
+    least, most = shift_ranges(bounds, times, free)
+    rows = free[bounds.start] & free[bounds.end]
+    start, end = bounds.start[rows], bounds.end[rows]
+    below, above = (limit_s[rows] - times[end] + times[start] for limit_s in (bounds.least_s, bounds.most_s))
+    room_s = None
+    while room_s != (room_s := (most - least).sum()):
+        np.maximum.at(least, end, least[start] + below)
+        np.maximum.at(least, start, least[end] - above)
+        np.minimum.at(most, end, most[start] + above)
+        np.minimum.at(most, start, most[end] - below)
+    return least, most
 
 
 def add_shifts(model: Any, bounds: Bounds, times: Ints, free: Bools) -> None:

@@ -6,10 +6,8 @@ from railregen.arrays import Bools, Floats, Ints
 from railregen.dc import Circuit
 from railregen.methods.current.model import Window, build_model
 from railregen.methods.current.pairs import Pairs, find_pairs
-from railregen.methods.overlap.phases import _narrowed_ranges as narrowed_ranges
-from railregen.methods.overlap.search import ROUNDING_OFFSETS
 from railregen.methods.shape import Budget
-from railregen.methods.shifts import holding, solved_shifts, whole_steps
+from railregen.methods.shifts import ROUNDING_OFFSETS, holding, narrowed_ranges, solved_shifts, whole_steps
 from railregen.methods.solver import Solution, solve_model
 from railregen.problem import Problem
 

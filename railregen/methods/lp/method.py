@@ -18,7 +18,7 @@ from railregen.methods.lp.model import build_model
 from railregen.methods.lp.objective import Objective
 from railregen.methods.lp.programme import programme_of
 from railregen.methods.shape import Budget, Outcome, Status
-from railregen.methods.shifts import holding, linear_bounds, solved_shifts, whole_steps
+from railregen.methods.shifts import ROUNDING_OFFSETS, holding, linear_bounds, solved_shifts, whole_steps
 from railregen.methods.solver import solve_model
 from railregen.problem import Problem
 from railregen.rules.bounds import Bounds
@@ -27,7 +27,6 @@ from railregen.rules.closure import repaired, tightened
 # With no more events than this to move, the solver is quick enough by itself.
 FEW_EVENTS = 1000
 WINDOW_OVERLAP = 1 / 3
-ROUNDING_OFFSETS = (0.5, 0.1, 0.3, 0.7, 0.9)
 
 
 def solve(problem: Problem, start: Ints, budget: Budget) -> Outcome:

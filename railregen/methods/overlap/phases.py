@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from railregen.arrays import Bools, Floats, Ints
-from railregen.methods.shifts import shift_ranges
+from railregen.methods.shifts import narrowed_ranges
 from railregen.problem import Problem
 from railregen.rules.bounds import Bounds
 from railregen.runs import moving_s, starts_s
@@ -77,7 +77,7 @@ SPANS = {
 
 
 def reach_of(phases: Phases, bounds: Bounds, times: Ints, free: Bools) -> Reach:
-    ranges = np.column_stack(_narrowed_ranges(bounds, times, free))
+    ranges = np.column_stack(narrowed_ranges(bounds, times, free))
     leaves, arrives, run_s = ranges[phases.from_event], ranges[phases.to_event], moving_s(phases.runs, times)
     least_s, most_s = (arrives - leaves[:, ::-1]).T
     change_s = np.column_stack([np.maximum(least_s, phases.least_s - run_s), np.minimum(most_s, phases.most_s - run_s)])
@@ -91,18 +91,3 @@ def reach_of(phases: Phases, bounds: Bounds, times: Ints, free: Bools) -> Reach:
     return Reach(
         now_s, earliest_s, now_s + np.minimum(by_departure[..., 1], by_arrival[..., 1]), change_s, phases.slope
     )
-
-
-def _narrowed_ranges(bounds: Bounds, times: Ints, free: Bools) -> tuple[Ints, Ints]:
-    """The least and most shift of each event, passed along the activities until none narrows another."""
-    least, most = shift_ranges(bounds, times, free)
-    rows = free[bounds.start] & free[bounds.end]
-    start, end = bounds.start[rows], bounds.end[rows]
-    below, above = (limit_s[rows] - times[end] + times[start] for limit_s in (bounds.least_s, bounds.most_s))
-    room_s = None
-    while room_s != (room_s := (most - least).sum()):
-        np.maximum.at(least, end, least[start] + below)
-        np.maximum.at(least, start, least[end] - above)
-        np.minimum.at(most, end, most[start] + above)
-        np.minimum.at(most, start, most[end] - below)
-    return least, most

@@ -9,11 +9,10 @@ from railregen.methods.overlap.model import Window, add_order, add_traction, add
 from railregen.methods.overlap.partners import Pairs, nearest_pairs, opposite_pairs, section_pairs
 from railregen.methods.overlap.phases import Phases, reach_of
 from railregen.methods.shape import Budget
-from railregen.methods.shifts import linear_bounds, solved_shifts, whole_steps
+from railregen.methods.shifts import ROUNDING_OFFSETS, linear_bounds, solved_shifts, whole_steps
 from railregen.methods.solver import Solution, solve_model
 from railregen.problem import Problem
 
-ROUNDING_OFFSETS = (0.5, 0.1, 0.3, 0.7, 0.9)
 # Nearly all that a window gains is found at the root of its search, and proving it costs many times more.
 WINDOW_GAP, WINDOW_NODES = 0.005, 1
 
