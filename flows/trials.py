@@ -10,14 +10,14 @@ import polars as pl
 from prefect import flow
 
 from flows.workers import Workers, spread
-from schemas.findings import describe
+from schemas.findings import doubts
 from schemas.study import Study
 from tasks import records, steps
 from tasks.inputs import Inputs, read_inputs
 from tasks.run import Run
 from tasks.trial_studies import compared_studies, files_key, swept_studies
 from tasks.trials import Trial, Tried, as_given, as_json, try_out
-from warehouse import pending, queries
+from warehouse import pending
 from warehouse.place import warehouse_path
 
 
@@ -90,15 +90,13 @@ def _publish(run: Run, read: Sequence[Inputs], tried: Sequence[Tried], store: Pa
         "study": run.study.name,
         "trials": json.loads(as_json(rows)),
         "exit_status": next((one.exit_status for one in tried if one.exit_status), 0),
-        "assumptions": describe(finding for finding in findings if finding.severity == "assumption"),
-        "warnings": describe(finding for finding in findings if finding.severity == "warning"),
+        **doubts(findings),
     }
     table = pl.DataFrame(list(map(_flat, rows)), infer_schema_length=None)
     every = (file for inputs in read for file in records.with_study_and_export(inputs, None).files)
     files = list({(file.role, file.content_hash): file for file in every}.values())
-    stored = queries.stored_hashes(store, [file.content_hash for file in files])
     delivery = records.finished_with(run, findings, summary, trials=table)
-    pending.deliver(store, run.run_id, delivery | records.input_files(run, replace(read[0], files=files), stored))
+    pending.deliver(store, run.run_id, delivery | records.input_files_for(store, run, replace(read[0], files=files)))
     if held := steps.as_task("publish", pending.land_or_keep, store):
         raise held
     return summary

@@ -46,6 +46,11 @@ def describe(findings: Iterable[Finding], shown: int | None = SHOWN_PER_KIND) ->
     return lines
 
 
+def doubts(findings: Sequence[Finding]) -> dict[str, list[str]]:
+    """The `assumptions` and `warnings` of a summary, in words."""
+    return {f"{kind}s": describe(f for f in findings if f.severity == kind) for kind in ("assumption", "warning")}
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """' Did you mean …?' with the nearest known word, or nothing."""
     spellings = {name.casefold(): name for name in known}

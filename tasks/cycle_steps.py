@@ -11,7 +11,7 @@ import polars as pl
 from railregen.cycle.loop import Loop, build_loop
 from railregen.cycle.plan import Plan, plan_cycle
 from schemas.cycle import Line
-from schemas.findings import Finding, describe
+from schemas.findings import Finding, doubts
 from tasks import cycle_export, progress, records
 from tasks.run import BaseRun, hash_with_product
 from tasks.steps import as_task, step
@@ -80,8 +80,7 @@ def summarise(run: CycleRun, plan: Plan, files: Mapping[str, bytes]) -> dict[str
         "trains": plan.chosen.fleet,
         "fleets": plan.rows(),
         "seconds": {name: round(seconds, 3) for name, seconds in run.seconds.items()},
-        "assumptions": describe(finding for finding in findings if finding.severity == "assumption"),
-        "warnings": describe(finding for finding in findings if finding.severity == "warning"),
+        **doubts(findings),
         "files": cycle_export.digests(files),
     }
 

@@ -9,12 +9,12 @@ import polars as pl
 from railregen.methods.periodic.front import trace_front
 from railregen.methods.shape import Budget
 from railregen.problem import Problem
-from schemas.findings import Finding, describe
+from schemas.findings import Finding, doubts
 from tasks import progress, records
 from tasks.inputs import Inputs
 from tasks.run import Run
 from tasks.steps import as_task, step
-from warehouse import pending, queries
+from warehouse import pending
 
 
 def trace(run: Run, problem: Problem, levels: int) -> pl.DataFrame:
@@ -34,10 +34,8 @@ def publish(run: Run, inputs: Inputs, problem: Problem, front: pl.DataFrame, war
         "run_id": run.run_id,
         "study": run.study.name,
         "front": front.to_dicts(),
-        "assumptions": describe(finding for finding in findings if finding.severity == "assumption"),
-        "warnings": describe(finding for finding in findings if finding.severity == "warning"),
+        **doubts(findings),
     }
-    stored = queries.stored_hashes(warehouse, [file.content_hash for file in inputs.files])
-    rows = records.finished_with(run, findings, summary, front=front) | records.input_files(run, inputs, stored)
+    rows = records.finished_with(run, findings, summary, front=front) | records.input_files_for(warehouse, run, inputs)
     pending.deliver(warehouse, run.run_id, rows)
     return summary

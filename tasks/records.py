@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 import polars as pl
@@ -23,6 +24,7 @@ from tasks.inputs import InputFile, Inputs
 from tasks.outputs import FEED, Export
 from tasks.run import BaseRun, Run, utc_now
 from tasks.sources import without_urls
+from warehouse.queries import stored_hashes
 
 Records = dict[str, pl.DataFrame]
 
@@ -86,6 +88,11 @@ def with_study_and_export(inputs: Inputs, export: Export | None) -> Inputs:
     elif export:
         files.append(InputFile(results.EXPORTED_FILE, export.name, export.content))
     return replace(inputs, files=files)
+
+
+def input_files_for(warehouse: Path, run: BaseRun, inputs: Inputs) -> Records:
+    """`input_files`, without the content that this warehouse holds already."""
+    return input_files(run, inputs, stored_hashes(warehouse, [file.content_hash for file in inputs.files]))
 
 
 def input_files(run: BaseRun, inputs: Inputs, stored: Collection[str]) -> Records:

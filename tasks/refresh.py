@@ -13,7 +13,7 @@ from tasks.inputs import Inputs, read_inputs, validate_inputs
 from tasks.outputs import SUMMARY, check_out, default_out
 from tasks.run import BaseRun, input_hash, problem_hashes, settings
 from tasks.study_file import read_study
-from warehouse import history, pending, queries
+from warehouse import history, pending
 
 
 @dataclass
@@ -84,8 +84,7 @@ def _record_if_new(run: Refresh, rows: records.Records, warehouse: Path, inputs:
         pending.withdraw(warehouse, run.run_id)
         return
     if inputs:
-        stored = queries.stored_hashes(warehouse, [file.content_hash for file in inputs.files])
-        rows = rows | records.input_files(run, inputs, stored)
+        rows = rows | records.input_files_for(warehouse, run, inputs)
     pending.deliver(warehouse, run.run_id, rows)
     pending.land(warehouse, 0)
 

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from railregen.fingerprint import fingerprint
 from railregen.job import Result
 from railregen.problem import Problem
-from schemas.findings import Finding, describe
+from schemas.findings import Finding, doubts
 from schemas.keys import Settings, paths_in
 from schemas.study import Study
 from tasks.inputs import Inputs
@@ -155,6 +155,5 @@ def summarise(run: Run, result: Result, findings: Sequence[Finding]) -> dict[str
             for stage in result.stages[1:]
         ],
         "seconds": {step: round(seconds, 3) for step, seconds in run.seconds.items()},
-        "assumptions": describe(finding for finding in findings if finding.severity == "assumption"),
-        "warnings": describe(finding for finding in findings if finding.severity == "warning"),
+        **doubts(findings),
     }

@@ -121,9 +121,8 @@ def publish(
 
     def land() -> tuple[Records, Held | None]:
         kept = records.with_study_and_export(inputs, feed)
-        stored = queries.stored_hashes(warehouse, [file.content_hash for file in kept.files])
         rows = records.finished(run, result, findings, summarise(run, result, findings))
-        rows |= records.input_files(run, kept, stored)
+        rows |= records.input_files_for(warehouse, run, kept)
         pending.deliver(warehouse, run.run_id, rows)
         return rows, pending.land_or_keep(warehouse)
 

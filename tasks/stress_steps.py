@@ -14,14 +14,14 @@ from railregen.job import saving_pct
 from railregen.problem import Problem
 from railregen.stress import Disturbances, stocked, stress_days, summarise_days
 from railregen.stress.horizon import followed_periods
-from schemas.findings import Findings, describe
+from schemas.findings import Findings, doubts
 from tasks import records
 from tasks.inputs import Inputs
 from tasks.library import Loaded
 from tasks.run import Run, hash_with_product
 from tasks.steps import step
 from tasks.stress_inputs import read_disturbances
-from warehouse import pending, queries
+from warehouse import pending
 from warehouse.file import Held
 
 # Enough to outweigh what a task costs, and few enough that the default 100 days can be shared out.
@@ -114,7 +114,7 @@ def publish(
     summary = _summary(run, figures)
     figures = figures.with_columns(study=pl.lit(run.study.name), optimize_run_id=pl.lit(run.optimize_run_id))
     rows = records.finished_with(run, run.findings.items, summary, stress=figures, stress_days=days)
-    rows |= records.input_files(run, inputs, queries.stored_hashes(warehouse, hashes))
+    rows |= records.input_files_for(warehouse, run, inputs)
     pending.deliver(warehouse, run.run_id, rows)
     return summary, pending.land_or_keep(warehouse)
 
@@ -137,6 +137,5 @@ def _summary(run: StressRun, figures: pl.DataFrame) -> dict[str, Any]:
             mean: {name: [row[f"{mean}_low"], row[f"{mean}_high"]] for name, row in rows.items()} for mean in means
         },
         "seconds": {name: round(seconds, 3) for name, seconds in run.seconds.items()},
-        "assumptions": describe(finding for finding in found if finding.severity == "assumption"),
-        "warnings": describe(finding for finding in found if finding.severity == "warning"),
+        **doubts(found),
     }

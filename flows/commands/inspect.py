@@ -4,9 +4,9 @@ import json
 from pathlib import Path
 
 import railregen
-from flows.commands.printing import LABELS, doubts, number, print_doubts, print_table
+from flows.commands.printing import LABELS, number, print_doubts, print_table
 from railregen.methods import check_solver
-from schemas.findings import Finding, Findings, InputError, RulesError, describe
+from schemas.findings import Finding, Findings, InputError, RulesError, describe, doubts
 from tasks.library import load
 from tasks.stress_inputs import read_disturbances
 
@@ -16,7 +16,7 @@ def check(study: Path, timetable: Path | None) -> int:
     try:
         loaded = load(study)
         problem = loaded.problem
-        print_doubts(*doubts(problem.findings))
+        print_doubts(**doubts(problem.findings))
         if timetable is None:
             check_solver(problem.study)
             read_disturbances(problem, Findings())
@@ -40,7 +40,7 @@ def evaluate(study: Path, timetable: Path | None, as_json: bool) -> None:
     if broken:
         message = f"This timetable breaks {len(broken):,} of the study's bounds; `railregen check` lists them."
         findings.append(Finding("warning", message))
-    print_doubts(*doubts(findings))
+    print_doubts(**doubts(findings))
     kpis = evaluation.kpis.as_dict()
     if as_json:
         print(json.dumps(kpis, indent=2))
@@ -50,5 +50,5 @@ def evaluate(study: Path, timetable: Path | None, as_json: bool) -> None:
 
 
 def _print_errors(findings: list[Finding]) -> None:
-    print_doubts(*doubts(findings))
+    print_doubts(**doubts(findings))
     print(*describe((finding for finding in findings if finding.severity == "error"), shown=None), sep="\n")

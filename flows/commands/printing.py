@@ -4,8 +4,6 @@ import re
 import sys
 from collections.abc import Iterable, Sequence
 
-from schemas.findings import Finding, describe
-
 # The KPIs that people read: name, label and unit.
 LABELS = {
     "net_kwh": "net energy, kWh",
@@ -49,12 +47,6 @@ def number(value: float) -> str:
 
 def change(before: float, after: float) -> str:
     return f"{(after - before) / before:+z,.1%}" if before else ""
-
-
-def doubts(findings: Sequence[Finding]) -> tuple[list[str], list[str]]:
-    """The assumptions and the warnings, in words."""
-    assumed, warned = (describe(f for f in findings if f.severity == kind) for kind in ("assumption", "warning"))
-    return assumed, warned
 
 
 def print_doubts(assumptions: Iterable[str], warnings: Iterable[str]) -> None:

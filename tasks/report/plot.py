@@ -10,7 +10,7 @@ import polars as pl
 Json = dict[str, Any]
 
 # Of Okabe and Ito's palette, which readers with any kind of colour blindness tell apart; and greys.
-BLUE, ORANGE, GREEN, PURPLE, GREY, INK = "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#8b949e", "#1c2733"
+BLUE, ORANGE, GREEN, GREY, INK = "#0072b2", "#e69f00", "#009e73", "#8b949e", "#1c2733"
 TIMETABLES = (("Before", GREY), ("After", BLUE))
 NAME_LETTERS = 22
 
