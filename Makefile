@@ -38,8 +38,8 @@ bench: $(TOOLS)
 	$(BIN)/python bench/speed.py
 
 docs: $(PRODUCT)
-	$(BIN)/python -m schemas.dictionary > docs/data-dictionary.md
-	$(BIN)/python -m schemas.study_reference > docs/study.md
+	$(BIN)/python -m schemas.results.dictionary > docs/data-dictionary.md
+	$(BIN)/python -m schemas.study.reference > docs/study.md
 
 # Pins what .venv holds now. Versions only: no URL, so the file works with any package index.
 constraints: $(TOOLS)

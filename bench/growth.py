@@ -12,7 +12,7 @@ import time
 from pathlib import Path
 
 from railregen.job import optimize
-from schemas.catalog import TABLES
+from schemas.results.catalog import TABLES
 from tasks.export.outputs import verified_export
 from tasks.ingest.inputs import parse_timetable, problem_of
 from tasks.records import rows as records

@@ -17,7 +17,7 @@ import numpy as np
 
 from railregen.builders.supply import under_supply
 from railregen.energy.evaluator import load_of
-from schemas.dc import PRESETS
+from schemas.study.dc import PRESETS
 from schemas.study.supply import SupplyKeys
 from tasks import load
 

@@ -10,7 +10,7 @@ from typing import Any
 import duckdb
 
 from schemas.findings import InputError, fault, some
-from schemas.results import EXPORTED_FEED, EXPORTED_FILE
+from schemas.results.core import EXPORTED_FEED, EXPORTED_FILE
 from warehouse.file import Connection
 from warehouse.format import literal
 from warehouse.queries import lock_down, reading_present

@@ -16,7 +16,9 @@ VERSION = len(MIGRATIONS)
 EARLIER_VIEWS = {
     1: "busiest_seconds changes comparisons energy findings fits fit_samples fleets front latest line_stations "
     "load_duration minutes movements peak_iterations quarter_hours runs savings sections section_hours section_sizes "
-    "slack stress stress_days substations sweeps time_changes"
+    "slack stress stress_days substations sweeps time_changes",
+    2: "daily expected_savings legs observed_dwells observed_left_out other_supplies power_curves punctuality "
+    "saving_by_spread saving_split timetables timing_patterns trip_changes trips versions",
 }
 
 
@@ -52,7 +54,7 @@ def literal(text: object) -> str:
 
 def _make_way(connection: duckdb.DuckDBPyConnection, version: int) -> None:
     """Renames an analyst's table or view that has a name which this migration needs."""
-    from schemas.catalog import TABLES, VIEWS
+    from schemas.results.catalog import TABLES, VIEWS
 
     applied = "".join(migration.read_text(encoding="utf-8") for migration in MIGRATIONS[:version])
     ours = {f"kpi.{name}" for number, names in EARLIER_VIEWS.items() if number <= version for name in names.split()}
@@ -70,7 +72,7 @@ def _make_way(connection: duckdb.DuckDBPyConnection, version: int) -> None:
 
 def _rebind_analysts_views(connection: duckdb.DuckDBPyConnection) -> None:
     """A view keeps the columns that its `*` once stood for, and 1.x clients refuse it when there are more."""
-    from schemas.catalog import VIEWS
+    from schemas.results.catalog import VIEWS
 
     sql = r"""
         SELECT schema_name, view_name, sql, comment, (
@@ -99,7 +101,7 @@ def _quoted(name: str) -> str:
 
 
 def _views() -> list[str]:
-    from schemas.catalog import VIEWS
+    from schemas.results.catalog import VIEWS
 
     written = (FOLDER / "views.sql").read_text(encoding="utf-8")
     plain = {name: view for name, view in VIEWS.items() if f" VIEW {name} AS" not in written}
@@ -107,7 +109,7 @@ def _views() -> list[str]:
 
 
 def _comments() -> list[str]:
-    from schemas.catalog import TABLES, VIEWS
+    from schemas.results.catalog import TABLES, VIEWS
 
     comments = []
     for kind, tables in (("TABLE", TABLES), ("VIEW", VIEWS)):

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import duckdb
 
-from schemas.catalog import TABLES
+from schemas.results.catalog import TABLES
 from schemas.table import Column
 from warehouse.format import MIGRATIONS
 

@@ -143,7 +143,7 @@ def _write(folder: Path, batch: Batch) -> None:
 
 def _insert(connection: Connection, batch: Path) -> None:
     """A writer that died after its rename leaves batches that are committed; they are skipped."""
-    from schemas.catalog import SHARED
+    from schemas.results.catalog import SHARED
 
     if connection.execute("SELECT 1 FROM core.runs WHERE run_id = ?", [batch.parent.name]).fetchall():
         return

@@ -4,7 +4,7 @@ import datetime as dt
 from dataclasses import dataclass
 from pathlib import Path
 
-from schemas.catalog import DETAIL, SHARED
+from schemas.results.catalog import DETAIL, SHARED
 from warehouse.file import Connection, rewriting, writing_turn
 from warehouse.pending import TURN_WAIT_S, any_under_way, commit, explained
 from warehouse.queries import reading_present

@@ -5,12 +5,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from schemas.catalog import TABLES
 from schemas.findings import fault, some
+from schemas.results.catalog import TABLES
 from warehouse.file import Connection, WarehouseLockedError, reading_as_newest
 from warehouse.queries import reading_present
 
-# By the table's full name, with the columns of `schemas.catalog`, in the order in which they were published.
+# By the table's full name, with the columns of `schemas.results.catalog`, in the order in which they were published.
 RunRows = dict[str, list[tuple[Any, ...]]]
 
 TOO_LONG = ("core.changes", "core.findings", "core.legs", "core.profiles", "core.dates")

@@ -1,5 +1,5 @@
 -- What analysts query. The views hold no data, so they are made afresh after every migration. Any other view of
--- schemas/catalog.py shows the `core` table of its name. New columns go last: queries may rely on the order.
+-- schemas/results/catalog.py shows the `core` table of its name. New columns go last: queries may rely on the order.
 
 CREATE OR REPLACE VIEW kpi.runs AS
 SELECT * EXCLUDE (settings, summary) FROM core.runs ORDER BY started_at;

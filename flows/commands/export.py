@@ -4,8 +4,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from schemas.catalog import VIEWS
 from schemas.findings import InputError, fault
+from schemas.results.catalog import VIEWS
 from tasks.export.past_run import files_of_run
 from tasks.export.tables import write_tables
 from warehouse.extract import Extract, extracting

@@ -14,7 +14,7 @@ from railregen.methods import check_solver
 from railregen.problem.prepare import start_of
 from railregen.problem.record import Problem
 from schemas.findings import Finding, Findings, InputError, RulesError, describe, warnings_and_assumptions
-from schemas.results import EXPECTED_SAVING
+from schemas.results.core import EXPECTED_SAVING
 from tasks.ingest.delays import read_disturbances
 from tasks.library import load
 

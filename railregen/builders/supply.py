@@ -16,8 +16,8 @@ from railregen.energy.track.courses import route_of_runs
 from railregen.periodic.instance import Instance
 from railregen.problem.record import Pattern, Problem, Supply
 from railregen.timetable.sections import is_as_proposed, proposed_sections
-from schemas.dc import is_assumed_name
 from schemas.findings import Findings, some, suggest
+from schemas.study.dc import is_assumed_name
 from schemas.study.supply import SupplyKeys, System
 
 REAL_SECTIONS = "Give supply.sections for the real one."

@@ -14,8 +14,8 @@ from railregen.common.arrays import Floats, Ints
 from railregen.cycle import motion
 from railregen.profiles.curves import Curve
 from schemas import limits
-from schemas.cycle import Line
 from schemas.findings import Finding, Findings, RulesError, fault
+from schemas.study.cycle import Line
 
 RUNS, WAITS = slice(0, None, 2), slice(1, None, 2)
 LEAST_SPACING_M, MOST_STATIONS = 50, 200

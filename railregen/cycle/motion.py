@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from railregen.profiles.curves import Curve
-from schemas.cycle import LineTrain
+from schemas.study.cycle import LineTrain
 
 # A bound that is a whole second on paper must not be lost to rounding.
 TOLERANCE = 1e-9

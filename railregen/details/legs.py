@@ -13,7 +13,7 @@ from railregen.profiles.library import Library
 from railregen.profiles.runs import moving_s, starts_s
 from railregen.timetable.distances import segment_lengths
 from schemas.findings import Findings
-from schemas.gtfs import WEEKDAYS
+from schemas.inputs.gtfs import WEEKDAYS
 
 # Some feeds run until the year 9999.
 REACH = dt.timedelta(days=3653)

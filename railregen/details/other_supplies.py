@@ -17,8 +17,8 @@ from railregen.energy.evaluator import Evaluation, load_of
 from railregen.energy.expected import drawn_days, expected_saving, usual_days
 from railregen.energy.supplies import is_assumed, parts_of
 from railregen.problem.record import Problem
-from schemas.dc import Dc
 from schemas.findings import InputError
+from schemas.study.dc import Dc
 from schemas.study.supply import SupplyKeys
 
 COLUMNS = {"supply": pl.String, "description": pl.String, "is_studied": pl.Boolean} | dict.fromkeys(

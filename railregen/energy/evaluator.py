@@ -15,12 +15,12 @@ from railregen.energy.phases import overlaps
 from railregen.energy.tariff import tariff_kpis
 from railregen.problem.load import Load
 from railregen.problem.record import Problem
-from schemas import results
 from schemas.clock import PEAK_WINDOWS_S, QUARTER_S
 from schemas.findings import Finding
+from schemas.results import core
 from schemas.table import Table
 
-PEAKS = [column.name for column in results.PEAKS]
+PEAKS = [column.name for column in core.PEAKS]
 EXPECTED = ("net_kwh", "peak_1s_kw", "peak_900s_kw", "unserved_kwh", *STRAIN, "cost", "co2_kg")
 
 
@@ -102,7 +102,7 @@ def evaluate(problem: Problem, times: Ints | None = None, *, name: str = "the ti
     if times is None:
         times, name = problem.original, "the original timetable"
     load, (pairs, overlap_s) = load_of(problem, times), overlaps(problem, times)
-    sections = _published(load.sections, results.SECTIONS).with_columns(pairs=pairs, overlap_s=overlap_s)
+    sections = _published(load.sections, core.SECTIONS).with_columns(pairs=pairs, overlap_s=overlap_s)
     figures: dict[str, Any] = sections.select(pl.selectors.ends_with("_kwh", "pairs", "overlap_s").sum()).to_dicts()[0]
     figures |= {peak: load.peak_kw(window_s) for peak, window_s in zip(PEAKS, PEAK_WINDOWS_S, strict=True)}
     figures |= {"net_kwh": load.net_kwh} | _jittered(problem, times)
@@ -111,7 +111,7 @@ def evaluate(problem: Problem, times: Ints | None = None, *, name: str = "the ti
     figures |= {f"expected_{name}": days[name].mean() for name in EXPECTED if name in figures and name in days}
     mean_kw = load.means_kw(QUARTER_S)
     quarters = pl.DataFrame({"starts_s": load.first_s + QUARTER_S * np.arange(len(mean_kw)), "mean_kw": mean_kw})
-    substations = _published(load.substations, results.SUBSTATIONS)
+    substations = _published(load.substations, core.SUBSTATIONS)
     return Evaluation(Kpis(**figures), sections, quarters, substations, load.findings(name), days, load)
 
 

@@ -7,8 +7,8 @@ from railregen.energy.track.courses import courses
 from railregen.energy.track.graphs import Paths, parts
 from railregen.energy.track.layout import Layout, Place, build_layout, link
 from railregen.problem.record import Problem
-from schemas.dc import assumed_name
 from schemas.findings import Findings
+from schemas.study.dc import assumed_name
 
 
 def assumed_feeders(problem: Problem, system_of: Mapping[str, int], findings: Findings) -> dict[str, str]:

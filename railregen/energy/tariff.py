@@ -7,7 +7,7 @@ import numpy as np
 from railregen.common.arrays import Floats, Ints
 from railregen.problem.load import Load
 from schemas.clock import DAY_S, QUARTER_S
-from schemas.tariff import Tariff
+from schemas.study.tariff import Tariff
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,8 @@ from railregen.periodic.instance import Instance
 from railregen.periodic.wrap import duration_s
 from railregen.timetable.day import Service, select_service
 from railregen.timetable.feed import Feed
-from schemas import gtfs
 from schemas.findings import Findings, InputError
+from schemas.inputs import gtfs
 from schemas.study import Study
 from schemas.table import Table
 

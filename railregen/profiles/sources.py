@@ -7,7 +7,7 @@ from typing import Protocol
 from railregen.profiles.curves import Curve, between
 from railregen.simulator import Track, shortest_run_s, simulate
 from schemas import limits
-from schemas.train import Train
+from schemas.study.train import Train
 
 
 class Source(Protocol):

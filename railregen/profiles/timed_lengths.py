@@ -8,7 +8,7 @@ import polars as pl
 from railregen.simulator import Track, shortest_run_s
 from railregen.timetable.distances import APART_M, stays_put
 from schemas.findings import Findings
-from schemas.train import Train
+from schemas.study.train import Train
 
 # The running time supplement that planners commonly add to the technical minimum.
 SUPPLEMENT = 0.07

@@ -12,7 +12,7 @@ from railregen.profiles.tracks import Tracks
 from railregen.simulator import Track, shortest_run_s
 from railregen.timetable.feed import Feed
 from schemas.study.timetable import USUAL_DWELL_S
-from schemas.train import PRESETS, Train
+from schemas.study.train import PRESETS, Train
 
 # A stronger train must make this further share of the runs, so that one misplaced stop does not decide.
 WORTH_A_STEP = 0.015

@@ -7,7 +7,7 @@ import numpy as np
 from railregen.common.arrays import Floats
 from railregen.simulator.forces import KMH_PER_MS, Dynamics
 from railregen.simulator.track import Track
-from schemas.train import Train
+from schemas.study.train import Train
 
 GRAVITY_MS2 = 9.81
 CURVE_PERMILLE_M = 600.0  # a curve resists like a gradient of this over its radius; usual for standard gauge

@@ -11,7 +11,7 @@ import numpy as np
 
 from railregen.common.arrays import Floats
 from railregen.common.jit import kernel
-from schemas.train import MAX_CURVE_POINTS, Train
+from schemas.study.train import MAX_CURVE_POINTS, Train
 
 KMH_PER_MS = 3.6
 MOST_REGEN_WORTH = 0.99  # if braking lost nothing at all, no point would be the best one to coast from

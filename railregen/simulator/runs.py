@@ -14,7 +14,7 @@ from railregen.simulator.forces import Dynamics, dynamics_of
 from railregen.simulator.meter import meter
 from railregen.simulator.motion import RUNAWAY_RATIO
 from railregen.simulator.track import Track
-from schemas.train import Train
+from schemas.study.train import Train
 
 FLAT_OUT_MS = 1e6  # a hold speed that prices time so highly that the train never coasts
 ON_TIME_S = 1e-6

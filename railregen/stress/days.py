@@ -14,7 +14,7 @@ from railregen.stress.draws import Disturbances
 from railregen.stress.figures import delay_figures, energy_figures, periods_to_recover
 from railregen.stress.horizon import Horizon, horizon_of
 from railregen.stress.propagation import Arcs, in_order, propagate
-from schemas.stress import STRESS_DAYS
+from schemas.results.stress import STRESS_DAYS
 
 TYPES = {"text": pl.String, "integer": pl.Int64, "number": pl.Float64}
 SCHEMA = {column.name: TYPES[column.kind] for column in STRESS_DAYS.columns[1:]}

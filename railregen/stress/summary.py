@@ -5,7 +5,7 @@ import math
 import polars as pl
 import scipy
 
-from schemas.stress import FIGURES
+from schemas.results.stress import FIGURES
 
 CONFIDENCE = 0.95
 

@@ -9,7 +9,7 @@ import polars as pl
 
 from railregen.timetable.feed import Feed
 from schemas.clock import DAY_S
-from schemas.gtfs import WEEKDAYS
+from schemas.inputs.gtfs import WEEKDAYS
 
 DAY = dt.timedelta(days=1)
 NOON = dt.time(12)

@@ -9,8 +9,8 @@ import polars as pl
 
 from railregen.common.checked import Checked
 from railregen.timetable.stations import joined_side_by_side, stations
-from schemas import gtfs
 from schemas.findings import Findings
+from schemas.inputs import gtfs
 
 # Tram, metro, rail, cable tram, funicular, monorail; then the extended types for railway, suburban, urban and tram.
 RAIL_TYPES = (0, 1, 2, 5, 7, 12, *range(100, 200), *range(300, 700), *range(900, 1000), 1400)

@@ -7,22 +7,22 @@ from typing import Self
 from pydantic import Field, PrivateAttr, field_validator
 
 from schemas.dates import WORDS as WORDS
-from schemas.dc import Dc as Dc
 from schemas.findings import Finding
 from schemas.findings import suggest as suggest
-from schemas.keys import Date as Date
-from schemas.keys import Margin as Margin
-from schemas.keys import Names as Names
-from schemas.keys import Number as Number
-from schemas.keys import Seconds as Seconds
-from schemas.keys import Settings as Settings
-from schemas.keys import SettingsFile
-from schemas.keys import Switch as Switch
-from schemas.keys import TimeOfDay as TimeOfDay
-from schemas.keys import Window as Window
-from schemas.keys import listed as listed
-from schemas.keys import rising as rising
+from schemas.study.dc import Dc as Dc
 from schemas.study.http_header import HttpHeader
+from schemas.study.keys import Date as Date
+from schemas.study.keys import Margin as Margin
+from schemas.study.keys import Names as Names
+from schemas.study.keys import Number as Number
+from schemas.study.keys import Seconds as Seconds
+from schemas.study.keys import Settings as Settings
+from schemas.study.keys import SettingsFile
+from schemas.study.keys import Switch as Switch
+from schemas.study.keys import TimeOfDay as TimeOfDay
+from schemas.study.keys import Window as Window
+from schemas.study.keys import listed as listed
+from schemas.study.keys import rising as rising
 from schemas.study.operation import Operation
 from schemas.study.optimize import WHOLE_DAY_METHODS, Optimize
 from schemas.study.optimize import Method as Method
@@ -43,10 +43,10 @@ from schemas.study.stress import Entrance as Entrance
 from schemas.study.stress import Stress
 from schemas.study.stress import Weibull as Weibull
 from schemas.study.supply import SupplyKeys
+from schemas.study.tariff import Tariff
 from schemas.study.timetable import Timetable
-from schemas.tariff import Tariff
-from schemas.train import PRESETS as PRESETS
-from schemas.train import Train as Train
+from schemas.study.train import PRESETS as PRESETS
+from schemas.study.train import Train as Train
 
 
 class Study(SettingsFile):

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from schemas.keys import Settings
+from schemas.study.keys import Settings
 
 
 class HttpHeader(Settings):

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from schemas.keys import Number, Settings, Switch
+from schemas.study.keys import Number, Settings, Switch
 
 MOST_SPREAD_S = 600
 

@@ -9,7 +9,7 @@ from pydantic import (
     computed_field,
 )
 
-from schemas.keys import (
+from schemas.study.keys import (
     Number,
     Seconds,
     Settings,

@@ -12,7 +12,7 @@ from pydantic import (
     model_validator,
 )
 
-from schemas.keys import (
+from schemas.study.keys import (
     Margin,
     Names,
     Number,

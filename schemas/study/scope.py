@@ -2,7 +2,7 @@
 
 from pydantic import Field, field_validator
 
-from schemas.keys import (
+from schemas.study.keys import (
     Names,
     Settings,
     TimeOfDay,

@@ -11,14 +11,14 @@ from pydantic import (
 )
 
 from schemas.findings import suggest
-from schemas.keys import (
+from schemas.study.keys import (
     Names,
     Number,
     Settings,
     Switch,
 )
 from schemas.study.scope import Scope
-from schemas.train import PRESETS, Train
+from schemas.study.train import PRESETS, Train
 
 
 def _no_url(value: object) -> object:

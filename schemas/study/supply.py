@@ -5,8 +5,8 @@ from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, ValidationError, model_validator
 
-from schemas.dc import Dc, DcKeys
-from schemas.keys import Names, Number, Settings
+from schemas.study.dc import Dc, DcKeys
+from schemas.study.keys import Names, Number, Settings
 
 Model = Literal["sections", "dc", "ac"]
 Share = Annotated[Number, Field(ge=0, le=1)]

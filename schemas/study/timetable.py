@@ -13,7 +13,7 @@ from pydantic import (
 )
 
 from schemas.dates import WORDS
-from schemas.keys import (
+from schemas.study.keys import (
     Date,
     Names,
     Number,

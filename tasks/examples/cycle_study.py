@@ -18,9 +18,9 @@ from railregen.cycle.loop import Loop, starts_s
 from railregen.cycle.plan import Option, Plan
 from railregen.energy.evaluator import load_of
 from schemas.clock import clock
-from schemas.cycle import Line
 from schemas.findings import Finding, InputError, RailregenError, fault
-from schemas.gtfs import WEEKDAYS
+from schemas.inputs.gtfs import WEEKDAYS
+from schemas.study.cycle import Line
 from tasks.examples.files import Row
 from tasks.examples.study_text import toml
 from tasks.export.folder import FEED, SUMMARY, as_json, write_together

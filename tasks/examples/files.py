@@ -8,7 +8,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from schemas.findings import fault
-from schemas.gtfs import WEEKDAYS
+from schemas.inputs.gtfs import WEEKDAYS
 from tasks.export.folder import write_together
 
 Row = Mapping[str, object]

@@ -21,8 +21,8 @@ from railregen.profiles.tracks import Tracks
 from railregen.profiles.train_choice import Choice, choose_trains
 from railregen.timetable.day import Service, select_service
 from railregen.timetable.feed import check_feed
-from schemas import gtfs as gtfs_tables
 from schemas.findings import Finding, Findings, InputError, RailregenError, fault, some
+from schemas.inputs import gtfs as gtfs_tables
 from schemas.study import Study
 from schemas.study.timetable import Timetable
 from tasks.examples.study_text import UNKNOWABLE, Draft, study_text

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from railregen.builders.operation import PERSISTENCE
 from railregen.profiles.train_choice import Choice
-from schemas.dc import PRESETS
+from schemas.study.dc import PRESETS
 from schemas.study.optimize import Optimize
 from schemas.study.rules import Rules
 from schemas.study.supply import SupplyKeys

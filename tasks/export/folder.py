@@ -8,10 +8,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from schemas import timpasslib
 from schemas.findings import Finding, RailregenError, fault
-from schemas.keys import SettingsFile, paths_in
+from schemas.inputs import timpasslib
 from schemas.study import Study
+from schemas.study.keys import SettingsFile, paths_in
 from tasks.ingest.working_files import exported_names
 
 TIMETABLE = timpasslib.TIMETABLE_FILE

@@ -7,8 +7,8 @@ import polars as pl
 
 from railregen.problem.record import Problem
 from railregen.rules.connections import NAMED_WAIT_S
-from schemas import gtfs
 from schemas.findings import Findings, InputError
+from schemas.inputs import gtfs
 from schemas.table import Column, Table
 from tasks.formats.archive import Archive
 from tasks.formats.cells import Cells, read_cells

@@ -13,8 +13,8 @@ from railregen.periodic.instance import Instance
 from railregen.periodic.journeys import longer_journeys
 from railregen.problem.other_dates import check_other_dates
 from railregen.problem.record import Problem, verify
-from schemas import timpasslib
 from schemas.findings import Finding, RailregenError, RulesError
+from schemas.inputs import timpasslib
 from tasks.export.feed import export_feed, export_findings
 from tasks.export.folder import CHANGES, FEED, SUMMARY, TIMETABLE, WORKBOOK, as_json, write_together
 from tasks.export.workbook import timetable_workbook

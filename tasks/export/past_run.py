@@ -8,8 +8,8 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from schemas.findings import InputError
-from schemas.keys import paths_in
-from schemas.results import EXPORTED_FEED, EXPORTED_FILE
+from schemas.results.core import EXPORTED_FEED, EXPORTED_FILE
+from schemas.study.keys import paths_in
 from tasks.export.folder import CHANGES, FEED, SUMMARY, as_json
 from tasks.formats.archive import Archive
 from tasks.formats.spreadsheet import write_csv

@@ -12,7 +12,7 @@ import polars as pl
 
 from railregen.timetable.feed import RAIL_TYPES, REPLACEMENT_BUS
 from schemas.findings import Finding, Findings, fault, some
-from schemas.gtfs import ROUTES
+from schemas.inputs.gtfs import ROUTES
 from tasks.formats.cells import read_cells
 from tasks.formats.packing import UNREADABLE_ZIP, check_totals, members, unpacked
 from tasks.formats.text import read_bytes

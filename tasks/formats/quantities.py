@@ -9,7 +9,7 @@ from difflib import get_close_matches
 from typing import Any
 
 from schemas.findings import Finding, Findings, InputError, Severity, fault
-from schemas.ttobench import Quantity, Units
+from schemas.inputs.ttobench import Quantity, Units
 from tasks.formats.text import decode
 
 

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from railregen.common.checked import Checked
-from schemas import inputs, timpasslib, ttobench
-from schemas.dc import SUBSTATIONS
 from schemas.findings import Finding, Findings, InputError, fault
-from schemas.keys import paths_in
+from schemas.inputs import own, timpasslib, ttobench
+from schemas.inputs.substations import SUBSTATIONS
 from schemas.study import Study
+from schemas.study.keys import paths_in
 from tasks.formats.archive import Archive, open_archive
 from tasks.formats.cells import Cells
 from tasks.formats.quantities import is_json
@@ -27,10 +27,10 @@ if TYPE_CHECKING:
 
 # The table that each key's file holds. Any other key's file is kept as bytes, in the role of the key's last word.
 TABLE_OF_KEY = {
-    "simulator.power": inputs.POWER,
-    "supply.sections": inputs.SECTIONS,
-    "simulator.track": inputs.TRACK,
-    "rules.connections": inputs.CONNECTIONS,
+    "simulator.power": own.POWER,
+    "supply.sections": own.SECTIONS,
+    "simulator.track": own.TRACK,
+    "rules.connections": own.CONNECTIONS,
     "supply.substations": SUBSTATIONS,
 }
 FEED_KEY, INSTANCE_KEY, OBSERVED_KEY = "timetable.gtfs", "timetable.periodic", "operation.observed"
@@ -114,7 +114,7 @@ def _single_file(key: str, path: Path, named: Mapping[str, Path]) -> InputFile:
     role = role_of(key)
     is_ttobench = role in (ttobench.TRAIN_ROLE, ttobench.TRACK_ROLE)
     content = read_bytes(path, ttobench.FILE_BYTES) if is_ttobench else read_bytes(path)
-    if role == inputs.TRACK.name and is_json(path.name, content):
+    if role == own.TRACK.name and is_json(path.name, content):
         role = ttobench.TRACK_ROLE
     is_ambiguous = key not in TABLE_OF_KEY and any(one.name == path.name and one != path for one in named.values())
     return InputFile(role, f"{path.parent.name}/{path.name}" if is_ambiguous else path.name, content, None, path, key)

@@ -3,7 +3,7 @@
 from railregen.problem.record import Problem
 from railregen.stress import Disturbances, disturbances
 from schemas.findings import Findings
-from schemas.stress import DELAYS
+from schemas.inputs.own import DELAYS
 from tasks.formats.cells import read_cells
 from tasks.formats.text import read_bytes
 from tasks.ingest.inputs import InputFile

@@ -17,8 +17,8 @@ from railregen.common.checked import Checked
 from railregen.periodic.instance import InstanceTables
 from railregen.problem.record import Problem
 from railregen.timetable.feed import Feed
-from schemas import gtfs, inputs, observed, timpasslib
 from schemas.findings import Findings, InputError, RailregenError
+from schemas.inputs import gtfs, own, timpasslib, visits
 from schemas.study import Study
 from tasks.formats.archive import Archive
 from tasks.formats.cells import Cells, no_cells, read_cells
@@ -33,7 +33,7 @@ from tasks.ingest.working_files import ROLES
 from tasks.ingest.working_timetable import Converted, convert
 
 FEED_TABLES = (*gtfs.REQUIRED, *gtfs.OPTIONAL)
-OWN_TABLES = (*inputs.OWN, *observed.INPUTS)
+OWN_TABLES = (*own.OWN, *visits.INPUTS)
 
 
 def read_inputs(study: Study) -> Inputs:

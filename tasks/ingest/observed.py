@@ -11,7 +11,7 @@ import polars as pl
 from railregen.common.checked import Checked
 from schemas import limits
 from schemas.findings import Findings, fault, some
-from schemas.observed import INPUTS, STOP_VISITS, TRIPS_PERFORMED
+from schemas.inputs.visits import INPUTS, STOP_VISITS, TRIPS_PERFORMED
 from schemas.table import Table
 from tasks.formats.cells import Cells, read_cells
 from tasks.formats.memory import check_memory

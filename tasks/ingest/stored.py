@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from schemas import inputs, timpasslib, ttobench
 from schemas.findings import Finding, fault
-from schemas.keys import paths_in
-from schemas.results import EXPORTED_FEED, EXPORTED_FILE, STUDY_FILE
+from schemas.inputs import own, timpasslib, ttobench
+from schemas.results.core import EXPORTED_FEED, EXPORTED_FILE, STUDY_FILE
 from schemas.study import Study
+from schemas.study.keys import paths_in
 from tasks.formats.archive import Archive
 from tasks.ingest.collect import FEED_KEY, INSTANCE_KEY, InputFile, Inputs, role_of
 from tasks.study import toml
@@ -91,7 +91,7 @@ def _key_of(file: RunFile, study: Study) -> str | None:
         return FEED_KEY
     if file.role in (table.name for table in timpasslib.FILES.values()):
         return INSTANCE_KEY
-    roles = (file.role, inputs.TRACK.name if file.role == ttobench.TRACK_ROLE else None)
+    roles = (file.role, own.TRACK.name if file.role == ttobench.TRACK_ROLE else None)
     for key, path in paths_in(study):
         if role_of(key) in roles and file.name in (path.name, f"{path.parent.name}/{path.name}"):
             return key

@@ -15,8 +15,8 @@ from railregen.periodic.instance import Instance, event_times_s
 from railregen.periodic.rules import event_numbers, modulo_period
 from railregen.periodic.wrap import nearest_s
 from railregen.problem.record import Problem
-from schemas import timpasslib
 from schemas.findings import Findings, InputError
+from schemas.inputs import timpasslib
 from schemas.table import Table
 from tasks.formats.cells import HEADER_WITHIN_LINES, SEPARATORS, Cells, read_cells, split_lines
 from tasks.formats.patch import Patch

@@ -11,8 +11,8 @@ import polars as pl
 from railregen.common.checked import Checked
 from railregen.timetable.feed import CALL_LIMITS, Feed
 from railregen.timetable.trips import clock_text
-from schemas import gtfs
 from schemas.findings import Findings, Origin, Place
+from schemas.inputs import gtfs
 from schemas.table import Table
 from tasks.formats.cells import no_cells
 from tasks.ingest.validation import validate_table

@@ -3,14 +3,14 @@
 import polars as pl
 
 from railregen.common.checked import Checked
-from schemas import inputs, observed, stress
 from schemas.findings import Findings
+from schemas.inputs import own, visits
 from tasks.formats.cells import Cells
 from tasks.formats.headings import report_headings
 from tasks.formats.values import parse
 
 # In a standard format, such as GTFS, further columns are the rule.
-OURS = (*inputs.OWN, stress.DELAYS, *observed.INPUTS)
+OURS = (*own.OWN, own.DELAYS, *visits.INPUTS)
 
 
 def validate_table(cells: Cells, findings: Findings) -> Checked:
@@ -20,7 +20,7 @@ def validate_table(cells: Cells, findings: Findings) -> Checked:
     rows, reported = parse(cells, findings)
     if cells.table in OURS and (header := cells.layout.header):
         report_headings(header, cells.layout.header_line, cells.file, cells.table, findings)
-        if rows.is_empty() and cells.table in inputs.OWN:
+        if rows.is_empty() and cells.table in own.OWN:
             findings.warn("the table has no rows.", cells.file, cells.layout.header_line)
     faulty = {line for line, _ in reported}
     try:

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from schemas.keys import paths_in
 from schemas.study import Study
+from schemas.study.keys import paths_in
 
 ROLES = SHEETS, RAILML, POSITIONS = "sheets", "railml", "positions"
 # Where a run leaves the retimed files, in its folder of results.

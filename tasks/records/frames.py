@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from schemas.catalog import TABLES
+from schemas.results.catalog import TABLES
 from schemas.table import Kind
 
 # By the table's full name.

@@ -17,8 +17,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 import railregen
-from schemas.keys import Settings
 from schemas.study import Study
+from schemas.study.keys import Settings
 from tasks.ingest.collect import InputFile, Inputs
 from tasks.records.frames import Records
 

@@ -15,9 +15,9 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from schemas import results
-from schemas.details import EXPECTED_SAVINGS, SAVING_BY_SPREAD, SAVING_SPLIT
 from schemas.findings import Finding, InputError, RailregenError, RulesError
+from schemas.results import core
+from schemas.results.details import EXPECTED_SAVINGS, SAVING_BY_SPREAD, SAVING_SPLIT
 from tasks.export.folder import FEED
 from tasks.formats.archive import unzip
 from tasks.ingest.collect import InputFile, Inputs
@@ -36,7 +36,7 @@ if TYPE_CHECKING:
 
 INTERRUPTED = "It was interrupted, by Ctrl-C or a signal, before it had a result."
 # Lists of summary.json that are tables of the warehouse too.
-LISTED = (results.OTHER_SUPPLIES.name, EXPECTED_SAVINGS.name, SAVING_SPLIT.name, SAVING_BY_SPREAD.name)
+LISTED = (core.OTHER_SUPPLIES.name, EXPECTED_SAVINGS.name, SAVING_SPLIT.name, SAVING_BY_SPREAD.name)
 
 
 def finished(
@@ -108,10 +108,10 @@ def with_study_and_export(inputs: Inputs, export: "Export | None") -> Inputs:
     """With the further files that let a run be traced and exported again. Those left unchanged take no more room."""
     files = with_study_file(inputs)
     if export and export.name == FEED:
-        files += [InputFile(results.EXPORTED_FEED, *file) for file in unzip(export.content, FEED).files.items()]
+        files += [InputFile(core.EXPORTED_FEED, *file) for file in unzip(export.content, FEED).files.items()]
     elif export:
-        files.append(InputFile(results.EXPORTED_FILE, export.name, export.content))
-    files += [InputFile(results.EXPORTED_FILE, *file) for file in export.files.items()] if export else []
+        files.append(InputFile(core.EXPORTED_FILE, export.name, export.content))
+    files += [InputFile(core.EXPORTED_FILE, *file) for file in export.files.items()] if export else []
     return replace(inputs, files=files)
 
 
@@ -204,9 +204,9 @@ def _fit_rows(problem: "Problem") -> pl.DataFrame:
     partners = segments.select(pl.exclude("segment").name.prefix("partner_"), partner="segment")
     transfers = fits_of(problem).transfers.join(partners, on="partner").with_columns(quantity=pl.lit("transfer_kwh"))
     rows = pl.concat([fits_of(problem).segments, transfers], how="diagonal").join(segments, on="segment")
-    return rows.sort("segment", "quantity", "partner").select(results.FITS.names[1:])
+    return rows.sort("segment", "quantity", "partner").select(core.FITS.names[1:])
 
 
 def _finding_rows(findings: Iterable[Finding]) -> pl.DataFrame:
     rows = [(f.severity, f.file, f.line, f.message, f.remedy or None) for f in findings]
-    return pl.DataFrame(rows, results.FINDINGS.names[1:], orient="row", infer_schema_length=None)
+    return pl.DataFrame(rows, core.FINDINGS.names[1:], orient="row", infer_schema_length=None)

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
-from schemas import results
 from schemas.findings import Finding, warnings_and_assumptions
+from schemas.results import core
 from tasks.records.pipeline_run import PipelineRun
 
 if TYPE_CHECKING:
@@ -91,7 +91,7 @@ def figures_of(result: "Result") -> dict[str, Any]:
 
 def expected_figures(result: "Result") -> dict[str, float]:
     """The expected saving and its interval; nothing without `[operation]`."""
-    names = (column.name for column in results.EXPECTED_SAVING)
+    names = (column.name for column in core.EXPECTED_SAVING)
     return dict(zip(names, saving, strict=True)) if (saving := result.expected_saving) else {}
 
 

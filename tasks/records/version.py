@@ -11,7 +11,7 @@ import polars as pl
 
 from railregen.common.checked import Checked
 from schemas.findings import Finding
-from schemas.results import STUDY_FILE
+from schemas.results.core import STUDY_FILE
 from schemas.study import Study
 from tasks.ingest.collect import InputFile, Inputs
 from tasks.records.frames import Records, shaped

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from schemas import results
+from schemas.results import core
 from tasks.export.folder import write_together
 from tasks.records.rows import Records
 from tasks.report.page import page
@@ -10,7 +10,7 @@ from tasks.report.published import Published, as_records
 from warehouse.run_rows import companion_rows, run_rows
 
 # The study file may differ by a comment or a key; the report names the keys.
-NO_INPUTS = ("study", results.EXPORTED_FEED, results.EXPORTED_FILE)
+NO_INPUTS = ("study", core.EXPORTED_FEED, core.EXPORTED_FILE)
 
 
 def stored_records(warehouse: Path, run_id: str | None) -> Records:

@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from schemas.catalog import TABLES
+from schemas.results.catalog import TABLES
 from schemas.study.supply import Model, SupplyKeys
 from tasks.records.rows import TYPES, Records
 from warehouse.run_rows import RunRows

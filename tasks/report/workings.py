@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from schemas.details import FIT_KEY
+from schemas.results.details import FIT_KEY
 from tasks.report import words
 from tasks.report.plot import BLUE, GREY, INK, ORANGE, View, axis, bars, dots, line, named_axis, values
 from tasks.report.published import Published, Row

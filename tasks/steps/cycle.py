@@ -10,8 +10,8 @@ import polars as pl
 
 from railregen.cycle.loop import Loop, build_loop
 from railregen.cycle.plan import Plan, plan_cycle
-from schemas.cycle import Line
 from schemas.findings import Finding, warnings_and_assumptions
+from schemas.study.cycle import Line
 from tasks.examples import cycle_study
 from tasks.records.pipeline_run import BasePipelineRun, hash_with_product
 from tasks.records.rows import finished_with

@@ -18,8 +18,8 @@ from pydantic_core import ErrorDetails
 from schemas import limits
 from schemas.dates import date_in_words
 from schemas.findings import Finding, Findings, InputError, fault, suggest
-from schemas.keys import SettingsFile, nearest_line, paths_in, with_paths
 from schemas.study import Study
+from schemas.study.keys import SettingsFile, nearest_line, paths_in, with_paths
 from tasks.formats.text import decode, read_bytes
 from tasks.study import toml
 from tasks.study.sources import take_urls, without_urls

@@ -4,7 +4,7 @@ from os import PathLike
 from pathlib import Path
 
 from schemas import limits
-from schemas.cycle import Line
+from schemas.study.cycle import Line
 from tasks.formats.text import decode, read_bytes
 from tasks.study.file import parse_settings
 

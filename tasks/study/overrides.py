@@ -6,7 +6,7 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 
 from schemas.findings import Finding, InputError, suggest
-from schemas.keys import SettingsFile
+from schemas.study.keys import SettingsFile
 from tasks.study.file import explain
 
 S = TypeVar("S", bound=SettingsFile)

@@ -3,11 +3,11 @@
 import re
 from pathlib import Path
 
-from schemas import inputs, observed, stress
+from schemas.inputs import own, visits
 from tasks.formats.cells import has_header
 from tasks.formats.packing import GZIP, ZIP, is_whole_zip
 
-TABLE_OF_KEY = {table.name: table for table in (*inputs.OWN, stress.DELAYS)} | {"observed": observed.STOP_VISITS}
+TABLE_OF_KEY = {table.name: table for table in (*own.OWN, own.DELAYS)} | {"observed": visits.STOP_VISITS}
 WEB_PAGE = re.compile(r"<(!doctype\s+html|html|head|body|title|h1)\b", re.IGNORECASE)
 OPENING_BYTES = 1 << 20
 

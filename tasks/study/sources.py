@@ -14,11 +14,11 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 from urllib.parse import urlsplit
 
-from schemas import timpasslib
 from schemas.findings import Findings
-from schemas.keys import paths_in
+from schemas.inputs import timpasslib
 from schemas.study import Study
 from schemas.study.http_header import HttpHeader
+from schemas.study.keys import paths_in
 from tasks.cache import cache_folder
 
 URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]{1,30}://")

@@ -7,8 +7,8 @@ from typing import Any, get_args
 from pydantic import SecretStr
 
 from schemas.findings import InputError
-from schemas.keys import paths_in
 from schemas.study import Study
+from schemas.study.keys import paths_in
 from schemas.study.optimize import Method
 from tasks.study.file import read_study
 from tasks.study.grid import combinations

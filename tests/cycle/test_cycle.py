@@ -18,8 +18,8 @@ from railregen.cycle.loop import build_loop
 from railregen.cycle.plan import plan_cycle
 from railregen.energy.evaluator import evaluate
 from railregen.job import optimize
-from schemas.cycle import LineTrain
 from schemas.findings import InputError, RailregenError, RulesError
+from schemas.study.cycle import LineTrain
 from tasks import load
 from tasks.examples import cycle_study
 from tasks.examples.cycle_line import EXAMPLE, write_example

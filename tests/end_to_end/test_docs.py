@@ -14,7 +14,7 @@ import railregen
 import tasks
 from flows.cli import build_parser
 from schemas.study import Study
-from schemas.study_reference import reference
+from schemas.study.reference import reference
 from tests.support.builders import two_way_line, write_feed
 from tests.support.processes import BIN
 

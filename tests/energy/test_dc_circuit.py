@@ -4,8 +4,8 @@ import pytest
 from pydantic import ValidationError
 
 from railregen.energy.dc import coupling, power_flow
-from schemas.dc import Dc
 from schemas.findings import Findings, InputError
+from schemas.study.dc import Dc
 from tests.support import builders
 from tests.support.dc_networks import NETWORKS, circuit_of, problem_of, run_rows
 

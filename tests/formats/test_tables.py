@@ -11,8 +11,9 @@ import polars as pl
 import pytest
 import xlsxwriter
 
-from schemas import gtfs, inputs, limits, stress
+from schemas import limits
 from schemas.findings import Findings, InputError
+from schemas.inputs import gtfs, own
 from tasks.formats import cells, memory
 from tasks.formats.cells import read_cells
 from tasks.ingest.validation import validate_table
@@ -23,7 +24,7 @@ VALUES = [("Süd", "007", 0, -2.5, 1250.5), ("007", "B", 400.25, 12, None)]
 SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
 
 
-def read(data, table=inputs.TRACK, **options):
+def read(data, table=own.TRACK, **options):
     findings = Findings()
     data = data.encode() if isinstance(data, str) else data
     checked = validate_table(read_cells(data, "t.csv", table, findings, **options), findings)
@@ -35,7 +36,7 @@ def values(data, **options):
     return read(data, **options)[0].select(HEADER.split(",")).rows()
 
 
-def refusal(data, table=inputs.TRACK):
+def refusal(data, table=own.TRACK):
     with pytest.raises(InputError) as caught:
         read(data, table)
     return str(caught.value)
@@ -126,12 +127,12 @@ def test_what_cannot_be_read_one_way_is_refused_at_its_line(data, words):
 @pytest.mark.parametrize(
     ("table", "headings", "cells", "expected"),
     [
-        (inputs.TRACK, "Gradient [‰],Speed limit [km/h]", "12,60", {"gradient_permille": 12, "speed_limit_kmh": 60}),
-        (inputs.TRACK, "Grade (%),V max mph", "1.5,50", {"gradient_permille": 15, "speed_limit_kmh": 80.4672}),
-        (inputs.TRACK, "slope in mm/m,speed_limit_m/s", "3,20", {"gradient_permille": 3, "speed_limit_kmh": 72}),
-        (inputs.TRACK, "Start / km,Curve radius [ft]", "0.4,1000", {"start_m": 400, "radius_m": 304.8}),
-        (inputs.TRACK, "gradient,length\n,,%,km\nA,B", "2,1.5", {"gradient_permille": 20, "length_m": 1500}),
-        (inputs.POWER, "Run time [min],Time (ms),Power [MW]", "1.5,500,2", {"run_time_s": 90, "power_kw": 2000}),
+        (own.TRACK, "Gradient [‰],Speed limit [km/h]", "12,60", {"gradient_permille": 12, "speed_limit_kmh": 60}),
+        (own.TRACK, "Grade (%),V max mph", "1.5,50", {"gradient_permille": 15, "speed_limit_kmh": 80.4672}),
+        (own.TRACK, "slope in mm/m,speed_limit_m/s", "3,20", {"gradient_permille": 3, "speed_limit_kmh": 72}),
+        (own.TRACK, "Start / km,Curve radius [ft]", "0.4,1000", {"start_m": 400, "radius_m": 304.8}),
+        (own.TRACK, "gradient,length\n,,%,km\nA,B", "2,1.5", {"gradient_permille": 20, "length_m": 1500}),
+        (own.POWER, "Run time [min],Time (ms),Power [MW]", "1.5,500,2", {"run_time_s": 90, "power_kw": 2000}),
     ],
 )
 def test_units_as_engineers_write_them(table, headings, cells, expected):
@@ -142,9 +143,9 @@ def test_units_as_engineers_write_them(table, headings, cells, expected):
 
 def test_units_of_substations_and_delays():
     text = "substation_id,stop_id,No-load [kV],Resistance [mΩ],offset_km\nS,A,1.65,30,0.2\n"
-    rows = read(text, inputs.SUBSTATIONS)[0]
+    rows = read(text, own.SUBSTATIONS)[0]
     assert rows.select("no_load_v", "resistance_ohm", "offset_m").row(0) == pytest.approx((1650, 0.03, 200))
-    assert read("Delay (min)\n1.5\n", stress.DELAYS)[0]["delay_s"].to_list() == [90]
+    assert read("Delay (min)\n1.5\n", own.DELAYS)[0]["delay_s"].to_list() == [90]
 
 
 @pytest.mark.parametrize(
@@ -161,7 +162,7 @@ def test_no_column_is_dropped_or_given_a_unit_without_a_word(heading, words):
     assert said.startswith(f"t.csv line 1: {words}")
 
 
-@pytest.mark.parametrize("table", [*inputs.OWN, stress.DELAYS], ids=lambda table: table.name)
+@pytest.mark.parametrize("table", [*own.OWN, own.DELAYS], ids=lambda table: table.name)
 def test_every_table_of_ours_names_a_column_that_it_does_not_read(table):
     names = [column.name for column in table.columns if column.required]
     (said,) = read(f"{','.join(names)},Remarks\n{'1,' * len(names)}none\n", table)[1]
@@ -169,13 +170,13 @@ def test_every_table_of_ours_names_a_column_that_it_does_not_read(table):
 
 
 def test_the_unit_of_a_required_column_is_never_assumed():
-    found = refusal("from_stop_id,to_stop_id,run_time_s,time_s,power\nA,B,80,0,2\n", inputs.POWER)
+    found = refusal("from_stop_id,to_stop_id,run_time_s,time_s,power\nA,B,80,0,2\n", own.POWER)
     assert "no column power_kw. Is it power? Head it as `power [unit]`, with one of kW, MW, W." in found
 
 
 def test_a_file_of_repeated_rows_is_refused_at_its_first_batch(monkeypatch):
     monkeypatch.setattr(cells, "CHUNK_CHARS", 50_000)
-    found = refusal("stop_id,section_id\n" + "A,B\n" * 100_000, inputs.SECTIONS)
+    found = refusal("stop_id,section_id\n" + "A,B\n" * 100_000, own.SECTIONS)
     assert "line 2: of the 12,501 rows from here on, 12,500 repeat another's stop_id." in found
 
 
@@ -195,15 +196,15 @@ def test_a_failed_formula_is_no_blank():
 def test_numbers_that_are_identifiers_keep_their_spelling():
     frame = pl.DataFrame({"stop_id": [101.0, 2.5], "section_id": [7, 8]})
     for data in (parquet(frame), workbook([frame.columns, *frame.rows()])):
-        assert read(data, inputs.SECTIONS)[0].drop("line").rows() == [("101", "7"), ("2.5", "8")]
+        assert read(data, own.SECTIONS)[0].drop("line").rows() == [("101", "7"), ("2.5", "8")]
 
 
 def test_a_code_page_is_told_by_the_names_that_it_must_give_and_is_reported():
     data = "section_id,stop_id\nE1,Фили\n".encode("cp1251")
-    rows, said = read(data, inputs.SECTIONS, known={"Фили"})
+    rows, said = read(data, own.SECTIONS, known={"Фили"})
     assert rows["stop_id"].to_list() == ["Фили"]
     assert said == ["t.csv: the file is not Unicode and was read as cp1251."]
-    rows, said = read(data, inputs.SECTIONS, code_page="cp1251")
+    rows, said = read(data, own.SECTIONS, code_page="cp1251")
     assert (rows["stop_id"].to_list(), said) == (["Фили"], [])
 
 
@@ -214,17 +215,17 @@ def test_files_with_and_without_quotes_number_their_lines_alike(monkeypatch):
     body = "".join(line + chance.choice(["\n", "\r\n"]) for line in lines)
     expected = [(n, f"S{n}", f"E{n}") for n, line in enumerate(lines, start=3) if "S" in line]
     for second in ("A,B", '"A",B'):
-        assert read(f"stop_id,section_id\n{second}\n{body}", inputs.SECTIONS)[0].rows() == [(2, "A", "B"), *expected]
+        assert read(f"stop_id,section_id\n{second}\n{body}", own.SECTIONS)[0].rows() == [(2, "A", "B"), *expected]
 
 
 def test_lines_count_on_past_a_field_of_two_lines():
-    assert "line 4: section_id is blank" in refusal('stop_id,section_id,note\nA,E1,"x\ny"\nB,,\n', inputs.SECTIONS)
+    assert "line 4: section_id is blank" in refusal('stop_id,section_id,note\nA,E1,"x\ny"\nB,,\n', own.SECTIONS)
 
 
 def test_a_repeated_row_is_harmless_and_a_conflicting_one_is_not():
-    rows, said = read("stop_id,section_id\nA,E1\nA,E1\n", inputs.SECTIONS)
+    rows, said = read("stop_id,section_id\nA,E1\nA,E1\n", own.SECTIONS)
     assert (rows.height, said) == (1, ["t.csv line 3: the row is a duplicate of line 2."])
-    assert "line 3: stop_id A is a duplicate of line 2" in refusal("stop_id,section_id\nA,E1\nA,E2\n", inputs.SECTIONS)
+    assert "line 3: stop_id A is a duplicate of line 2" in refusal("stop_id,section_id\nA,E1\nA,E2\n", own.SECTIONS)
 
 
 def test_a_table_of_ours_without_rows_is_pointed_out():

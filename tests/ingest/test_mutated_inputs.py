@@ -5,9 +5,9 @@ import random
 import numpy as np
 import pytest
 
-from schemas import inputs, stress
 from schemas.findings import Findings, RailregenError
-from schemas.observed import STOP_VISITS
+from schemas.inputs import own
+from schemas.inputs.visits import STOP_VISITS
 from tasks.formats.cells import read_cells
 from tasks.ingest.delays import read_disturbances
 from tasks.ingest.validation import validate_table
@@ -25,7 +25,7 @@ TABLES = {
     "S1,A,B,200,820,0.02,no\nS2,C,,,,,yes\n",
     "delays.csv": "delay_s,route_id,trip_id,stop_id\n0,R,,\n95,R,,A\n240,,T1,\n",
 }
-READ_AS = {f"{table.name}.csv": table for table in (*inputs.OWN, stress.DELAYS)} | {"visits.csv": STOP_VISITS}
+READ_AS = {f"{table.name}.csv": table for table in (*own.OWN, own.DELAYS)} | {"visits.csv": STOP_VISITS}
 TOML = """persistence = 0.9
 [simulator]
 track = "track.csv"

@@ -8,9 +8,10 @@ from railregen.problem.record import verify
 from railregen.profiles.curves import Curve, between
 from railregen.profiles.power_table import listed_sources
 from railregen.simulator import Stretch, Track, simulate
-from schemas import inputs, limits
+from schemas import limits
 from schemas.findings import Findings, InputError
-from schemas.train import PRESETS
+from schemas.inputs import own
+from schemas.study.train import PRESETS
 from tasks.formats.cells import read_cells
 from tasks.ingest.validation import validate_table
 from tests.support import builders
@@ -24,7 +25,7 @@ def read(columns, *samples, run_time_s=4):
     """The curve of one run from A to B, and what was said about it."""
     text = f"from_stop_id,to_stop_id,run_time_s,{columns}\n" + "".join(f"A,B,{run_time_s},{row}\n" for row in samples)
     findings = Findings()
-    table = validate_table(read_cells(text.encode(), "power.csv", inputs.POWER, findings), findings)
+    table = validate_table(read_cells(text.encode(), "power.csv", own.POWER, findings), findings)
     sources = listed_sources(table, findings)
     findings.raise_errors()
     source = sources["A", "B", ""]

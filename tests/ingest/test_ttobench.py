@@ -9,7 +9,7 @@ import pytest
 from railregen import evaluate, optimize, verify
 from railregen.simulator import Stretch, Track, shortest_run_s, simulate
 from schemas.findings import Findings, InputError
-from schemas.train import Train
+from schemas.study.train import Train
 from tasks.ingest.inputs import read_inputs
 from tasks.ingest.ttobench.track import read_track
 from tasks.ingest.ttobench.train import read_train

@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 
 from railregen.simulator import CannotRun, Stretch, Track, shortest_run_s, simulate
 from schemas.findings import Findings
-from schemas.train import PRESETS, Train
+from schemas.study.train import PRESETS, Train
 from tasks.ingest.ttobench.track import read_track
 from tests.support import builders
 

@@ -4,8 +4,9 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from railregen.energy.dc import build_circuit
-from schemas.dc import SUBSTATIONS, Dc
 from schemas.findings import Findings
+from schemas.inputs.substations import SUBSTATIONS
+from schemas.study.dc import Dc
 from tasks.formats.cells import read_cells
 from tasks.ingest.validation import validate_table
 from tests.support import builders

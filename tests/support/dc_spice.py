@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from railregen.energy.dc import snapshot
-from schemas.dc import Dc
+from schemas.study.dc import Dc
 from tests.support.dc_networks import circuit_of, substations_csv
 
 # How hard a train's regulator holds it at the limit or the floor: it gives way by 0.1 mV for 1,000 A.

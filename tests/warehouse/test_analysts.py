@@ -15,8 +15,8 @@ import pytest
 
 from flows.commands.export import export as export_command
 from flows.commands.prune import prune as prune_command
-from schemas.dictionary import dictionary
 from schemas.findings import InputError
+from schemas.results.dictionary import dictionary
 from tasks.export import tables
 from tests.support.builders import two_way_line, write_study
 from tests.support.processes import command_here

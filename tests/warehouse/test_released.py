@@ -18,7 +18,7 @@ import pytest
 
 from flows.commands.export import export
 from flows.commands.report import report
-from schemas.catalog import VIEWS
+from schemas.results.catalog import VIEWS
 from tasks import load
 from tasks.ingest.inputs import problem_of
 from tasks.records.pipeline_run import problem_hashes

@@ -12,8 +12,8 @@ import pytest
 
 import railregen
 import tasks
-from schemas.catalog import TABLES, VIEWS
 from schemas.findings import InputError, RailregenError
+from schemas.results.catalog import TABLES, VIEWS
 from tasks.ingest.inputs import read_inputs
 from tasks.records import rows as records
 from tasks.records.pipeline_run import PipelineRun

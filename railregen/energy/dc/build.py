@@ -15,8 +15,8 @@ from railregen.energy.track.courses import courses, route_of_runs, stated_lines
 from railregen.energy.track.graphs import Paths
 from railregen.energy.track.layout import Layout, Link, Place, build_layout, link
 from railregen.problem.record import Problem
-from schemas.dc import Dc, is_assumed_name
 from schemas.findings import Findings, some
+from schemas.study.dc import Dc, is_assumed_name
 
 
 def build_circuit(

@@ -14,7 +14,7 @@ from railregen.energy.dc.substations import Substation
 from railregen.energy.dc.wiring import Span, Wiring, build_wiring
 from railregen.energy.track.graphs import parts
 from railregen.energy.track.layout import Layout, Link, Place
-from schemas.dc import Dc
+from schemas.study.dc import Dc
 
 OFF_CIRCUIT = -1
 

@@ -20,8 +20,9 @@ from railregen.energy.track.graphs import Paths
 from railregen.energy.track.layout import Layout, Link, Place, link
 from railregen.problem.record import Problem
 from railregen.timetable.stations import stations
-from schemas.dc import LEAST_SUBSTATION_OHM, assumed_name
 from schemas.findings import Findings
+from schemas.limits import LEAST_SUBSTATION_OHM
+from schemas.study.dc import assumed_name
 
 # As shares of the spacing: a substation moves this far to stand at a station, and two are never nearer than this.
 TO_STATION, NEAREST = 0.2, 0.1

@@ -7,8 +7,8 @@ from railregen.common.checked import Checked
 from railregen.energy.track.layout import Layout, Place, link
 from railregen.timetable.feed import Feed
 from railregen.timetable.stations import stations
-from schemas.dc import Dc
 from schemas.findings import Finding, Findings, Severity, some, suggest
+from schemas.study.dc import Dc
 
 SWITCH = dict.fromkeys(("yes", "y", "true", "1", "1.0"), True) | dict.fromkeys(("no", "n", "false", "0", "0.0"), False)
 RATINGS = ("no_load_v", "resistance_ohm", "reversible", "rating_kw")

@@ -9,7 +9,7 @@ from railregen.common.arrays import Ints
 from railregen.energy.dc.circuit import Circuit
 from railregen.energy.dc.flow import Flow, power_flow
 from railregen.problem.record import Problem, Supply
-from schemas.dc import is_assumed_name
+from schemas.study.dc import is_assumed_name
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,10 +8,10 @@ from pydantic import ValidationError
 
 from railregen.profiles.lines import NamedLine
 from schemas.findings import Findings, InputError
+from schemas.inputs.ttobench import TRACK_ROLE, TRAIN_ROLE
 from schemas.study import Study
 from schemas.study.simulator import TrackFile, TrainKeys
-from schemas.train import Train
-from schemas.ttobench import TRACK_ROLE, TRAIN_ROLE
+from schemas.study.train import Train
 from tasks.ingest.ttobench.track import read_track
 from tasks.ingest.ttobench.train import read_train
 from tasks.study.file import explain

@@ -6,9 +6,9 @@ from itertools import pairwise
 
 from railregen.profiles.lines import Line
 from railregen.simulator import Stretch, Track
-from schemas import ttobench
 from schemas.findings import Findings, InputError
-from schemas.ttobench import CURVATURES, GRADIENTS, SPEED_LIMITS, STOPS
+from schemas.inputs import ttobench
+from schemas.inputs.ttobench import CURVATURES, GRADIENTS, SPEED_LIMITS, STOPS
 from tasks.formats.quantities import Document
 
 Rows = list[tuple[float, ...]]

@@ -5,10 +5,10 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from schemas import ttobench
 from schemas.findings import Findings, InputError
-from schemas.train import Train
-from schemas.ttobench import TRAIN_VALUES
+from schemas.inputs import ttobench
+from schemas.inputs.ttobench import TRAIN_VALUES
+from schemas.study.train import Train
 from tasks.formats.quantities import Document
 
 # Where a file gives no rate, its forces set it, up to what standing passengers bear.

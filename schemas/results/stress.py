@@ -1,26 +1,7 @@
-"""The tables of `railregen stress`: observed delays going in, and figures coming out."""
+"""The figures that `railregen stress` publishes."""
 
-from schemas.clock import DAY_S
-from schemas.gtfs import ROUTE_ID, STOP_ID, TRIP_ID
-from schemas.results import PEAKS, RUN_ID, STUDY
+from schemas.results.core import PEAKS, RUN_ID, STUDY
 from schemas.table import Column, Table
-
-DELAYS = Table(
-    "delays",
-    "Observed delays of trains at their first departure, one row per observation",
-    (
-        Column(
-            "delay_s",
-            "number",
-            "Delay, s; 0 or less for a train that was on time",
-            least=-DAY_S,
-            most=DAY_S,
-        ),
-        ROUTE_ID.optional(),
-        TRIP_ID.optional(),
-        STOP_ID.named("stop_id", "Stop or station at which the trip starts").optional(),
-    ),
-)
 
 PER_PERIOD = "; per period, in a periodic study"
 FIGURES = (

@@ -1,7 +1,7 @@
 """What is derived from a study: the warehouse's `core` tables."""
 
-from schemas.gtfs import FROM_STOP_ID, ROUTE_ID, STOP_ID, STOP_SEQUENCE, TO_STOP_ID, TRIP_ID
-from schemas.inputs import SECTION_ID, TRAIN
+from schemas.inputs.gtfs import FROM_STOP_ID, ROUTE_ID, STOP_ID, STOP_SEQUENCE, TO_STOP_ID, TRIP_ID
+from schemas.inputs.own import SECTION_ID, TRAIN
 from schemas.table import Column, Table
 
 RUN_ID = Column("run_id", "text", "Pipeline run")

@@ -1,8 +1,8 @@
 """Energy by leg and by date. `core` holds each power curve once, however many legs and runs use it."""
 
-from schemas.gtfs import FROM_STOP_ID, ROUTE_ID, TO_STOP_ID, TRIP_ID
-from schemas.inputs import TRAIN
-from schemas.results import NET_AFTER, NET_BEFORE, RUN_ID, STUDY
+from schemas.inputs.gtfs import FROM_STOP_ID, ROUTE_ID, TO_STOP_ID, TRIP_ID
+from schemas.inputs.own import TRAIN
+from schemas.results.core import NET_AFTER, NET_BEFORE, RUN_ID, STUDY
 from schemas.table import Column, Table
 
 

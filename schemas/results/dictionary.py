@@ -4,9 +4,9 @@ import re
 from collections import Counter
 from itertools import groupby
 
-from schemas.catalog import DETAIL, TABLES, VIEWS
+from schemas.results.catalog import DETAIL, TABLES, VIEWS
+from schemas.results.versions import INPUT_TABLES
 from schemas.table import Column, Table
-from schemas.versions import INPUT_TABLES
 
 INTRODUCTION = """\
 # Data dictionary

@@ -2,10 +2,11 @@
 
 from dataclasses import replace
 
-from schemas import details, legs, observed, results, stress, trials, versions
-from schemas.results import CONTENT_HASH, RUN_ID, STUDY
+from schemas.inputs import own
+from schemas.results import core, details, legs, observed, stress, trials, versions
+from schemas.results.core import CONTENT_HASH, RUN_ID, STUDY
+from schemas.results.versions import INPUT_TABLES, LINE
 from schemas.table import Column, Table
-from schemas.versions import INPUT_TABLES, LINE
 
 FILES = Table(
     "files",
@@ -32,15 +33,15 @@ SAVINGS = Table(
     (
         RUN_ID,
         STUDY,
-        *(column for column in results.RUNS.columns if column.name in ("service_date", "methods", "finished_at")),
-        results.NET_BEFORE,
-        results.NET_AFTER,
+        *(column for column in core.RUNS.columns if column.name in ("service_date", "methods", "finished_at")),
+        core.NET_BEFORE,
+        core.NET_AFTER,
         Column("saving_kwh", "number", "Before less after, kWh"),
-        results.SAVING,
-        results.TRACTION_SAVING,
-        results.REGEN_SAVING,
+        core.SAVING,
+        core.TRACTION_SAVING,
+        core.REGEN_SAVING,
         Column("other_saving_kwh", "number", "The rest: changed losses and auxiliary load in the DC power flow, kWh"),
-        results.JITTERED_SAVING,
+        core.JITTERED_SAVING,
         Column("peak_1s_cut_pct", "number", "Fall of the 1 s peak, %"),
         Column("peak_900s_cut_pct", "number", "Fall of the quarter-hour peak, %"),
         Column("currency", "text", "The tariff's currency"),
@@ -48,14 +49,14 @@ SAVINGS = Table(
         Column("co2_saving_kg", "number", "Fall of the day's carbon dioxide as planned, kg"),
         Column("service_days_per_year", "number", "Count of days like this one in a year, by the tariff"),
         Column("bound_net_kwh", "number", "Lower bound on the net energy of any timetable that obeys the rules, kWh"),
-        *results.EXPECTED_SAVING,
+        *core.EXPECTED_SAVING,
         Column("expected_net_before_kwh", "number", "Mean net_before_kwh over the drawn days, kWh"),
         Column("expected_net_after_kwh", "number", "Mean net_after_kwh over the drawn days, kWh"),
         Column("expected_peak_1s_cut_pct", "number", "Fall of expected_peak_1s_kw, %"),
         Column("expected_peak_900s_cut_pct", "number", "Fall of expected_peak_900s_kw, %"),
         Column("expected_cost_saving", "number", "Fall of expected_cost, in the tariff's currency"),
         Column("expected_co2_saving_kg", "number", "Fall of expected_co2_kg, kg"),
-        results.VERSION_ID,
+        core.VERSION_ID,
         Column("spread_s", "number", "Spread of departures that applied, s"),
         Column("persistence", "number", "Its persistence along a trip, 0 to 1"),
         Column("timing_patterns_before", "integer", "Count of distinct sets of stops, run times and dwells"),
@@ -71,14 +72,14 @@ def as_read(table: Table) -> Table:
     return Table(table.name, f"{table.doc}; as read, once per file", (CONTENT_HASH, LINE, *cells))
 
 
-RAW = (FILES, *map(as_read, (*INPUT_TABLES, stress.DELAYS)))
+RAW = (FILES, *map(as_read, (*INPUT_TABLES, own.DELAYS)))
 
 TABLES = {f"raw.{table.name}": table for table in RAW} | {
     f"core.{table.name}": table
     for table in (
         FORMAT,
         trials.TRIALS,
-        *results.CORE,
+        *core.CORE,
         *details.CORE,
         stress.STRESS,
         stress.STRESS_DAYS,
@@ -92,9 +93,9 @@ TABLES = {f"raw.{table.name}": table for table in RAW} | {
 DETAIL = tuple(
     f"core.{table.name}"
     for table in (
-        results.CHANGES,
-        results.FITS,
-        results.TIMING_PATTERNS,
+        core.CHANGES,
+        core.FITS,
+        core.TIMING_PATTERNS,
         *details.BULKY,
         stress.STRESS_DAYS,
         legs.LEGS,
@@ -109,26 +110,26 @@ SHARED = {name: table.names[0] for name, table in TABLES.items() if not {"run_id
 VIEWS = {
     f"kpi.{view.name}": view
     for view in (
-        replace(results.RUNS, columns=tuple(c for c in results.RUNS.columns if c.name not in ("settings", "summary"))),
-        replace(results.STAGES, name="energy"),
+        replace(core.RUNS, columns=tuple(c for c in core.RUNS.columns if c.name not in ("settings", "summary"))),
+        replace(core.STAGES, name="energy"),
         SAVINGS,
         replace(SAVINGS, name="latest", doc="One row per study: the savings of the run that holds now"),
-        results.SECTIONS,
-        results.SUBSTATIONS,
-        results.QUARTER_HOURS,
-        results.CHANGES,
-        results.FITS,
-        results.FINDINGS,
+        core.SECTIONS,
+        core.SUBSTATIONS,
+        core.QUARTER_HOURS,
+        core.CHANGES,
+        core.FITS,
+        core.FINDINGS,
         *details.CORE,
         trials.COMPARISONS,
         trials.SWEEPS,
-        results.FLEETS,
+        core.FLEETS,
         stress.STRESS,
         stress.STRESS_DAYS,
-        results.FRONT,
-        results.PEAK_ITERATIONS,
-        results.OTHER_SUPPLIES,
-        results.TIMING_PATTERNS,
+        core.FRONT,
+        core.PEAK_ITERATIONS,
+        core.OTHER_SUPPLIES,
+        core.TIMING_PATTERNS,
         *observed.CORE,
         *legs.VIEWS,
         *versions.VIEWS,

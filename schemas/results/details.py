@@ -1,8 +1,8 @@
 """The `core` tables that explain a run's result. Those by stage hold the original and the last stage only."""
 
-from schemas.gtfs import ROUTE_ID, TRIP_ID
-from schemas.inputs import SECTION_ID
-from schemas.results import FITS, NET_BEFORE, RUN_ID, SAVING, STAGE
+from schemas.inputs.gtfs import ROUTE_ID, TRIP_ID
+from schemas.inputs.own import SECTION_ID
+from schemas.results.core import FITS, NET_BEFORE, RUN_ID, SAVING, STAGE
 from schemas.table import Column, Table
 
 STARTS = Column("starts_s", "integer", "Its start, s after the service day's midnight")

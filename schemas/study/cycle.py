@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, BeforeValidator, Field, Strict, field_validator, model_validator
 
 from schemas.clock import DAY_S
-from schemas.keys import Date, Number, Seconds, Settings, SettingsFile, TimeOfDay, rising
+from schemas.study.keys import Date, Number, Seconds, Settings, SettingsFile, TimeOfDay, rising
 
 
 def _pair(value: object) -> object:

@@ -5,7 +5,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from schemas.clock import DAY_S, clock
-from schemas.keys import Number, Settings, TimeOfDay
+from schemas.study.keys import Number, Settings, TimeOfDay
 
 Amount = Annotated[Number, Field(ge=0, le=1e9)]
 

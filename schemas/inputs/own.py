@@ -1,8 +1,9 @@
 """Our own input tables. Each may be CSV, xlsx or Parquet."""
 
 from schemas import limits
-from schemas.dc import SUBSTATIONS
-from schemas.gtfs import FROM_STOP_ID, FROM_TRIP_ID, STOP_ID, TO_STOP_ID, TO_TRIP_ID
+from schemas.clock import DAY_S
+from schemas.inputs.gtfs import FROM_STOP_ID, FROM_TRIP_ID, ROUTE_ID, STOP_ID, TO_STOP_ID, TO_TRIP_ID, TRIP_ID
+from schemas.inputs.substations import SUBSTATIONS
 from schemas.table import Column, Table
 
 SECTION_ID = Column("section_id", "text", "Supply section")
@@ -67,6 +68,23 @@ CONNECTIONS = Table(
         TO_STOP_ID.named("to_stop_id", "Stop or station where they board; blank if the same").optional(),
         Column("min_s", "integer", "Least time from arrival to departure, s", least=0).optional(),
         Column("max_s", "integer", "Most time from arrival to departure, s", least=0).optional(),
+    ),
+)
+
+DELAYS = Table(
+    "delays",
+    "Observed delays of trains at their first departure, one row per observation",
+    (
+        Column(
+            "delay_s",
+            "number",
+            "Delay, s; 0 or less for a train that was on time",
+            least=-DAY_S,
+            most=DAY_S,
+        ),
+        ROUTE_ID.optional(),
+        TRIP_ID.optional(),
+        STOP_ID.named("stop_id", "Stop or station at which the trip starts").optional(),
     ),
 )
 

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from schemas.results import (
+from schemas.results.core import (
     EXPECTED_SAVING,
     FURTHER_KPIS,
     JITTERED_SAVING,

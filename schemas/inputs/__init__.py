@@ -1,0 +1,1 @@
+"""The tables that users give: a timetable in its various forms, our own tables, and observed days."""

@@ -1,0 +1,1 @@
+"""The tables and views of the warehouse. `catalog` lists them all, and `dictionary` prints their documentation."""

@@ -1,0 +1,1 @@
+-- Written by warehouse/next_format.py. Once released it is never edited.
