@@ -5,6 +5,7 @@ from schemas.limits import LEAST_SUBSTATION_OHM
 from schemas.table import Column, Table
 
 SUBSTATION_ID = Column("substation_id", "text", "Substation")
+METER_ID = Column("meter_id", "text", "Meter")
 
 SUBSTATIONS = Table(
     "substations",
@@ -27,6 +28,7 @@ SUBSTATIONS = Table(
         Column(
             "rating_kw", "number", "Power above which it is overloaded, kW; blank for the study's", least=1, most=1e6
         ).optional(),
+        METER_ID.named("meter_id", "Meter through which the grid feeds it; several may share one").optional(),
     ),
     unneeded="stop_name",
 )

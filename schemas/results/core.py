@@ -161,6 +161,7 @@ SUBSTATIONS = Table(
         *PEAKS,
         Column("rating_kw", "number", "Power that it is rated for, kW"),
         OVERLOAD,
+        Column("meter_id", "text", "Meter through which the grid feeds it"),
     ),
 )
 

@@ -43,7 +43,7 @@ def test_a_row_overrides_the_study_in_any_unit(crossing):
         "substation_id;stop_id;towards_stop_id;offset_km;no_load_kv;resistance_mohm;reversible\n"
         "S1;B;A;0.2;0.81;35;Yes\nS2;G;;;;;"
     )
-    found = circuit_of(crossing, table).substations.drop("section_id", "routes", "rating_kw").rows()
+    found = circuit_of(crossing, table).substations.drop("section_id", "routes", "rating_kw", "meter_id").rows()
     assert found[0] == pytest.approx(("S1", "A", "B", 1000, 810, 0.035, True))
     assert found[1] == ("S2", "G", None, 0, 825, 0.02, False)
 
@@ -78,6 +78,11 @@ def test_a_faulty_row_is_named_by_file_and_line(crossing, row, words):
 
 def test_all_faulty_rows_are_named_at_once(crossing):
     assert len(errors_of(crossing, SOUND + "S3,Z,,,,,,\nS4,C,,,,,,\nS5,B,,,,,x,")) == 3
+
+
+def test_substations_carry_their_meters(crossing):
+    table = "substation_id,stop_id,route_id,meter_id\nS1,A,R,007\nS2,C,R,007\nS3,G,Q,"
+    assert circuit_of(crossing, table).substations["meter_id"].to_list() == ["007", "007", None]
 
 
 def test_a_line_without_a_substation_is_refused(crossing):

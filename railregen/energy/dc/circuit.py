@@ -46,7 +46,8 @@ class Circuit:
     """A grid is a part that no current leaves; `grid_of` has the one of each course, `course_of` each run's course.
 
     `substations` has `substation_id, section_id, routes, stop_id, towards_stop_id, offset_m, no_load_v,
-    resistance_ohm, reversible, rating_kw`. It is in the order of `placed`, as is every array over the substations.
+    resistance_ohm, reversible, rating_kw, meter_id`. It is in the order of `placed`, as is every array over the
+    substations.
     """
 
     track: Track = field(repr=False)
@@ -161,9 +162,9 @@ def _table(placed: list[Substation], layout: Layout, section_ids: list[str]) -> 
             "resistance_ohm": one.resistance_ohm,
             "reversible": one.reversible,
             "rating_kw": one.rating_kw,
+            "meter_id": one.meter_id,
         }
         for one in placed
     ]
-    return pl.DataFrame(
-        rows, schema_overrides={"towards_stop_id": pl.String, "offset_m": pl.Float64, "rating_kw": pl.Float64}
-    )
+    texts, numbers = ("towards_stop_id", "meter_id"), ("offset_m", "rating_kw")
+    return pl.DataFrame(rows, schema_overrides=dict.fromkeys(texts, pl.String) | dict.fromkeys(numbers, pl.Float64))

@@ -11,7 +11,7 @@ from schemas.findings import Finding, Findings, Severity, some, suggest
 from schemas.study.dc import Dc
 
 SWITCH = dict.fromkeys(("yes", "y", "true", "1", "1.0"), True) | dict.fromkeys(("no", "n", "false", "0", "0.0"), False)
-RATINGS = ("no_load_v", "resistance_ohm", "reversible", "rating_kw")
+RATINGS = ("no_load_v", "resistance_ohm", "reversible", "rating_kw", "meter_id")
 
 Row = dict[str, Any]
 
@@ -28,6 +28,7 @@ class Substation:
     reversible: bool
     rating_kw: float | None
     dc: Dc
+    meter_id: str | None = None
 
 
 def given_substations(
@@ -112,8 +113,8 @@ class _Reader:
         if reversible is None:
             raise _Refused(f"reversible is {row['reversible']!r}, not yes or no.")
         ohm, rating_kw = row["resistance_ohm"] or dc.substation_ohm, row.get("rating_kw") or dc.rating_kw
-        section = self._layout.section(place)
-        return Substation(row["substation_id"], (place,), section, no_load_v, ohm, reversible, rating_kw, dc)
+        section, meter_id = self._layout.section(place), row.get("meter_id")
+        return Substation(row["substation_id"], (place,), section, no_load_v, ohm, reversible, rating_kw, dc, meter_id)
 
     def _place(self, row: Row) -> Place:
         stop, towards, offset_m = row["stop_id"], row["towards_stop_id"], row["offset_m"]
