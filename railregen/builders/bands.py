@@ -8,8 +8,12 @@ import scipy
 
 from railregen.problem.record import HELD, Pattern, Problem
 from railregen.rules.activities import activities, in_one_period
+from railregen.rules.band_cuts import CutBands, cut_at_rules
 from railregen.rules.bands import alike_steps, bands_of
-from schemas.findings import Findings
+from schemas.clock import clock
+from schemas.findings import Findings, some
+
+MOST_CUTS_NAMED = 8
 
 
 def with_bands(problem: Problem, findings: Findings) -> Problem:
@@ -20,7 +24,26 @@ def with_bands(problem: Problem, findings: Findings) -> Problem:
     if isinstance(pattern := problem.source, Pattern):
         return _folded(problem, replace(pattern, day=with_bands(pattern.day, findings)), findings)
     ends_s = () if problem.period_s else None if ends == "auto" else ends
-    return _with_leaders(problem, bands_of(problem.calls, ends_s))
+    cut = cut_at_rules(bands_of(problem.calls, ends_s), problem.calls, problem.study.rules, problem.service.feed)
+    _report_cuts(cut, findings)
+    return _with_leaders(problem, cut.bands)
+
+
+def _report_cuts(cut: CutBands, findings: Findings) -> None:
+    if cut.cuts_s:
+        times = some([clock(at_s) for at_s in cut.cuts_s], MOST_CUTS_NAMED)
+        message = f"Bands also end where an override or a lock does: new ones start with the departures at {times}."
+        if cut.straddling:
+            message += (
+                f" {cut.straddling:,} of the trips run into or out of such a period, and keep to the stricter rules "
+                "all the way."
+            )
+        findings.assume(message)
+    if cut.apart:
+        findings.assume(
+            f"{cut.apart:,} of the trips need not stay like the rest of their band, since a lock, an override or "
+            "keep_first_and_last singles them out."
+        )
 
 
 def _with_leaders(problem: Problem, bands: pl.DataFrame) -> Problem:

@@ -49,6 +49,7 @@ def instance_network(instance: Instance, day: Day, runs: pl.DataFrame, library: 
         _journey_rules(day),
         trip.never_earlier_rules(day),
         trip.lock_rules(day),
+        trip.keep_rules(day),
         _reach_rules(day, given, runs, findings),
     ]
     rows = pl.concat([given, _order_rules(day, runs, period_s), in_one_period(stack(ours))])

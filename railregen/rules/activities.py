@@ -43,19 +43,23 @@ def in_one_period(rows: pl.DataFrame) -> pl.DataFrame:
     return rows.with_columns(offset_s=pl.lit(0, pl.Int64))
 
 
+def values_in_force(calls: pl.DataFrame, rules: Rules, feed: Feed) -> dict[str, Ints]:
+    """Returns the value at each call of every key that an override may set."""
+    values = {key: np.array([getattr(rules, key)], np.int64).repeat(calls.height, 0) for key in Windows.model_fields}
+    for override in rules.override:
+        applies = calls.select(in_scope(override, feed)).to_series().to_numpy()
+        for key in override.model_fields_set & values.keys():
+            values[key][applies] = getattr(override, key)
+    return values
+
+
 class Day:
     """A day's calls, with the original time of each event and the rules in force at each call."""
 
     def __init__(self, calls: pl.DataFrame, rules: Rules, feed: Feed) -> None:
         self.calls, self.rules, self.feed = calls, rules, feed
         self.times = event_times(calls)
-        self._values = {
-            key: np.array([getattr(rules, key)], np.int64).repeat(calls.height, 0) for key in Windows.model_fields
-        }
-        for override in rules.override:
-            applies = calls.select(in_scope(override, feed)).to_series().to_numpy()
-            for key in override.model_fields_set & self._values.keys():
-                self._values[key][applies] = getattr(override, key)
+        self._values = values_in_force(calls, rules, feed)
         stated = calls.select("line").join(feed.call_limits, on="line", how="left", maintain_order="left")
         self.has_one_time = stated["has_one_time"].fill_null(False)
         self._values["min_run_s"] = stated["min_run_s"].fill_null(0).to_numpy()

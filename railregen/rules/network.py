@@ -86,6 +86,7 @@ def build_network(
             trip.shift_rules(day),
             trip.never_earlier_rules(day),
             trip.lock_rules(day),
+            trip.keep_rules(day),
         ]
     )
     rows = _tie_days(rows, day.calls)

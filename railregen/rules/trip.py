@@ -4,7 +4,9 @@ import numpy as np
 import polars as pl
 
 from railregen.rules.activities import MIDNIGHT, UNBOUNDED, Day, activities, stack
+from railregen.timetable.feed import Feed
 from railregen.timetable.scope import in_scope
+from schemas.study.rules import Rules
 
 
 def run_rules(day: Day, runs: pl.DataFrame) -> pl.DataFrame:
@@ -78,16 +80,33 @@ def never_earlier_rules(day: Day) -> pl.DataFrame:
 def lock_rules(day: Day) -> pl.DataFrame:
     """time = original time, for locked calls and for the whole of each route's first and last train at each stop."""
     calls = day.calls.filter("studied")
-    locked = [in_scope(lock, day.feed) for lock in day.rules.lock]
-    parts = [_pinned("lock", day, calls.filter(pl.any_horizontal(locked)))] if locked else []
-    if day.rules.keep_first_and_last:
-        boarding = calls.with_columns(towards=pl.col("station").shift(-1)).filter(~pl.col("is_last"), "picks_up")
-        time = pl.col("departure_s")
-        outermost = boarding.filter(
-            ((time == time.min()) | (time == time.max())).over("route_id", "station", "towards")
-        )
-        parts.append(_pinned("first_and_last", day, calls.filter(pl.col("trip").is_in(outermost["trip"].implode()))))
-    return stack(parts)
+    locked, outermost = locked_calls(calls, day.rules, day.feed), first_and_last_calls(calls, day.rules)
+    return stack([_pinned("lock", day, locked), _pinned("first_and_last", day, outermost)])
+
+
+def locked_calls(calls: pl.DataFrame, rules: Rules, feed: Feed) -> pl.DataFrame:
+    """Returns the calls that any `[[rules.lock]]` applies to."""
+    return calls.filter(pl.any_horizontal(False, *(in_scope(lock, feed) for lock in rules.lock)))
+
+
+def first_and_last_calls(calls: pl.DataFrame, rules: Rules) -> pl.DataFrame:
+    """Returns all calls of the trips that `keep_first_and_last` holds."""
+    if not rules.keep_first_and_last:
+        return calls.clear()
+    boarding = calls.with_columns(towards=pl.col("station").shift(-1)).filter(~pl.col("is_last"), "picks_up")
+    time = pl.col("departure_s")
+    outermost = boarding.filter(((time == time.min()) | (time == time.max())).over("route_id", "station", "towards"))
+    return calls.filter(pl.col("trip").is_in(outermost["trip"].implode()))
+
+
+def keep_rules(day: Day) -> pl.DataFrame:
+    """time = original time, for every departure, or for each trip's first departure and last arrival.
+
+    The dwell at a trip's end is fixed, so keeping its last departure keeps its last arrival.
+    """
+    kept = {None: pl.lit(False), "departures": pl.lit(True), "ends": pl.col("is_first") | pl.col("is_last")}
+    events = day.calls.filter("studied", kept[day.rules.keep])["departure"].to_numpy()
+    return activities("keep", MIDNIGHT, events, day.times[events], day.times[events])
 
 
 def fixed_rules(day: Day) -> pl.DataFrame:

@@ -109,6 +109,9 @@ class Rules(Windows):
     grid_s: Annotated[Seconds, Field(ge=1, le=60)] = Field(
         default=1, description="Every retimed event is a multiple of this after midnight, s"
     )
+    keep: Literal["departures", "ends"] | None = Field(
+        default=None, description="No departure moves; or no trip's first departure and last arrival"
+    )
     keep_first_and_last: Switch = Field(
         default=False, description="A route's first and last train that can be boarded at any station keep their times"
     )

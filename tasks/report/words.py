@@ -20,6 +20,7 @@ RULES = {
     "crossing": "Crossing-over",
     "shift": "Shift from the original",
     "never_earlier": "Never leave earlier",
+    "keep": "Times that are kept",
     "change": "Change of trains",
     "order": "No overtaking",
     "reach": "Range of the curves",

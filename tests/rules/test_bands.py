@@ -1,6 +1,6 @@
 """Trips that were alike stay alike within each band."""
 
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 import pytest
 
@@ -80,3 +80,57 @@ def test_mid_keeps_a_fifth_saved_with_few_patterns():
     result = optimize(load(shared("cases", "mid", "standard.toml"), rules={"bands": "auto"}).problem)
     assert result.saving_pct >= 20
     assert pattern_counts(result.problem, result.times)["after"] == len(set(timings(result))) <= 16
+
+
+def leaders(problem):
+    """The numbers of the trips that stay alike, band by band."""
+    return problem.network.bands.group_by("leader", maintain_order=True).agg("trip")["trip"].to_list()
+
+
+# A trip leaves A every 100 s from 05:00, B 110 s later and C 220 s later. Trips 4 to 11 leave B or C in the period,
+# and trips 5 to 9 leave both.
+PERIOD = 'between = ["05:10", "05:20:20"]'
+
+
+@pytest.mark.parametrize(
+    ("rules", "firsts"),
+    [
+        (f"[[rules.override]]\n{PERIOD}\ndwell_s = [0, 10]", [0, 4, 12]),
+        (f"[[rules.override]]\n{PERIOD}\ndwell_s = [-9, 10]", [0, 5, 10]),
+        (f"[[rules.override]]\n{PERIOD}\ndwell_s = [0, 20]", [0, 4, 5, 10, 12]),
+        (f"[[rules.override]]\n{PERIOD}\nmin_dwell_s = 20", [0]),
+        (f"[[rules.override]]\n{PERIOD}\nmin_headway_s = 95", [0]),
+        (f'[[rules.override]]\n{PERIOD}\nstops = ["B"]\nmin_dwell_s = 30', [0, 5, 12]),
+        ('[[rules.override]]\nstops = ["B"]\nmin_dwell_s = 30', [0]),
+        (f"[[rules.lock]]\n{PERIOD}", [0, 3, 13]),
+    ],
+    ids=["stricter", "looser", "both", "no effect", "between trips", "one stop", "all day", "lock"],
+)
+def test_bands_end_where_the_rules_do(tmp_path, rules, firsts):
+    problem = problem_of(tmp_path, service([100] * 17), f"[rules]\nbands = []\n{rules}")
+    assert leaders(problem) == [list(range(first, end)) for first, end in pairwise([*firsts, 18])]
+    spans = problem.network.bands.select("band", "starts_s", "ends_s").unique(maintain_order=True).rows()
+    edges_s = [None, *(18_000 + 100 * first for first in firsts[1:]), None]
+    assert spans == [(band, *span) for band, span in enumerate(pairwise(edges_s))]
+    assert any("Bands also end" in finding.message for finding in problem.findings) == (len(firsts) > 1)
+
+
+def test_trips_that_a_rule_singles_out_leave_their_band_whole(tmp_path):
+    toml = '[rules]\nbands = []\nkeep_first_and_last = true\n[[rules.override]]\ntrips = ["T002"]\nrun_s = [0, 0]'
+    problem = problem_of(tmp_path, service([300] * 5), toml)
+    assert leaders(problem) == [[0, 5], [1, 3, 4], [2]]
+    assert any(finding.message.startswith("3 of the trips need not stay like") for finding in problem.findings)
+
+
+def test_a_rule_for_one_route_cuts_no_other_that_has_the_same_stops(tmp_path):
+    trips = [one | {"route_id": "RS"[number % 2]} for number, one in enumerate(service([300] * 7))]
+    problem = problem_of(tmp_path, trips, '[rules]\nbands = []\n[[rules.lock]]\nroutes = ["S"]')
+    routes = problem.network.bands.group_by("leader").agg("route_id")["route_id"].to_list()
+    assert sorted(routes) == [["R"] * 4, ["S"] * 4]
+
+
+def test_a_rule_for_the_peak_leaves_midday_dwells_free_to_be_cut(tmp_path):
+    toml = f"[rules]\nbands = []\n[[rules.override]]\n{PERIOD}\ndwell_s = [0, 10]\n[optimize]\nnever_worse = false"
+    result = optimize(problem_of(tmp_path, service([300] * 9), toml))
+    shortest_s = [min(timing[2] - timing[1], timing[4] - timing[3]) for timing in timings(result)]
+    assert [dwell_s < 30 for dwell_s in shortest_s] == [True] * 2 + [False] * 2 + [True] * 6
