@@ -16,8 +16,8 @@ from schemas.results.catalog import TABLES
 from tasks.export.outputs import verified_export
 from tasks.ingest.inputs import parse_timetable, problem_of
 from tasks.records import rows as records
+from tasks.records.analysis import analyse
 from tasks.records.pipeline_run import PipelineRun
-from tasks.records.summary import figures_of, summary_of
 from tasks.steps.ingest import ingested
 from tasks.steps.opening import read, recorded
 from tasks.study.file import read_study
@@ -53,14 +53,14 @@ def main(study_file):
         folder, run = Path(name).absolute(), PipelineRun(study)
         inputs = ingested(run, read(run), folder / "none")
         result = optimize(problem_of(inputs))
-        figures, export = figures_of(result), verified_export(parse_timetable(inputs), result.problem, result.times)
+        analysis, export = analyse(result), verified_export(parse_timetable(inputs), result.problem, result.times)
 
         def publish(store):
             run = PipelineRun(study)
             with recorded(run, store):
                 files = records.with_study_and_export(ingested(run, read(run), store), export)
                 began = time.perf_counter(), time.process_time()
-                rows = records.finished(run, result, [], summary_of(run, figures, []))
+                rows = records.finished(run, [], analysis)
                 pending.stage(store, run.run_id, rows | records.input_files_for(store, run, files))
                 pending.commit(store, 0)
             return time.perf_counter() - began[0], time.process_time() - began[1]

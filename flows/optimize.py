@@ -47,9 +47,9 @@ def _optimise(job: Job, collected: Inputs) -> dict[str, Any]:
     inputs = steps.ingest(pipeline_run, job.warehouse, collected)
     problem = steps.fit(pipeline_run, steps.validate(pipeline_run, inputs))
     result = steps.solve(job, problem, steps.evaluate(pipeline_run, problem))
-    figures = steps.bound(pipeline_run, result)
+    steps.bound(pipeline_run, result)
     feed = steps.verify(pipeline_run, inputs, problem, result.times)
-    published = steps.publish(pipeline_run, inputs, result, figures, feed, job.warehouse)
+    published = steps.publish(pipeline_run, inputs, result, steps.analyse(pipeline_run, result), feed, job.warehouse)
     steps.export(pipeline_run, job.out, problem, published)
     steps.report(pipeline_run, job.out, published, job.warehouse)
     if published.locked:

@@ -62,9 +62,9 @@ def save(loaded: Loaded, result: "Result", out: str | PathLike[str]) -> dict[str
     # Slow to load, and `check` and `evaluate` need none of it.
     from tasks.export.folder import REPORT, check_out
     from tasks.export.outputs import verified_export, write_outputs
+    from tasks.records.analysis import all_findings, analyse
     from tasks.records.pipeline_run import PipelineRun
-    from tasks.records.rows import finished
-    from tasks.records.summary import all_findings, summarise
+    from tasks.records.rows import finished, summary_of
     from tasks.report import write_report
 
     check_out(Path(out), loaded.problem.study)
@@ -76,7 +76,8 @@ def save(loaded: Loaded, result: "Result", out: str | PathLike[str]) -> dict[str
         result.problem.service_date,
         all_findings(result, [*export.findings, *result.bound.findings]),
     )
-    summary = summarise(pipeline_run, result, findings)
+    analysis = analyse(result)
+    summary = summary_of(pipeline_run, findings, analysis.figures)
     write_outputs(Path(out), export, result.changes(), summary)
-    write_report(Path(out, REPORT), finished(pipeline_run, result, findings, summary))
+    write_report(Path(out, REPORT), finished(pipeline_run, findings, analysis))
     return summary

@@ -5,15 +5,10 @@ from typing import Any
 
 from flows.commands.printing import print_table
 from flows.figures import LABELS, change, number
+from schemas.results.kpis import EXPECTED, KPIS, MONEY
 
 Summary = Mapping[str, Any]
 
-EXPECTED = ("net_kwh", "cost", "co2_kg", "peak_900s_kw", "peak_1s_kw")
-ENERGY = ("net_kwh", "traction_kwh", "regen_used_kwh", "returned_kwh")
-PLANNED = (*ENERGY, "jittered_net_kwh", "peak_1s_kw", "jittered_peak_1s_kw", "peak_900s_kw", "cost", "co2_kg")
-STRAIN = ("unserved_kwh", "low_voltage_s", "overload_s")
-# Shown only where there is some.
-UNLESS_ZERO = {"returned_kwh", *STRAIN, *(f"expected_{name}" for name in STRAIN)}
 PARTS = {
     "shorter_dwells": "shorter dwells",
     "longer_journeys": "longer journeys",
@@ -62,10 +57,13 @@ def saving_lines(summary: Summary) -> list[str]:
 def _print_kpis(figures: Summary, more: Sequence[str] = ()) -> None:
     """Beside expected figures, the planned peaks and costs would only flatter, and are left to summary.json."""
     before, after = figures["before"], figures["after"]
-    labels = {name: LABELS[name] for name in (*PLANNED, *STRAIN, *more)}
+    labels = {name: LABELS[name] for name, kpi in KPIS.items() if kpi.shown_in == "run" or name in more}
     if "expected_net_kwh" in after:
-        labels = {f"expected_{name}": LABELS[f"expected_{name}"] for name in (*EXPECTED, *STRAIN)}
-        labels |= {name: f"planned {LABELS[name]}" for name in (*ENERGY, *STRAIN, *more)}
+        labels = {
+            name: label if name.startswith(EXPECTED) else f"planned {label}"
+            for name, label in labels.items()
+            if name.startswith(EXPECTED) or not (KPIS[name].unit in ("kW", "kg", MONEY) or name.startswith("jittered"))
+        }
     intervals = {
         f"expected_{row['figure']}": f"{-row['high_pct']:+z.1f} to {-row['low_pct']:+z.1f}%"
         for row in figures.get("expected_savings", ())
@@ -74,7 +72,7 @@ def _print_kpis(figures: Summary, more: Sequence[str] = ()) -> None:
         [label, number(before[name]), number(after[name]), change(before[name], after[name])]
         + [intervals.get(name, "")] * bool(intervals)
         for name, label in labels.items()
-        if name in after and (name not in UNLESS_ZERO or max(before[name], after[name]) >= 0.05)
+        if name in after and (not KPIS[name].hides_zero or max(before[name], after[name]) >= 0.05)
     ]
     print_table(["", "before", "after", "change"] + ["95% interval"] * bool(intervals), rows)
 

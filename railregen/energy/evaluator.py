@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import polars as pl
 
 from railregen.common.arrays import Ints
 from railregen.common.cores import cores
-from railregen.energy.expected import STRAIN, drawn_days
+from railregen.energy.expected import drawn_days
 from railregen.energy.phases import overlaps
 from railregen.energy.tariff import tariff_kpis
 from railregen.problem.load import Load
@@ -18,64 +18,10 @@ from railregen.problem.record import Problem
 from schemas.clock import PEAK_WINDOWS_S, QUARTER_S
 from schemas.findings import Finding
 from schemas.results import core
+from schemas.results.kpis import Kpis as Kpis
 from schemas.table import Table
 
 PEAKS = [column.name for column in core.PEAKS]
-EXPECTED = ("net_kwh", "peak_1s_kw", "peak_900s_kw", "unserved_kwh", *STRAIN, "cost", "co2_kg")
-
-
-@dataclass(frozen=True)
-class Kpis:
-    """The figures from `line_loss_kwh` on are None without the supply, tariff or `[operation]` that they need."""
-
-    traction_kwh: float
-    regen_kwh: float
-    regen_used_kwh: float
-    net_kwh: float
-    peak_1s_kw: float
-    peak_60s_kw: float
-    peak_300s_kw: float
-    peak_900s_kw: float
-    pairs: int
-    overlap_s: int
-    jittered_net_kwh: float
-    line_loss_kwh: float | None = None
-    resistor_kwh: float | None = None
-    auxiliary_kwh: float | None = None
-    returned_kwh: float | None = None
-    unserved_kwh: float | None = None
-    min_voltage_v: float | None = None
-    max_voltage_v: float | None = None
-    energy_cost: float | None = None
-    demand_cost: float | None = None
-    cost: float | None = None
-    co2_kg: float | None = None
-    low_voltage_s: int | None = None
-    overload_s: int | None = None
-    jittered_peak_1s_kw: float | None = None
-    expected_net_kwh: float | None = None
-    expected_peak_1s_kw: float | None = None
-    expected_peak_900s_kw: float | None = None
-    expected_unserved_kwh: float | None = None
-    expected_low_voltage_s: float | None = None
-    expected_overload_s: float | None = None
-    expected_cost: float | None = None
-    expected_co2_kg: float | None = None
-
-    @property
-    def needed_kwh(self) -> float:
-        """What timetables are compared by: energy that a weak supply fails to deliver is no saving."""
-        return self.net_kwh + (self.unserved_kwh or 0)
-
-    @property
-    def expected_needed_kwh(self) -> float:
-        """The same on the drawn days or, without `[operation]`, as planned."""
-        if self.expected_net_kwh is None:
-            return self.needed_kwh
-        return self.expected_net_kwh + (self.expected_unserved_kwh or 0)
-
-    def as_dict(self) -> dict[str, float]:
-        return {name: value for name, value in asdict(self).items() if value is not None}
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,11 +54,11 @@ def evaluate(problem: Problem, times: Ints | None = None, *, name: str = "the ti
     figures |= {"net_kwh": load.net_kwh} | _jittered(problem, times)
     figures |= load.more_kpis() | tariff_kpis(problem.study.tariff, load, problem.period_s)
     days = drawn_days(problem, times) if problem.punctuality else pl.DataFrame()
-    figures |= {f"expected_{name}": days[name].mean() for name in EXPECTED if name in figures and name in days}
+    kpis = Kpis.of(figures, {day.name: day.mean() for day in days})
     mean_kw = load.means_kw(QUARTER_S)
     quarters = pl.DataFrame({"starts_s": load.first_s + QUARTER_S * np.arange(len(mean_kw)), "mean_kw": mean_kw})
     substations = _published(load.substations, core.SUBSTATIONS)
-    return Evaluation(Kpis(**figures), sections, quarters, substations, load.findings(name), days, load)
+    return Evaluation(kpis, sections, quarters, substations, load.findings(name), days, load)
 
 
 def load_of(problem: Problem, times: Ints, displaced_s: Ints | None = None) -> Load:

@@ -1,7 +1,9 @@
 """What is derived from a study: the warehouse's `core` tables."""
 
+from schemas.clock import PEAK_WINDOWS_S
 from schemas.inputs.gtfs import FROM_STOP_ID, ROUTE_ID, STOP_ID, STOP_SEQUENCE, TO_STOP_ID, TRIP_ID
 from schemas.inputs.own import SECTION_ID, TRAIN
+from schemas.results.kpis import KPIS, columns
 from schemas.table import Column, Table
 
 RUN_ID = Column("run_id", "text", "Pipeline run")
@@ -11,62 +13,9 @@ CONTENT_HASH = Column("content_hash", "text", "SHA-256 of the file's bytes")
 VERSION_ID = Column("version_id", "text", "Version of the study's inputs")
 SECONDS = Column("seconds", "number", "Wall-clock time taken, s")
 
-ENERGY = (
-    Column("traction_kwh", "number", "Energy drawn by trains for traction, kWh"),
-    Column("regen_kwh", "number", "Energy fed back by braking trains, kWh"),
-    Column("regen_used_kwh", "number", "Braking energy that was reused, kWh"),
-    Column("net_kwh", "number", "Energy from the supply, kWh"),
-)
-PEAKS = tuple(
-    Column(f"peak_{window_s}s_kw", "number", f"Highest mean supply in a clock-aligned window of {window_s} s, kW")
-    for window_s in (1, 60, 300, 900)
-)
-OVERLAP = (
-    Column("pairs", "integer", "Count of accelerating and braking phases that meet in a section"),
-    Column("overlap_s", "integer", "Time for which those phases meet, s"),
-)
-JITTERED = Column("jittered_net_kwh", "number", "Mean net_kwh over seeded days of displaced runs, kWh")
-DC_ONLY = (
-    Column("line_loss_kwh", "number", "Heat in contact lines and rails, kWh; DC power flow only"),
-    Column("resistor_kwh", "number", "Braking energy burnt in resistors, kWh; DC power flow only"),
-    Column("auxiliary_kwh", "number", "Energy of trains' auxiliary loads, kWh; DC power flow only"),
-    Column("returned_kwh", "number", "Energy returned to the grid, kWh; AC and DC power flow only"),
-    Column("unserved_kwh", "number", "Energy that the supply could not deliver to trains, kWh; DC power flow only"),
-    Column("min_voltage_v", "number", "Lowest voltage at a train, V; DC power flow only"),
-    Column("max_voltage_v", "number", "Highest voltage at a train, V; DC power flow only"),
-)
-MONEY_AND_CARBON = (
-    Column("energy_cost", "number", "The supply at the tariff's prices, in its currency"),
-    Column(
-        "demand_cost", "number", "The day's share of the demand charge on its highest quarter hour, in that currency"
-    ),
-    Column("cost", "number", "Energy cost and demand cost, in the tariff's currency"),
-    Column("co2_kg", "number", "Carbon dioxide emitted for the supply, kg"),
-)
-KPIS = (*ENERGY, *PEAKS, *OVERLAP, JITTERED, *DC_ONLY, *MONEY_AND_CARBON)
-
-LOW_VOLTAGE = Column("low_voltage_s", "integer", "Time of all trains below supply.dc.low_voltage_v, train-seconds")
-OVERLOAD = Column("overload_s", "integer", "Time above the rating, substation-seconds; null without ratings")
-EXPECTED = tuple(
-    Column(f"expected_{name}", "number", f"Mean {name} over the drawn days; with [operation] only")
-    for name in (
-        "net_kwh",
-        "peak_1s_kw",
-        "peak_900s_kw",
-        "unserved_kwh",
-        "cost",
-        "co2_kg",
-        "low_voltage_s",
-        "overload_s",
-    )
-)
-# These stand last in every view, since queries may rely on the order of the columns that format 1 had.
-FURTHER_KPIS = (
-    Column("jittered_peak_1s_kw", "number", "Mean peak_1s_kw over the days of jittered_net_kwh, kW"),
-    LOW_VOLTAGE,
-    OVERLOAD,
-    *EXPECTED,
-)
+ENERGY = columns("traction_kwh", "regen_kwh", "regen_used_kwh", "net_kwh")
+PEAKS = columns(*(f"peak_{window_s}s_kw" for window_s in PEAK_WINDOWS_S))
+OVERLAP = columns("pairs", "overlap_s")
 EXPECTED_SAVING = (
     Column("expected_saving_pct", "number", "Mean saving over the drawn days, %; with [operation] only"),
     Column("expected_saving_low_pct", "number", "Lower end of its 95% interval, %"),
@@ -132,10 +81,9 @@ STAGES = Table(
         Column("stage_number", "integer", "Order within the run; the original is 0"),
         Column("status", "text", "given, optimal, finished, time_limit, interrupted or repeated"),
         SECONDS,
-        *KPIS,
+        *columns(*KPIS),
         Column("predicted_net_kwh", "number", "The method's own estimate of net_kwh, kWh; no result"),
         Column("predicted", "text", "All of the method's own estimates, JSON"),
-        *FURTHER_KPIS,
         PREDICTION_ERROR,
     ),
 )
@@ -143,7 +91,7 @@ STAGES = Table(
 SECTIONS = Table(
     "sections",
     "One row per run, stage and supply section; in the DC power flow, its supply is that of the substations in it",
-    (RUN_ID, STAGE, SECTION_ID, *ENERGY, *PEAKS, *OVERLAP, *DC_ONLY, LOW_VOLTAGE),
+    (RUN_ID, STAGE, SECTION_ID, *columns(*(name for name, kpi in KPIS.items() if kpi.by_section))),
 )
 
 SUBSTATIONS = Table(
@@ -160,7 +108,7 @@ SUBSTATIONS = Table(
         Column("net_kwh", "number", "Drawn less returned, kWh"),
         *PEAKS,
         Column("rating_kw", "number", "Power that it is rated for, kW"),
-        OVERLOAD,
+        *columns("overload_s"),
         Column("meter_id", "text", "Meter through which the grid feeds it"),
     ),
 )

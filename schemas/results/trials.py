@@ -4,9 +4,7 @@ from dataclasses import replace
 
 from schemas.results.core import (
     EXPECTED_SAVING,
-    FURTHER_KPIS,
     JITTERED_SAVING,
-    KPIS,
     NET_BEFORE,
     PREDICTION_ERROR,
     REGEN_SAVING,
@@ -16,6 +14,7 @@ from schemas.results.core import (
     STUDY,
     TRACTION_SAVING,
 )
+from schemas.results.kpis import KPIS, columns
 from schemas.table import Column, Table
 
 TRIALS = Table(
@@ -38,8 +37,7 @@ TRIALS = Table(
         JITTERED_SAVING,
         Column("predicted_net_kwh", "number", "The last method's own estimate of net_kwh, kWh; no result"),
         Column("predicted", "text", "All of that method's own estimates, JSON"),
-        *KPIS,
-        *FURTHER_KPIS,
+        *columns(*KPIS),
         *EXPECTED_SAVING,
         PREDICTION_ERROR,
     ),

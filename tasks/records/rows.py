@@ -1,23 +1,19 @@
-"""A run as rows of the warehouse's tables.
+"""A run as its summary and as rows of the warehouse's tables. A reused run needs this, and must not load Numba."""
 
-A reused run needs this module and must not load Numba, so the computation is imported where it is called.
-"""
-
-import datetime as dt
 import gzip
 import json
-from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import polars as pl
 
-from schemas.findings import Finding, InputError, RailregenError, RulesError
+from schemas.findings import Finding, InputError, RailregenError, RulesError, warnings_and_assumptions
 from schemas.results import core
-from schemas.results.details import EXPECTED_SAVINGS, SAVING_BY_SPREAD, SAVING_SPLIT
+from schemas.results.catalog import SHARED
+from schemas.results.summary import Figures, Summary
 from tasks.export.folder import FEED
 from tasks.formats.archive import unzip
 from tasks.ingest.collect import InputFile, Inputs
@@ -25,50 +21,42 @@ from tasks.records.frames import TYPES as TYPES
 from tasks.records.frames import Records as Records
 from tasks.records.frames import shaped
 from tasks.records.pipeline_run import BasePipelineRun, PipelineRun, utc_now
-from tasks.records.summary import prediction_error_pct
 from tasks.records.version import file_rows, with_study_file
 from warehouse.queries import stored_hashes
 
 if TYPE_CHECKING:
-    from railregen.job import Result, Stage
-    from railregen.problem.record import Problem
     from tasks.export.outputs import Export
 
 INTERRUPTED = "It was interrupted, by Ctrl-C or a signal, before it had a result."
-# Lists of summary.json that are tables of the warehouse too.
-LISTED = (core.OTHER_SUPPLIES.name, EXPECTED_SAVINGS.name, SAVING_SPLIT.name, SAVING_BY_SPREAD.name)
 
 
-def finished(
-    pipeline_run: PipelineRun, result: "Result", findings: Sequence[Finding], summary: Mapping[str, Any]
-) -> Records:
-    """Every table but those of the input files."""
-    from railregen.details import details, legs, timings
+class Analysis(NamedTuple):
+    """The summary's figures of a result, and its rows by the name of their `core` table."""
 
-    stages, is_run = named(result.stages), pipeline_run.command == "run"
-    by_leg = legs.legs(result.problem, result.times) if is_run else {}
-    curves = {"core.curves": shaped("core.curves", by_leg.pop("curves"))} if by_leg else {}
-    patterns = timings.timing_patterns(timings.timed_calls(result.problem, result.times))
-    midnight = dt.datetime.combine(result.problem.date, dt.time())
-    quarters = _by_stage({name: stage.evaluation.quarter_hours for name, stage in stages.items()})
-    loads = {name: stage.evaluation.load for name, stage in stages.items()}
-    return curves | of_run(
-        pipeline_run,
-        runs=_run_row(pipeline_run, status="finished", finished_at=utc_now(), summary=json.dumps(summary)),
-        stages=_stage_rows(stages),
-        sections=_by_stage({name: stage.evaluation.sections for name, stage in stages.items()}),
-        substations=_by_stage({name: stage.evaluation.substations for name, stage in stages.items()}),
-        peak_iterations=_by_stage({name: stage.iterations for name, stage in stages.items()}),
-        quarter_hours=quarters.with_columns(starts_at=midnight + pl.duration(seconds="starts_s")),
-        changes=result.changes() if is_run else pl.DataFrame(),
-        fits=_fit_rows(result.problem),
-        findings=_finding_rows(findings),
-        dates=legs.dates(result.problem) if is_run else pl.DataFrame(),
-        timing_patterns=patterns.with_columns(call=pl.int_range(1, pl.len() + 1).over(*timings.WAY, "pattern")),
-        **by_leg,
-        **(result.problem.observed.tables() if result.problem.observed else {}),
-        **{name: pl.DataFrame(summary.get(name), infer_schema_length=None) for name in LISTED},
-        **details(result.problem, next(iter(stages)), next(reversed(stages)), result.times, loads),
+    figures: Figures
+    tables: Mapping[str, pl.DataFrame]
+
+
+def summary_of(pipeline_run: PipelineRun, findings: Sequence[Finding], figures: Figures) -> dict[str, Any]:
+    """Returns the content of summary.json, with the time that the run's steps have taken so far."""
+    return Summary(
+        run_id=pipeline_run.run_id,
+        study=pipeline_run.study.name,
+        seed=pipeline_run.study.optimize.seed,
+        product_version=version("railregen"),
+        version_id=pipeline_run.version.version_id if pipeline_run.version else None,
+        warm_start=pipeline_run.warm_start,
+        figures=figures,
+        seconds={step: round(seconds, 3) for step, seconds in pipeline_run.seconds.items()},
+        assumptions=(said := warnings_and_assumptions(findings))["assumptions"],
+        warnings=said["warnings"],
+    ).as_dict()
+
+
+def finished(pipeline_run: PipelineRun, findings: Sequence[Finding], analysis: Analysis) -> Records:
+    """Returns the run's rows in every table but those of the input files."""
+    return finished_with(
+        pipeline_run, findings, summary_of(pipeline_run, findings, analysis.figures), **analysis.tables
     )
 
 
@@ -147,21 +135,12 @@ def _contents(files: Sequence[InputFile], stored: Collection[str]) -> Records:
     return records
 
 
-def named(stages: Iterable["Stage"]) -> dict[str, "Stage"]:
-    seen: Counter[str] = Counter()
-    names = {}
-    for stage in stages:
-        seen[stage.method] += 1
-        names[stage.method if seen[stage.method] == 1 else f"{stage.method}_{seen[stage.method]}"] = stage
-    return names
-
-
 def of_run(pipeline_run: BasePipelineRun, **tables: pl.DataFrame) -> Records:
-    """Frames for `core` tables, each with the run's identifier."""
+    """Returns frames for `core` tables, each with the run's identifier unless runs share the table's rows."""
+    named = {f"core.{name}": rows for name, rows in tables.items() if rows.height}
+    run_id = pl.lit(pipeline_run.run_id)
     return {
-        f"core.{name}": shaped(f"core.{name}", rows.with_columns(run_id=pl.lit(pipeline_run.run_id)))
-        for name, rows in tables.items()
-        if rows.height
+        name: shaped(name, rows if name in SHARED else rows.with_columns(run_id=run_id)) for name, rows in named.items()
     }
 
 
@@ -174,37 +153,6 @@ def _run_row(pipeline_run: BasePipelineRun, **outcome: object) -> pl.DataFrame:
         "version_id": pipeline_run.version and pipeline_run.version.version_id,
     }
     return pl.DataFrame([known | outcome])
-
-
-def _stage_rows(stages: Mapping[str, "Stage"]) -> pl.DataFrame:
-    return pl.DataFrame(
-        {
-            "stage": name,
-            "stage_number": number,
-            "status": stage.status,
-            "seconds": stage.seconds,
-            **stage.kpis.as_dict(),
-            "predicted_net_kwh": stage.predicted.get("net_kwh"),
-            "predicted": json.dumps(dict(stage.predicted)),
-            "prediction_error_pct": prediction_error_pct(stage),
-        }
-        for number, (name, stage) in enumerate(stages.items())
-    )
-
-
-def _by_stage(frames: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
-    staged = (rows.with_columns(stage=pl.repeat(name, rows.height, eager=True)) for name, rows in frames.items())
-    return pl.concat(staged, how="diagonal")
-
-
-def _fit_rows(problem: "Problem") -> pl.DataFrame:
-    from railregen.problem.prepare import fits_of
-
-    segments = problem.library.segments.with_columns(pl.col("train").replace("", None), segment=pl.int_range(pl.len()))
-    partners = segments.select(pl.exclude("segment").name.prefix("partner_"), partner="segment")
-    transfers = fits_of(problem).transfers.join(partners, on="partner").with_columns(quantity=pl.lit("transfer_kwh"))
-    rows = pl.concat([fits_of(problem).segments, transfers], how="diagonal").join(segments, on="segment")
-    return rows.sort("segment", "quantity", "partner").select(core.FITS.names[1:])
 
 
 def _finding_rows(findings: Iterable[Finding]) -> pl.DataFrame:

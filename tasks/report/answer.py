@@ -2,35 +2,9 @@
 
 from dataclasses import dataclass
 
+from schemas.results.kpis import EXPECTED, KPIS, MONEY
 from tasks.report import words
 from tasks.report.published import Published, Row
-
-# Name, label and unit. Those that a run lacks are left out.
-FIGURES = (
-    ("net_kwh", "Energy from the supply", "kWh"),
-    ("traction_kwh", "Drawn for traction", "kWh"),
-    ("regen_kwh", "Braking energy", "kWh"),
-    ("regen_used_kwh", "Braking energy reused", "kWh"),
-    ("line_loss_kwh", "Lost in the supply", "kWh"),
-    ("auxiliary_kwh", "Auxiliary load", "kWh"),
-    ("returned_kwh", "Returned to the grid", "kWh"),
-    ("unserved_kwh", "Not delivered to trains", "kWh"),
-    ("jittered_net_kwh", "Energy under jitter", "kWh"),
-    ("peak_1s_kw", "Highest second", "kW"),
-    ("jittered_peak_1s_kw", "Highest second under jitter", "kW"),
-    ("peak_60s_kw", "Highest minute", "kW"),
-    ("peak_300s_kw", "Highest 5 minutes", "kW"),
-    ("peak_900s_kw", "Highest quarter hour", "kW"),
-    ("low_voltage_s", "Trains at low voltage", "s"),
-    ("overload_s", "Substations overloaded", "s"),
-    ("overlap_s", "Braking beside accelerating", "s"),
-    ("energy_cost", "Energy cost", "money"),
-    ("demand_cost", "Demand charge", "money"),
-    ("cost", "Cost", "money"),
-    ("co2_kg", "CO₂", "kg"),
-)
-ONLY_IF_ANY = ("returned_kwh", "unserved_kwh", "demand_cost", "low_voltage_s", "overload_s")
-EXPECTED = "expected_"
 
 
 @dataclass(frozen=True)
@@ -57,18 +31,21 @@ class Card:
 
 def figures(run: Published, before: Row, after: Row, prefix: str = "") -> dict[str, Figure]:
     """The planned ones or, with the prefix `EXPECTED`, the means of the drawn days."""
-    idle = {name for name in ONLY_IF_ANY if not (before.get(prefix + name) or after.get(prefix + name))}
+    names = dict.fromkeys(name.removeprefix(EXPECTED) for name in sorted(KPIS, key=lambda name: EXPECTED in name))
+    kpis = {name: kpi for name in names if (kpi := KPIS.get(prefix + name)) and kpi.shown_in != "evaluate"}
+    idle = {n for n, kpi in kpis.items() if kpi.hides_zero and not (before.get(prefix + n) or after.get(prefix + n))}
     # These would only repeat another row, or compete with the expected figures.
     idle |= {"energy_cost"} if "demand_cost" in idle else set()
     idle |= set() if jitter_s(run) else {"jittered_net_kwh", "jittered_peak_1s_kw"}
     found = {}
-    for name, label, unit in FIGURES:
+    for name, kpi in kpis.items():
         if (was := before.get(prefix + name)) is not None and name not in idle:
             # One unit for all energies and one for all powers, so that rows can be compared.
-            size = abs(before[{"kWh": "net_kwh", "kW": "peak_1s_kw"}.get(unit, name)])
-            divisor, shown = (1, currency(run)) if unit == "money" else words.scale(size, unit)
+            unit = "s" if kpi.unit.endswith("-s") else kpi.unit
+            size = abs(before.get({"kWh": "net_kwh", "kW": "peak_1s_kw"}.get(unit, name)) or was)
+            divisor, shown = (1, currency(run)) if unit == MONEY else words.scale(size, unit)
             digits = 0 if unit == "s" or size / divisor >= 1000 else 1 if size / divisor >= 50 else 2
-            found[name] = Figure(label, shown, was / divisor, after[prefix + name] / divisor, digits)
+            found[name] = Figure(kpi.heading, shown, was / divisor, after[prefix + name] / divisor, digits)
     return found
 
 

@@ -1,6 +1,5 @@
 """The pipeline's steps, as Prefect tasks."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,9 +14,9 @@ from tasks.export.folder import REPORT
 from tasks.export.models import model_writer
 from tasks.export.outputs import Export
 from tasks.ingest.inputs import Inputs, parse_timetable, problem_of
+from tasks.records import analysis
 from tasks.records.pipeline_run import PipelineRun, problem_hashes
-from tasks.records.rows import Records, finished, input_files_for, with_study_and_export
-from tasks.records.summary import all_findings, figures_of, summary_of
+from tasks.records.rows import Analysis, Records, finished, input_files_for, summary_of, with_study_and_export
 from tasks.report import write_report
 from tasks.steps import progress
 from tasks.steps.ingest import ingested
@@ -83,9 +82,9 @@ def solve(task: Job, problem: Problem, original: Stage) -> Result:
 
 
 @step
-def bound(pipeline_run: PipelineRun, result: Result) -> dict[str, Any]:
-    """The result's figures for the summary. The lower bound, and the other supplies and spreads, take the time."""
-    return figures_of(result)
+def bound(pipeline_run: PipelineRun, result: Result) -> float | None:
+    """Returns the lower bound on net energy, which the result keeps from then on."""
+    return result.bound_net_kwh
 
 
 @step
@@ -96,20 +95,25 @@ def verify(pipeline_run: PipelineRun, inputs: Inputs, problem: Problem, times: I
     )
 
 
+@step
+def analyse(pipeline_run: PipelineRun, result: Result) -> Analysis:
+    return analysis.analyse(result)
+
+
 def publish(
-    pipeline_run: PipelineRun, inputs: Inputs, result: Result, figures: Mapping[str, Any], feed: Export, warehouse: Path
+    pipeline_run: PipelineRun, inputs: Inputs, result: Result, analysed: Analysis, feed: Export, warehouse: Path
 ) -> Published:
-    findings = all_findings(result, [*feed.findings, *result.bound.findings])
+    findings = analysis.all_findings(result, [*feed.findings, *result.bound.findings])
 
     def stage_and_commit() -> tuple[Records, WarehouseLockedError | None]:
-        rows = finished(pipeline_run, result, findings, summary_of(pipeline_run, figures, findings))
+        rows = finished(pipeline_run, findings, analysed)
         rows |= input_files_for(warehouse, pipeline_run, with_study_and_export(inputs, feed))
         pending.stage(warehouse, pipeline_run.run_id, rows)
         return rows, pending.commit_or_keep(warehouse)
 
     with progress.step("publish", pipeline_run.seconds):
         rows, locked = as_task("publish", stage_and_commit)
-    return Published(result.times, feed, summary_of(pipeline_run, figures, findings), rows, locked)
+    return Published(result.times, feed, summary_of(pipeline_run, findings, analysed.figures), rows, locked)
 
 
 @step

@@ -9,8 +9,9 @@ from railregen.common.saving import saving_pct
 from railregen.job import Result, optimize, original_stage
 from railregen.problem.prepare import start_of
 from schemas.findings import Finding, RailregenError
+from schemas.results.core import EXPECTED_SAVING
 from tasks.ingest.inputs import Inputs, validate_inputs
-from tasks.records.summary import all_findings, expected_figures, prediction_error_pct
+from tasks.records.analysis import all_findings, prediction_error_pct
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +68,7 @@ def _figures(result: Result) -> dict[str, Any]:
         "predicted_net_kwh": last.predicted.get("net_kwh"),
         "predicted": dict(last.predicted),
         "prediction_error_pct": prediction_error_pct(last),
-        **expected_figures(result),
+        **{column.name: pct for column, pct in zip(EXPECTED_SAVING, result.expected_saving or (), strict=False)},
         **after.as_dict(),
     }
 

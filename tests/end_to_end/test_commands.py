@@ -46,7 +46,8 @@ def test_summary_has_what_the_contract_names(ran):
     assert summary["methods"] == [stage["method"] for stage in summary["stages"]] == ["lp", "refine"]
     assert KPIS <= summary["before"].keys() == summary["after"].keys()
     assert summary["stages"][-1]["kpis"] == summary["after"]
-    assert {"ingest", "validate", "fit", "lp", "refine", "verify", "evaluate", "publish"} <= summary["seconds"].keys()
+    steps = {"ingest", "validate", "fit", "lp", "refine", "verify", "evaluate", "analyse", "publish"}
+    assert steps <= summary["seconds"].keys()
 
 
 def test_the_flow_ran_on_the_server(ran, prefect_environment):

@@ -17,8 +17,8 @@ from railregen.energy.evaluator import load_of
 from railregen.problem.record import verify
 from railregen.rules.activities import MIDNIGHT
 from tasks.records import rows as records
+from tasks.records.analysis import analyse
 from tasks.records.pipeline_run import PipelineRun
-from tasks.records.summary import summarise
 from tests.support import builders, every_rule, periodic
 from warehouse import pending
 
@@ -221,9 +221,10 @@ def test_the_bound_reaches_the_summary_the_warehouse_and_the_screen(tmp_path, ca
     toml = '[rules]\nrun_s = [0, 0]\n[optimize]\nmethods = "lp"'
     result = optimize(builders.problem_of(tmp_path, [builders.trip("T", "A B C", SIX)], toml))
     run, store = PipelineRun(result.problem.study), tmp_path / "railregen.duckdb"
-    summary = summarise(run, result, [])
+    analysis = analyse(result)
+    summary = records.summary_of(run, [], analysis.figures)
     with pending.under_way(store, run.run_id, records.killed(run)):
-        pending.stage(store, run.run_id, records.finished(run, result, [], summary))
+        pending.stage(store, run.run_id, records.finished(run, [], analysis))
     pending.commit(store, 0)
     with duckdb.connect(store, read_only=True) as connection:
         [(stored_kwh,)] = connection.sql("SELECT bound_net_kwh FROM kpi.savings").fetchall()

@@ -18,8 +18,8 @@ from railregen.job import Result, Stage
 from schemas.clock import clock
 from schemas.findings import Finding, RailregenError
 from tasks.records import rows as records
+from tasks.records.analysis import all_findings, analyse
 from tasks.records.pipeline_run import PipelineRun, input_hash
-from tasks.records.summary import all_findings, summarise
 from tasks.report import write_report
 from tasks.report.page import _templates
 from tests.support.builders import clock_face, trip, two_way_line, write_study, write_table
@@ -57,9 +57,7 @@ def publish_run(path, loaded, result, more=()):
         PipelineRun(loaded.problem.study, service_date=loaded.problem.service_date),
         all_findings(result, more),
     )
-    rows = publish(
-        path, loaded, run, lambda _: records.finished(run, result, findings, summarise(run, result, findings))
-    )
+    rows = publish(path, loaded, run, lambda _: records.finished(run, findings, analyse(result)))
     return run.run_id, rows
 
 
@@ -337,7 +335,7 @@ def test_only_results_of_the_same_inputs_are_set_beside_a_run(job, path, tmp_pat
 def test_a_reused_run_writes_it_too(job, railregen, tmp_path):
     (loaded, result), path = job, tmp_path / "w.duckdb"
     run = PipelineRun(loaded.problem.study, input_hash=input_hash(loaded.inputs))
-    publish(path, loaded, run, lambda _: records.finished(run, result, [], summarise(run, result, [])))
+    publish(path, loaded, run, lambda _: records.finished(run, [], analyse(result)))
     study = loaded.problem.study.timetable.gtfs.with_name("study.toml")
     said = railregen("run", study, "--warehouse", path, "--out", "again").stdout
     assert "Nothing has changed" in said

@@ -8,8 +8,8 @@ from railregen.job import optimize
 from tasks.export.outputs import verified_export
 from tasks.ingest.inputs import parse_timetable, problem_of
 from tasks.records import rows as records
+from tasks.records.analysis import analyse
 from tasks.records.pipeline_run import PipelineRun, problem_hashes
-from tasks.records.summary import summarise
 from tasks.steps import opening
 from tasks.steps.ingest import ingested
 from warehouse import pending
@@ -36,7 +36,7 @@ def land_result(problem, store, out):
     run, result = PipelineRun(problem.study), optimize(problem)
     run.problem_hash, run.basis_hash = problem_hashes(problem)
     with pending.under_way(store, run.run_id, records.killed(run)):
-        pending.stage(store, run.run_id, records.finished(run, result, [], summarise(run, result, [])))
+        pending.stage(store, run.run_id, records.finished(run, [], analyse(result)))
     pending.commit(store, 0)
     out.mkdir(parents=True, exist_ok=True)
     (out / "summary.json").write_text(f'{{"run_id": "{run.run_id}"}}')
@@ -51,7 +51,7 @@ def publish_study(study, store):
         run.service_date = result.problem.service_date
         run.problem_hash, run.basis_hash = problem_hashes(result.problem)
         export = verified_export(parse_timetable(inputs), result.problem, result.times)
-        rows = records.finished(run, result, [], summarise(run, result, []))
+        rows = records.finished(run, [], analyse(result))
         rows |= records.input_files_for(store, run, records.with_study_and_export(inputs, export))
         pending.stage(store, run.run_id, rows)
     pending.commit(store, 0)

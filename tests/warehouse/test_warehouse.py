@@ -16,8 +16,8 @@ from schemas.findings import InputError, RailregenError
 from schemas.results.catalog import TABLES, VIEWS
 from tasks.ingest.inputs import read_inputs
 from tasks.records import rows as records
+from tasks.records.analysis import analyse
 from tasks.records.pipeline_run import PipelineRun
-from tasks.records.summary import summarise
 from tests.support.builders import two_way_line, write_study
 from tests.support.processes import process
 from warehouse import pending, queries
@@ -39,7 +39,7 @@ def job(tmp_path_factory):
 def staged(job, path):
     (loaded, result), run = job, PipelineRun(job[0].problem.study)
     with pending.under_way(path, run.run_id, records.killed(run)):
-        rows = records.finished(run, result, [], summarise(run, result, []))
+        rows = records.finished(run, [], analyse(result))
         pending.stage(path, run.run_id, rows | records.input_files(run, loaded.inputs, stored=()))
     return run.run_id
 

@@ -1,0 +1,144 @@
+"""What is worked out from a result once the methods are done: the summary's figures, and the tables behind them."""
+
+import datetime as dt
+import json
+from collections import Counter
+from collections.abc import Iterable, Mapping
+
+import polars as pl
+
+from railregen.details import details, legs, timings
+from railregen.details.expected_savings import expected_savings
+from railregen.details.other_supplies import other_supplies
+from railregen.details.saving_by_spread import saving_by_spread
+from railregen.details.saving_split import saving_split
+from railregen.job import Result, Stage
+from railregen.problem.prepare import fits_of
+from railregen.problem.record import Problem
+from schemas.findings import Finding
+from schemas.results import core
+from schemas.results.summary import Figures, StageSummary
+from tasks.records.rows import Analysis
+
+
+def analyse(result: Result) -> Analysis:
+    """Returns all that is published of a result, but for what identifies the run."""
+    figures = figures_of(result)
+    return Analysis(figures, figures.tables() | tables_of(result))
+
+
+def figures_of(result: Result) -> Figures:
+    """Returns the keys of summary.json that follow from the result alone."""
+    problem, times, punctuality = result.problem, result.times, result.problem.punctuality
+    evaluations = (result.stages[0].evaluation, result.stages[-1].evaluation)
+    saving = result.expected_saving
+    return Figures(
+        service_date=str(problem.service_date) if problem.service_date else None,
+        period_s=problem.period_s or None,
+        trips=problem.calls.filter("studied")["trip"].n_unique(),
+        methods=[stage.method for stage in result.stages[1:]],
+        saving_pct=result.saving_pct,
+        expected_saving_pct=saving.pct if saving else None,
+        expected_saving_low_pct=saving.low_pct if saving else None,
+        expected_saving_high_pct=saving.high_pct if saving else None,
+        operation={"spread_s": punctuality.spread_s, "persistence": punctuality.persistence} if punctuality else None,
+        expected_savings=expected_savings(*evaluations),
+        saving_split=saving_split(problem, times, result.before, result.after),
+        saving_by_spread=saving_by_spread(problem, times, *evaluations),
+        observed=problem.observed.summary() if problem.observed else None,
+        other_supplies=other_supplies(problem, times, evaluations),
+        timing_patterns=timings.pattern_counts(problem, times),
+        bound_net_kwh=result.bound_net_kwh,
+        before=result.before,
+        after=result.after,
+        whole_day=result.whole_day or None,
+        stages=[_stage_summary(stage) for stage in result.stages[1:]],
+    )
+
+
+def tables_of(result: Result) -> dict[str, pl.DataFrame]:
+    """Returns the rows of the result's other `core` tables, by name and without the run's identifier."""
+    problem, times, stages = result.problem, result.times, _named(result.stages)
+    patterns = timings.timing_patterns(timings.timed_calls(problem, times))
+    midnight = dt.datetime.combine(problem.date, dt.time())
+    quarters = _by_stage({name: stage.evaluation.quarter_hours for name, stage in stages.items()})
+    loads = {name: stage.evaluation.load for name, stage in stages.items()}
+    return {
+        "stages": _stage_rows(stages),
+        "sections": _by_stage({name: stage.evaluation.sections for name, stage in stages.items()}),
+        "substations": _by_stage({name: stage.evaluation.substations for name, stage in stages.items()}),
+        "peak_iterations": _by_stage({name: stage.iterations for name, stage in stages.items()}),
+        "quarter_hours": quarters.with_columns(starts_at=midnight + pl.duration(seconds="starts_s")),
+        "changes": result.changes(),
+        "fits": _fit_rows(problem),
+        "dates": legs.dates(problem),
+        "timing_patterns": patterns.with_columns(call=pl.int_range(1, pl.len() + 1).over(*timings.WAY, "pattern")),
+        **legs.legs(problem, times),
+        **(problem.observed.tables() if problem.observed else {}),
+        **details(problem, next(iter(stages)), next(reversed(stages)), times, loads),
+    }
+
+
+def all_findings(result: Result, more: Iterable[Finding] = ()) -> list[Finding]:
+    """Returns what was found in the problem and in each stage, followed by `more`, each once."""
+    staged = (finding for stage in result.stages for finding in stage.findings)
+    found = [*result.problem.findings, *staged, *more]
+    if result.after.expected_needed_kwh > result.before.expected_needed_kwh * (1 + 1e-9):
+        remedy = "" if result.stages[-1].method == "refine" else "End the methods with refine."
+        found.append(Finding("warning", "The new timetable uses more energy than the original.", remedy=remedy))
+    return list(dict.fromkeys(found))
+
+
+def prediction_error_pct(stage: Stage) -> float | None:
+    """Returns how far the method's own estimate of net energy lies above the evaluated one, if it made any."""
+    predicted, evaluated = stage.predicted.get("net_kwh"), stage.kpis.net_kwh
+    return 100 * (predicted / evaluated - 1) if predicted is not None and evaluated else None
+
+
+def _stage_summary(stage: Stage) -> StageSummary:
+    return StageSummary(
+        method=stage.method,
+        status=stage.status,
+        seconds=round(stage.seconds, 3),
+        kpis=stage.kpis,
+        predicted=stage.predicted,
+        prediction_error_pct=prediction_error_pct(stage),
+    )
+
+
+def _named(stages: Iterable[Stage]) -> dict[str, Stage]:
+    seen: Counter[str] = Counter()
+    names = {}
+    for stage in stages:
+        seen[stage.method] += 1
+        names[stage.method if seen[stage.method] == 1 else f"{stage.method}_{seen[stage.method]}"] = stage
+    return names
+
+
+def _stage_rows(stages: Mapping[str, Stage]) -> pl.DataFrame:
+    return pl.DataFrame(
+        {
+            "stage": name,
+            "stage_number": number,
+            "status": stage.status,
+            "seconds": stage.seconds,
+            **stage.kpis.as_dict(),
+            "predicted_net_kwh": stage.predicted.get("net_kwh"),
+            "predicted": json.dumps(dict(stage.predicted)),
+            "prediction_error_pct": prediction_error_pct(stage),
+        }
+        for number, (name, stage) in enumerate(stages.items())
+    )
+
+
+def _by_stage(frames: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
+    staged = (rows.with_columns(stage=pl.repeat(name, rows.height, eager=True)) for name, rows in frames.items())
+    return pl.concat(staged, how="diagonal")
+
+
+def _fit_rows(problem: Problem) -> pl.DataFrame:
+    segments = problem.library.segments.with_columns(pl.col("train").replace("", None), segment=pl.int_range(pl.len()))
+    partners = segments.select(pl.exclude("segment").name.prefix("partner_"), partner="segment")
+    transfers = fits_of(problem).transfers.join(partners, on="partner").with_columns(quantity=pl.lit("transfer_kwh"))
+    rows = pl.concat([fits_of(problem).segments, transfers], how="diagonal").join(segments, on="segment")
+    return rows.sort("segment", "quantity", "partner").select(core.FITS.names[1:])
