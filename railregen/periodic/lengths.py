@@ -20,7 +20,7 @@ PRESET_UP_TO_S = {"metro": 180, "regional": 480, "intercity": float("inf")}
 
 def with_likely_train(study: Study, calls: pl.DataFrame, findings: Findings) -> Study:
     """An instance does not say what kind of railway it is, but its drive times do."""
-    if study.train.model_fields_set - {"override"}:
+    if study.train.model_fields_set - {"override", "driving"}:
         return study
     median_s: float = calls.select(pl.col("least_run_s").median()).item()
     preset = next(name for name, most_s in PRESET_UP_TO_S.items() if median_s <= most_s)

@@ -11,6 +11,7 @@ from railregen.profiles.curves import Curve, halfway_s, phase_s, resized
 from railregen.profiles.sources import Source
 from schemas import limits
 from schemas.findings import fault
+from schemas.study.train import Driving
 
 KEY = 1 << 32
 # The columns of `Library.phases`.
@@ -45,6 +46,11 @@ class Library:
             for key, curve, time_s in zip(keys.tolist(), made, wanted_s.tolist(), strict=True):
                 curves[key] = curve if len(curve.power_kw) == time_s else resized(curve, time_s)
         return Library(self.segments, self.sources, dict(sorted(curves.items())))
+
+    def driven(self, driving: Driving) -> "Library":
+        """Returns the same segments and run times, with the built-in simulator's trains driven in another way."""
+        sources = [source.driven(driving) for source in self.sources]
+        return Library(self.segments, sources, {}).covering(self.segment, self.run_time_s)
 
     def find(self, segment: Ints, run_time_s: Ints) -> Ints:
         """The number of each profile."""

@@ -157,6 +157,7 @@ def build_runs(
         )
         missing = missing.clear()
     simulated = _simulated(missing, calls, power, track, lines, feed, study, findings)
+    _report_driving(segments.height - missing.height, power, study, findings)
     sources: dict[SegmentKey, Source] = {**listed, **simulated}
     if findings.errors > errors or any(key not in sources for key in segments.select(SEGMENT).rows()):
         return None
@@ -194,7 +195,7 @@ def _simulated(
     for start, end, train, via, line in segments.select(*SEGMENT, "via", "line").rows():
         try:
             if way := tracks.along((start, *via)):
-                sources[start, end, train] = Simulated(trains[train], way)
+                sources[start, end, train] = Simulated(trains[train], way, study.train.driving)
             else:
                 remedy = "Give the stops coordinates, or length_m in simulator.track."
                 findings.error(f"the distance from {start} to {end} is unknown.", feed.stop_times.file, line, remedy)
@@ -204,11 +205,26 @@ def _simulated(
     tracks.report_unused()
     where = some([f"{start} → {end}" for start, end, _ in sources])
     which = f"{len(sources):,} segments that {power.file} lacks ({where})" if power else "all segments"
-    is_preset = study.train.model_fields_set <= {"preset"}
+    is_preset = study.train.model_fields_set <= {"preset", "driving"}
     train = f"the {study.train.preset or 'metro'} preset" if is_preset else "the study's train"
     level = f", on level track for {len(tracks.level):,} of them" if files else ", on level track"
     findings.assume(f"The power curves of {which} are simulated, not measured: {train}{level if tracks.level else ''}.")
+    if "driving" not in study.train.model_fields_set:
+        findings.assume(
+            "Trains are taken to coast so as to use the least energy. If they run flat out and wait, longer runs save "
+            "nothing.",
+            remedy="Set train.driving to say how they are driven today.",
+        )
     return sources
+
+
+def _report_driving(listed: int, power: Checked | None, study: Study, findings: Findings) -> None:
+    if power and listed and study.train.driving != "coasting":
+        findings.warn(
+            f"train.driving does not apply to the {listed:,} segments of {power.file}, whose curves are used as given.",
+            *study.place("train", "driving"),
+            "Give curves of runs as they are really driven, or leave simulator.power out.",
+        )
 
 
 def _with_hidden_dwells(

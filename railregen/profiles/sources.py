@@ -1,13 +1,13 @@
 """Where one segment's curves come from."""
 
 from bisect import bisect
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
 from railregen.profiles.curves import Curve, between
 from railregen.simulator import Track, shortest_run_s, simulate
 from schemas import limits
-from schemas.study.train import Train
+from schemas.study.train import Driving, Train
 
 
 class Source(Protocol):
@@ -20,9 +20,18 @@ class Source(Protocol):
     def curves(self, run_times_s: Sequence[int]) -> list[Curve]:
         """For run times from `shortest_s` to `longest_s`."""
 
+    @property
+    def simulated(self) -> "Simulated | None":
+        """The train, track and driving behind the curves, or None if they come from a power file."""
+
+    def driven(self, driving: Driving) -> "Source":
+        """Returns the source for another way of driving. That of a power file stays as it is."""
+
 
 class Listed:
     """The runs of a power file, and what lies between them."""
+
+    simulated = None
 
     def __init__(self, given: dict[int, Curve]) -> None:
         self._given = given
@@ -32,6 +41,9 @@ class Listed:
     def curves(self, run_times_s: Sequence[int]) -> list[Curve]:
         return [self._given.get(run_time_s) or self._between(run_time_s) for run_time_s in run_times_s]
 
+    def driven(self, driving: Driving) -> "Listed":
+        return self
+
     def _between(self, run_time_s: int) -> Curve:
         above = bisect(self.listed_s, run_time_s)
         return between(self._given[self.listed_s[above - 1]], self._given[self.listed_s[above]], run_time_s)
@@ -40,11 +52,37 @@ class Listed:
 class Simulated:
     """The built-in simulator."""
 
-    def __init__(self, train: Train, track: Track) -> None:
-        self._train, self._track = train, track
+    def __init__(self, train: Train, track: Track, driving: Driving) -> None:
+        self.train, self.track, self.driving = train, track, driving
         self.listed_s: list[int] = []
         self.shortest_s = shortest_run_s(train, track)
         self.longest_s = max(limits.RUN_S, self.shortest_s)
 
     def curves(self, run_times_s: Sequence[int]) -> list[Curve]:
-        return [Curve(*run) for run in simulate(self._train, self._track, run_times_s)]
+        return [Curve(*run) for run in simulate(self.train, self.track, run_times_s, self.driving)]
+
+    @property
+    def simulated(self) -> "Simulated":
+        return self
+
+    def driven(self, driving: Driving) -> "Simulated":
+        return self if driving == self.driving else Simulated(self.train, self.track, driving)
+
+
+class Scaled:
+    """Another source's curves, each with its power multiplied by the `factor` of its run time."""
+
+    def __init__(self, source: Source, factor: Callable[[int], float]) -> None:
+        self._source, self._factor = source, factor
+        self.shortest_s, self.longest_s, self.listed_s = source.shortest_s, source.longest_s, source.listed_s
+
+    def curves(self, run_times_s: Sequence[int]) -> list[Curve]:
+        curves = zip(run_times_s, self._source.curves(run_times_s), strict=True)
+        return [Curve(curve.power_kw * self._factor(run_time_s), curve.position_m) for run_time_s, curve in curves]
+
+    @property
+    def simulated(self) -> "Simulated | None":
+        return self._source.simulated
+
+    def driven(self, driving: Driving) -> "Scaled":
+        return Scaled(self._source.driven(driving), self._factor)

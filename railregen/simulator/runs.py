@@ -1,8 +1,8 @@
 """Runs that take a given time."""
 
 import math
-from collections.abc import Sequence
-from functools import cache
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, partial
 
 import numpy as np
 import scipy
@@ -11,10 +11,11 @@ from railregen.common.arrays import Floats
 from railregen.simulator.course import LENGTH, CannotRun, course_of
 from railregen.simulator.driver import drive
 from railregen.simulator.forces import Dynamics, dynamics_of
+from railregen.simulator.instructed import NO_COASTING, follow
 from railregen.simulator.meter import meter
 from railregen.simulator.motion import RUNAWAY_RATIO
 from railregen.simulator.track import Track
-from schemas.study.train import Train
+from schemas.study.train import Driving, Train
 
 FLAT_OUT_MS = 1e6  # a hold speed that prices time so highly that the train never coasts
 ON_TIME_S = 1e-6
@@ -30,36 +31,56 @@ def shortest_run_s(train: Train, track: Track) -> int:
     return _whole_seconds(drive(dynamics, course_of(train, dynamics, track), FLAT_OUT_MS)[1])
 
 
-def simulate(train: Train, track: Track, run_times_s: Sequence[int]) -> list[tuple[Floats, Floats]]:
+def simulate(
+    train: Train, track: Track, run_times_s: Sequence[int], driving: Driving = "coasting"
+) -> list[tuple[Floats, Floats]]:
     """For each run time, every second's mean power in kW (positive drawn, negative fed back) and mid position in m."""
+    profiles = []
+    for run_time_s, steps in zip(run_times_s, timed_steps(train, track, run_times_s, driving), strict=True):
+        power_kw, position_m = np.zeros(run_time_s), np.full(run_time_s, float(track.length_m))
+        meter(dynamics_of(train), steps, power_kw, position_m)
+        profiles.append((power_kw, position_m))
+    return profiles
+
+
+def timed_steps(train: Train, track: Track, run_times_s: Sequence[int], driving: Driving) -> Iterator[Floats]:
+    """Yields the steps of a run for each run time, one to a row. A train that runs flat out stops early, and waits."""
     dynamics = dynamics_of(train)
     course = course_of(train, dynamics, track)
-    flat_out_s = drive(dynamics, course, FLAT_OUT_MS)[1]
-    profiles = []
+    flat_out, flat_out_s = drive(dynamics, course, FLAT_OUT_MS)
     for run_time_s in run_times_s:
         if run_time_s < _whole_seconds(flat_out_s):
             raise ValueError(
                 f"The train cannot run {track.length_m:g} m in {run_time_s} s: "
                 f"it needs at least {_whole_seconds(flat_out_s)} s."
             )
-        power_kw, position_m = np.zeros(run_time_s), np.full(run_time_s, float(track.length_m))
-        meter(dynamics, _timed_steps(train, course, flat_out_s, run_time_s), power_kw, position_m)
-        profiles.append((power_kw, position_m))
-    return profiles
+        if driving == "flat_out":
+            yield flat_out
+        elif driving == "cruising":
+            yield _cruising_steps(dynamics, course, run_time_s)
+        else:
+            yield _coasting_steps(train, course, flat_out_s, run_time_s)
 
 
 def _whole_seconds(time_s: float) -> int:
     return max(1, math.ceil(time_s - ON_TIME_S))
 
 
-def _timed_steps(train: Train, course: Floats, flat_out_s: float, run_time_s: int) -> Floats:
+def _cruising_steps(dynamics: Dynamics, course: Floats, run_time_s: int) -> Floats:
+    def cruise(hold_speed: float) -> tuple[Floats, float]:
+        return follow(dynamics, course, hold_speed, NO_COASTING)
+
+    return _nearest_run(cruise, course, cruise(FLAT_OUT_MS)[1], run_time_s)[0]
+
+
+def _coasting_steps(train: Train, course: Floats, flat_out_s: float, run_time_s: int) -> Floats:
     """A driver who counts on a brake of limited power may have two best points to coast from. The time jumps where one
     gives way to the other. Counting on a little less moves that jump away from `run_time_s`.
     """
     tried = []
     for credit in dict.fromkeys(share * train.regen_credit for share in CREDIT_SHARES):
         driven = train if credit == train.regen_credit else train.model_copy(update={"regen_credit": credit})
-        steps, time_s = _nearest_run(dynamics_of(driven), course, flat_out_s, run_time_s)
+        steps, time_s = _nearest_run(partial(drive, dynamics_of(driven), course), course, flat_out_s, run_time_s)
         if abs(time_s - run_time_s) <= MET_S:
             return steps
         tried.append((steps, time_s))
@@ -73,15 +94,17 @@ def _timed_steps(train: Train, course: Floats, flat_out_s: float, run_time_s: in
     return steps
 
 
-def _nearest_run(dynamics: Dynamics, course: Floats, flat_out_s: float, run_time_s: int) -> tuple[Floats, float]:
+def _nearest_run(
+    at_speed: Callable[[float], tuple[Floats, float]], course: Floats, flat_out_s: float, run_time_s: int
+) -> tuple[Floats, float]:
     """Find the hold speed that takes `run_time_s`. No run starts from another's answer, so none depends on another."""
     slack_s = run_time_s - flat_out_s
     if slack_s <= ON_TIME_S:
-        return drive(dynamics, course, FLAT_OUT_MS)
+        return at_speed(FLAT_OUT_MS)
 
     @cache
     def run(log_speed: float) -> tuple[Floats, float]:
-        return drive(dynamics, course, math.exp(log_speed))
+        return at_speed(math.exp(log_speed))
 
     def lateness(log_speed: float) -> float:
         # Slack against hold speed is close to a power law, so the search is quickest between their logarithms.

@@ -18,7 +18,7 @@ from schemas.study.keys import (
     Switch,
 )
 from schemas.study.scope import Scope
-from schemas.study.train import PRESETS, Train
+from schemas.study.train import PRESETS, Driving, Train
 
 
 def _no_url(value: object) -> object:
@@ -83,6 +83,10 @@ class TrainOverride(TrainKeys, Scope):
 
 
 class Trains(TrainKeys):
+    driving: Driving = Field(
+        default="coasting",
+        description="How all trains use their time: for least energy, at one held speed, or waiting at the stop.",
+    )
     override: tuple[TrainOverride, ...] = Field(
         default=(), description="Other trains for the runs that leave the calls an entry matches; the last wins."
     )

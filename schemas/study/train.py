@@ -1,11 +1,12 @@
 """The train that the built-in simulator drives: the study file's `[train]` table."""
 
 from itertools import pairwise
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 MAX_CURVE_POINTS = 512
+Driving = Literal["coasting", "cruising", "flat_out"]
 
 
 class Train(BaseModel):
