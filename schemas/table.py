@@ -13,7 +13,8 @@ Kind = Literal["text", "integer", "number", "clock", "moment", "date", "timestam
 class Column:
     """`doc` gives the meaning and the unit. `aliases` are other headings for it, the likeliest first, without a unit.
 
-    A name that ends in a unit of `schemas.units` is also read in the other units listed there.
+    A name that ends in a unit of `schemas.units` is also read in the other units listed there. `heading` is the one
+    that a study gives the column, which is then read under no other.
     """
 
     name: str
@@ -25,6 +26,7 @@ class Column:
     most: float | None = None
     aliases: tuple[str, ...] = ()
     units: dict[str, float] = field(default_factory=dict, compare=False)
+    heading: str | None = None
 
     def optional(self) -> "Column":
         """The same column where it may be absent or blank."""

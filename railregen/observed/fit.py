@@ -8,17 +8,16 @@ import polars as pl
 from railregen.common.checked import Checked
 from railregen.observed import matching, statistics
 from railregen.observed.matching import Matched, match
+from railregen.observed.matching_findings import report_matching
 from railregen.observed.record import Observed
 from railregen.timetable.day import Service
-from schemas.findings import Finding, Findings, some
+from schemas.findings import Findings, some
 from schemas.study import Study
 from schemas.study.operation import MOST_SPREAD_S, Operation
 
 # What rounding to whole minutes alone spreads by.
 MINUTE_SPREAD_S = round(60 / math.sqrt(12), 1)
 DWELLS = ("usual_dwell_s", "least_dwell_s", "dwell_noise_s")
-# These are left out by design; the other reasons are worth a look.
-ROUTINE = (matching.NOT_STUDIED, matching.OTHER_DAYS)
 
 Place = tuple[str | None, int | None]
 
@@ -33,15 +32,9 @@ def observe(
     found = match(service, given, performed)
     visits = statistics.with_deviations(found.visits)
     found = Matched(visits, found.left_out).without(matching.INCIDENT, pl.col("is_incident"))
-    left_out = _left_out(found.left_out, findings)
+    left_out = report_matching(service, visits, found.left_out, place, findings)
     if found.visits.is_empty():
-        ours = some(service.day().filter("studied")["trip_id"].unique(maintain_order=True).to_list(), 3)
-        reasons = some([f"{reason} ({count:,})" for reason, count in left_out.select("reason", "visits").rows()])
-        message = f"no observed stop visit matches a call of the studied routes: {reasons or 'there are none'}."
-        findings.error(message, *place, f"Trips and stops need the feed's identifiers; its trips are {ours}.")
         return None
-    _report_zones(visits, findings)
-    _report_other_plans(visits, findings)
     in_minutes = _in_minutes(visits, place, findings)
     figures = statistics.punctuality(found.visits)
     if in_minutes:
@@ -67,46 +60,6 @@ def with_dwells(service: Service, observed: Observed | None) -> Service:
     return replace(
         service, calls=calls.join(dwells, on=["stop_id", "hour"], how="left", maintain_order="left").drop("hour")
     )
-
-
-def _left_out(rows: pl.DataFrame, findings: Findings) -> pl.DataFrame:
-    names = pl.col("name").drop_nulls().unique(maintain_order=True)
-    reasons = (
-        rows.sort("file", "line")
-        .group_by("reason")
-        .agg(pl.len().alias("visits"), names.len().alias("trips"), pl.col("file", "line").first(), names=names)
-        .cast({"visits": pl.Int64, "trips": pl.Int64})
-        .sort(-pl.col("visits"), "reason")
-    )
-    for reason, visits, _, file, line, trips in reasons.filter(pl.col("reason") != matching.UNREADABLE).rows():
-        count = "1 stop visit is" if visits == 1 else f"{visits:,} stop visits are"
-        message = f"{reason}: {count} left out{f', of {some(trips, 3)}' if trips else ''}."
-        findings.items.append(Finding("assumption" if reason in ROUTINE else "warning", message, file, line))
-    return reasons.drop("names")
-
-
-def _report_zones(visits: pl.DataFrame, findings: Findings) -> None:
-    shifted = (
-        visits.filter(pl.col("zone_s") != 0).group_by("file", "zone_s").agg(pl.col("line").min()).sort("file", "line")
-    )
-    findings.each(
-        "warning",
-        None,
-        shifted.select("file", hours=pl.col("zone_s") / 3600),
-        "The times in {file} lie {hours:+g} h from the plan, and are taken to be in another time zone.",
-        "Write them with their offset, as 2026-03-02T05:30:00Z, and check the feed's agency_timezone.",
-    )
-
-
-def _report_other_plans(visits: pl.DataFrame, findings: Findings) -> None:
-    if count := visits["is_respelled"].sum():
-        findings.assume(f"{count:,} stop visits write a trip or stop as a number, as 7.0 for 007, and are matched so.")
-    if renamed := visits.filter(~pl.col("is_named"))["name"].n_unique():
-        findings.assume(f"{renamed:,} observed trips that the feed does not name are matched by their scheduled times.")
-    if count := visits.filter(~pl.col("is_last"), pl.col("scheduled_s") != pl.col("planned_s")).height:
-        findings.assume(
-            f"{count:,} observed departures state another planned time than the feed, and are held against that."
-        )
 
 
 def _in_minutes(visits: pl.DataFrame, place: Place, findings: Findings) -> bool:

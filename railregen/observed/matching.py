@@ -5,27 +5,33 @@ from typing import NamedTuple
 import polars as pl
 
 from railregen.common.checked import Checked
-from railregen.observed.times import in_railway_time, on_service_days, with_clocks
+from railregen.observed import times
 from railregen.timetable.day import Service
+from railregen.timetable.spelling import plain
 from schemas.clock import DAY_S
 
 UNREADABLE, ADDED, EMPTY, CANCELLED = "unreadable row", "added trip", "empty trip", "cancelled trip"
 NOT_STUDIED, NOT_IN_FEED, NOT_ON_TRIP = "trip not studied", "trip not in the feed", "stop not on the trip"
 SKIPPED, NO_TIME, BACKWARDS = "skipped stop", "no actual time", "leaves before it arrives"
 REPEATED, OTHER_DAYS, INCIDENT = "repeated visit", "other kind of day", "incident"
+FORECAST = "only a forecast"
 
 # What TIDES and GTFS Realtime call such trips, and how operators name them.
 STATUS_OF_TRIP = {ADDED: "added|unscheduled|duplicated|new", CANCELLED: "cancel|deleted"}
 NAME_OF_TRIP = {ADDED: "added|extra|unscheduled", EMPTY: "non.?rev|dead.?head|empty|ecs[^a-z]"}
 IN_SERVICE = "^in (passenger )?service$|^(1|true|yes|revenue)$"
+TRUE, NOT_MEASURED = "(?i)^(1|true|t|yes|y|ja|wahr)$", "(?i)^(prognose|unbekannt|forecast|predict|unknown)"
 # A trip of another name stands for a planned one if this share of its scheduled departures are that trip's.
 SAME_SCHEDULE = 0.8
 
-PLACE = ["file", "line", "name"]
+PLACE = ["file", "line", "name", "unknown_stop"]
 
 
 class Matched(NamedTuple):
-    """`visits` has the columns of each one's call, its `day`, and its times on that day. `left_out` has `reason`."""
+    """`visits` has the columns of each one's call, its `day`, its times on that day, and any `units` that it had.
+
+    `left_out` has the `PLACE` of each other visit, and the `reason`.
+    """
 
     visits: pl.DataFrame
     left_out: pl.DataFrame
@@ -40,24 +46,30 @@ class Matched(NamedTuple):
 
 def match(service: Service, given: Checked, performed: Checked | None) -> Matched:
     """Against the trips of the studied routes on any date, so that every observed day can count."""
-    zone, plan = service.feed.timezone or "UTC", _plan(service)
+    zone, plan = service.feed.timezone, _plan(service)
     named = {"name": pl.coalesce("trip_id_performed", "trip_id_scheduled")}
     visits, faulty = (
         given.rows.with_columns(**named).with_row_index("visit"),
-        given.faulty.select("file", "line", **named),
+        given.faulty.select("file", "line", **named, unknown_stop=pl.lit(None, pl.String)),
     )
-    visits = _respelled(_with_trips(with_clocks(visits, zone), performed), service)
-    visits = visits.with_columns(station=_station(service))
+    visits = _respelled(_with_trips(times.with_clocks(visits, zone), performed), service)
+    visits = _with_stations(visits, service)
     found = Matched(visits, faulty.with_columns(reason=pl.lit(UNREADABLE)))
 
     found = _of_planned_trips(found, plan, service)
-    status = pl.col("schedule_relationship")
-    found = found.without(SKIPPED, status.str.contains("(?i)skip|cancel"))
+    found = found.without(CANCELLED, _is_true("is_cancelled"))
+    found = found.without(
+        SKIPPED, pl.col("schedule_relationship").str.contains("(?i)skip|cancel") | _is_true("is_skipped")
+    )
     found = found.without(NO_TIME, pl.col("arrived_wall_s").is_null() & pl.col("departed_wall_s").is_null())
-    found = _at_calls(found, plan, zone)
+    found = _at_calls(_without_forecasts(found), plan, zone)
     found = found.without(BACKWARDS, pl.col("departed_s") < pl.col("arrived_s"))
     found = _once_each(found)
-    return _of_like_days(found, service)
+    return _of_like_days(Matched(times.with_departures(found.visits), found.left_out), service)
+
+
+def _is_true(column: str) -> pl.Expr:
+    return pl.col(column).str.contains(TRUE).fill_null(False)
 
 
 def _plan(service: Service) -> pl.DataFrame:
@@ -67,7 +79,7 @@ def _plan(service: Service) -> pl.DataFrame:
         *("is_first", "is_last", "is_repeated", "passes"),
         call=pl.int_range(pl.len()),
         planned_s="departure_s",
-        phase_s=pl.col("departure_s") % DAY_S,
+        planned_arrival_s="arrival_s",
         studied=pl.col("service_id").is_in(list(service.calendar.services(service.date))),
     )
 
@@ -84,16 +96,39 @@ def _respelled(visits: pl.DataFrame, service: Service) -> pl.DataFrame:
         visits = visits.with_columns(
             pl.when(differs).then(meant).otherwise(key).alias(key), is_respelled=pl.col("is_respelled") | differs
         )
-    return visits
+    trip_id, trips = pl.col("trip_id"), service.feed.trips.mentioned("trip_id")["trip_id"].drop_nulls()
+    return visits.with_columns(trip_id=pl.coalesce(_looked_up(visits["trip_id"], {one: one for one in trips}), trip_id))
 
 
-def _station(service: Service) -> pl.Expr:
-    """A train at another platform of the station still makes its call. An identifier counts before a name."""
+def _looked_up(names: pl.Series, known: dict[str, str]) -> pl.Series:
+    """Returns what each name stands for, or else the one thing that it can stand for in another case or punctuation."""
+    table = pl.DataFrame({"name": list(known), "value": list(known.values())}, {"name": pl.String, "value": pl.String})
+    alike = dict(table.select(plain(pl.col("name")).alias("name"), "value").unique().unique("name", keep="none").rows())
+    distinct = names.drop_nulls().unique().to_frame("name").with_columns(plain=plain(pl.col("name")))
+    found = {name: known.get(name, alike.get(simple)) for name, simple in distinct.rows()}
+    return names.replace_strict(found, default=None, return_dtype=pl.String).cast(pl.String)
+
+
+def station_names(service: Service) -> dict[str, str]:
+    """Returns the station that each identifier or name stands for. An identifier counts before a name."""
     stops, calls = service.feed.stations, service.calls
     station = dict(calls.select("stop_name", "station").drop_nulls().unique(maintain_order=True).rows())
     station |= dict(stops.select("stop_id", "station").rows())
-    station |= dict(calls.select("parent_station", "station").drop_nulls().unique(maintain_order=True).rows())
-    return pl.col("stop_id").replace_strict(station, default=None, return_dtype=pl.String)
+    return station | dict(calls.select("parent_station", "station").drop_nulls().unique(maintain_order=True).rows())
+
+
+def _with_stations(visits: pl.DataFrame, service: Service) -> pl.DataFrame:
+    """Adds `station`, or else `unknown_stop`. A train at another platform of the station still makes its call."""
+    known = station_names(service)
+    station = _looked_up(visits["stop_id"], known).fill_null(_looked_up(visits["stop_name"], known))
+    return (
+        visits.with_columns(station=station)
+        .with_columns(
+            stop_id=pl.coalesce("stop_id", "stop_name"),
+            unknown_stop=pl.when(pl.col("station").is_null()).then(pl.coalesce("stop_name", "stop_id")),
+        )
+        .drop("stop_name")
+    )
 
 
 def _with_trips(visits: pl.DataFrame, performed: Checked | None) -> pl.DataFrame:
@@ -121,13 +156,32 @@ def _of_planned_trips(found: Matched, plan: pl.DataFrame, service: Service) -> M
     found = found.without(NOT_STUDIED, is_known & ~is_planned)
     for reason, words in NAME_OF_TRIP.items():
         found = found.without(reason, ~is_known & pl.col("name").str.contains(f"(?i)(^|[^a-z])({words})"))
-    visits = found.visits.with_columns(is_named=is_planned, phase_s=pl.col("scheduled_wall_s") % DAY_S)
-    others = pl.concat([_of_frequencies(visits, plan), _by_schedule(visits.filter(~is_planned), plan)])
+    found = found.without(ADDED, ~is_known & _is_true("is_added"))
+    by_arrival = pl.col("scheduled_wall_s").is_null().all().over("file")
+    phase_s = pl.when(by_arrival).then(pl.col("scheduled_arrival_wall_s") % DAY_S + DAY_S)
+    visits = found.visits.with_columns(
+        is_named=is_planned, phase_s=phase_s.otherwise(pl.col("scheduled_wall_s") % DAY_S)
+    )
+    phases = _phases(plan)
+    others = pl.concat([_of_frequencies(visits, phases), _by_schedule(visits.filter(~is_planned), phases)])
     visits = visits.join(others, on="visit", how="left", maintain_order="left")
     visits = visits.with_columns(trip_id=pl.coalesce("found_id", "trip_id")).drop("phase_s")
     found = Matched(visits, found.left_out)
     found = found.without(ADDED, ~is_planned & pl.col("schedule_relationship").str.contains("(?i)added|unscheduled"))
     return found.without(NOT_IN_FEED, ~is_planned)
+
+
+def _phases(plan: pl.DataFrame) -> pl.DataFrame:
+    """Returns each call once for every `phase_s` that a log may state: to the second, or rounded to the minute.
+
+    It is a departure's time of day, or an arrival's plus a day.
+    """
+    stated = [
+        rounded_s % DAY_S + later_s
+        for time_s, later_s in ((pl.col("planned_s"), 0), (pl.col("planned_arrival_s"), DAY_S))
+        for rounded_s in (time_s, time_s // 60 * 60, (time_s + 30) // 60 * 60)
+    ]
+    return pl.concat(plan.with_columns(phase_s=phase_s) for phase_s in stated).unique(["call", "phase_s"])
 
 
 def _of_frequencies(visits: pl.DataFrame, plan: pl.DataFrame) -> pl.DataFrame:
@@ -138,7 +192,9 @@ def _of_frequencies(visits: pl.DataFrame, plan: pl.DataFrame) -> pl.DataFrame:
 
 def _by_schedule(visits: pl.DataFrame, plan: pl.DataFrame) -> pl.DataFrame:
     """`visit` and `found_id`, for the trips whose scheduled departures are those of a planned one."""
-    date = pl.coalesce(pl.col("service_date").cast(pl.Int64), pl.col("scheduled_wall_s") // DAY_S)
+    date = pl.coalesce(
+        pl.col("service_date").cast(pl.Int64), pl.coalesce("scheduled_wall_s", "scheduled_arrival_wall_s") // DAY_S
+    )
     trips = visits.drop_nulls("name").with_columns(ran=pl.col("visit").min().over("file", "name", date))
     timed = trips.drop_nulls("phase_s").select("ran", "station", "phase_s", timed=pl.len().over("ran"))
     best = (
@@ -152,7 +208,20 @@ def _by_schedule(visits: pl.DataFrame, plan: pl.DataFrame) -> pl.DataFrame:
     return trips.join(best, on="ran").select("visit", "found_id")
 
 
-def _at_calls(found: Matched, plan: pl.DataFrame, zone: str) -> Matched:
+def _without_forecasts(found: Matched) -> Matched:
+    """Returns the visits without the times that were only forecast, unless no other time is there."""
+    is_forecast = {
+        name: pl.col(status).str.contains(NOT_MEASURED).fill_null(False) | pl.col(f"{name}_wall_s").is_null()
+        for name, status in (("arrived", "arrival_status"), ("departed", "departure_status"))
+    }
+    visits = found.visits.with_columns(is_forecast=pl.all_horizontal(is_forecast.values()))
+    if visits["is_forecast"].all():
+        return Matched(visits, found.left_out)
+    measured = (pl.when(~which).then(pl.col(f"{name}_wall_s", f"{name}_utc_s")) for name, which in is_forecast.items())
+    return Matched(visits.with_columns(measured), found.left_out).without(FORECAST, pl.col("is_forecast"))
+
+
+def _at_calls(found: Matched, plan: pl.DataFrame, zone: str | None) -> Matched:
     """Where a trip calls twice at a station, the call that is nearer in time."""
     has_stop, visits = (
         pl.col("stop_id").is_not_null(),
@@ -160,9 +229,9 @@ def _at_calls(found: Matched, plan: pl.DataFrame, zone: str) -> Matched:
     )
     by_stop = visits.filter(has_stop).drop("stop_id", "stop_sequence").join(plan, on=["trip_id", "station"])
     by_number = visits.filter(~has_stop).drop("stop_id", "station").join(plan, on=["trip_id", "stop_sequence"])
-    calls = in_railway_time(on_service_days(pl.concat([by_stop, by_number], how="diagonal"), zone))
-    off_s = (pl.coalesce("departed_s", "arrived_s") - pl.col("planned_s")).abs()
-    calls = calls.sort("visit", off_s, "call").unique("visit", keep="first", maintain_order=True)
+    calls = times.on_service_days(pl.concat([by_stop, by_number], how="diagonal"), zone)
+    calls = times.with_unrounded_schedule(times.in_railway_time(calls))
+    calls = calls.sort("visit", times.OFF_PLAN_S.abs(), "call").unique("visit", keep="first", maintain_order=True)
     found = found.without(NOT_ON_TRIP, ~pl.col("visit").is_in(calls["visit"].implode()))
     return Matched(calls, found.left_out)
 

@@ -27,7 +27,7 @@ PAGES = {
     "supply": ("supply",),
     "supply.dc": ("power-flow",),
     "rules": ("rules",),
-    "operation": ("real-days",),
+    "operation": ("real-days", "observed-days"),
     "optimize": ("methods",),
     "tariff": ("supply",),
     "stress": ("real-days",),

@@ -30,7 +30,7 @@ LONGEST_HEADER = 50_000
 OFTEN_LEFT_OFF = {"block_id", "parent_station", "pickup_type", "drop_off_type", "shape_dist_traveled"}
 OFTEN_LEFT_OFF |= {"min_transfer_time", "from_route_id", "to_route_id", "min_s", "max_s", "radius_m", "length_m"}
 OFTEN_LEFT_OFF |= {"trip_short_name", "trip_headsign", "trip_route_type", "timepoint", "exact_times", "agency_timezone"}
-OFTEN_LEFT_OFF |= {"start_pickup_drop_off_window", "actual_departure_time", "dwell"}
+OFTEN_LEFT_OFF |= {"start_pickup_drop_off_window", "actual_departure_time", "dwell", "units"}
 
 # A record's line, and its fields joined by NUL, which no text holds: Polars splits them far faster than it takes lists.
 Record = tuple[int, str]
@@ -50,12 +50,16 @@ class Layout:
 
 @dataclass(frozen=True)
 class Cells:
-    """`rows` has `line` and every column of the table as trimmed text, null where blank or absent."""
+    """`rows` has `line` and every column of the table as trimmed text, null where blank or absent.
+
+    Where the table goes on over several sheets of a workbook, `tabs` has the cells of each.
+    """
 
     file: str
     table: Table
     rows: pl.DataFrame
     layout: Layout
+    tabs: tuple["Cells", ...] = ()
 
 
 def no_cells(file: str, table: Table) -> Cells:
@@ -160,8 +164,11 @@ def _text_layout(text: str, encoding: str, file: str, table: Table) -> tuple[Lay
     """Also gives the lines before the first row: a title, the header, and the units below it."""
     opening = _opening(text)
     if not "".join(opening).strip():
-        raise fault("the file is empty.", file, 1, f"It needs a header with {', '.join(_required(table))}.")
-    number, separator, header = max(_headers(opening), key=lambda candidate: recognised(candidate[2], table))
+        raise fault(
+            "the file is empty.", file, 1, f"It needs a header with {', '.join(_required(table) or table.names[:3])}."
+        )
+    # Where no heading is known, the widest line is the one to show the user.
+    number, separator, header = max(_headers(opening), key=lambda one: recognised(one[2], table) or -1 / len(one[2]))
     if len(opening[number - 1]) > LONGEST_HEADER:
         raise fault(f"the header is longer than the limit of {LONGEST_HEADER:,} characters.", file, number)
     joined = with_units_below(header, _fields("".join(opening[number : number + 1]), separator), table)
@@ -283,20 +290,26 @@ def _as_text(column: pl.Expr, kind: pl.DataType) -> pl.Expr:
 
 
 def _workbook(data: bytes, file: str, table: Table) -> Cells:
-    """The one sheet that has the table's header."""
-    sheets = read_sheets(data, file)
-    headers = {
-        (name, number): [cell or "" for cell in row]
-        for name, sheet in sheets.items()
-        for number, row in enumerate(sheet.head(HEADER_WITHIN_LINES).rows(), start=1)
-    }
-    if not headers:
+    """Returns the cells of the one sheet that has the table's header."""
+    sheets = {name: sheet for name, sheet in read_sheets(data, file).items() if sheet.height}
+    if not sheets:
         raise fault("the workbook is empty.", file)
-    name, number = max(headers, key=lambda place: recognised(headers[place], table))
-    joined = with_units_below(headers[name, number], headers.get((name, number + 1), []), table)
-    layout = _layout(joined or headers[name, number], number, file, table, None, "utf-8")
-    rivals = sorted({other for (other, _), row in headers.items() if recognised(row, table) >= len(_required(table))})
-    if len(rivals) > 1:
+    known = {name: max(recognised(row, table) for row in _top_rows(sheet)) for name, sheet in sheets.items()}
+    cells = sheet_cells(sheets[max(known, key=known.__getitem__)], file, table)
+    if len(rivals := sorted(name for name, count in known.items() if count >= len(_required(table)))) > 1:
         raise fault(f"sheets {', '.join(rivals)} all hold a {table.name} table.", file, None, "Keep one of them.")
-    _check_size(sheets[name].height, 0, file, table)
-    return _cells(file, table, _numbered(sheets[name], 1).slice(number + bool(joined)), layout)
+    return cells
+
+
+def _top_rows(sheet: pl.DataFrame) -> list[list[str]]:
+    return [[cell or "" for cell in row] for row in sheet.head(HEADER_WITHIN_LINES).rows()]
+
+
+def sheet_cells(sheet: pl.DataFrame, file: str, table: Table) -> Cells:
+    """Returns the cells below the row of a sheet that names the most columns. The sheet must have a row."""
+    rows = _top_rows(sheet)
+    index = max(range(len(rows)), key=lambda at: (recognised(rows[at], table), any(rows[at])))
+    joined = with_units_below(rows[index], [*rows, []][index + 1], table)
+    layout = _layout(joined or rows[index], index + 1, file, table, None, "utf-8")
+    _check_size(sheet.height, 0, file, table)
+    return _cells(file, table, _numbered(sheet, 1).slice(index + 1 + bool(joined)), layout)

@@ -70,7 +70,7 @@ def _from_days(text: pl.Series) -> pl.Series:
 
 
 def moments(text: pl.Series, day_first: bool) -> pl.Series:
-    """To the nearest second, as 2026-03-02T05:00:00Z, as local 2026-03-02T06:00:00, or as 30:00:00 without a date.
+    """To the nearest second, as 2026-03-02T06:00:00 with any Z or offset that it had, or as 30:00:00 without a date.
 
     A bare number is seconds after midnight, or seconds or milliseconds since 1970.
     """
@@ -90,7 +90,10 @@ def moments(text: pl.Series, day_first: bool) -> pl.Series:
         ahead_s=pl.coalesce(ahead_s, pl.when(pl.col("utc").is_not_null()).then(0)),
         unix_s=pl.coalesce(pl.when((number / per).is_between(*UNIX_S)).then(number / per) for per in (1, 1000)),
     )
-    stamp = day + pl.duration(seconds=pl.col("time_s") - pl.col("ahead_s").fill_null(0))
+    stamp = day + pl.duration(seconds=pl.col("time_s"))
+    ahead_s = pl.col("ahead_s")
+    offset = pl.when(ahead_s < 0).then(pl.lit("-")).otherwise(pl.lit("+")) + clock_text(ahead_s.abs()).str.head(5)
+    is_utc = (ahead_s == 0) | pl.col("unix_s").is_not_null()
     clock_s = pl.coalesce(
         pl.when(pl.col("date").is_null()).then("time_s"),
         pl.when(day.dt.year() <= 1900).then((stamp - SHEET_ORIGIN).dt.total_seconds() % limits.CLOCK_S),
@@ -99,7 +102,7 @@ def moments(text: pl.Series, day_first: bool) -> pl.Series:
     parts = parts.with_columns(
         stamp=pl.coalesce(stamp, pl.from_epoch(pl.col("unix_s").round().cast(pl.Int64))),
         clock_s=pl.when(clock_s.is_between(0, limits.CLOCK_S)).then(clock_s),
-        mark=pl.when(pl.col("ahead_s").is_null() & pl.col("unix_s").is_null()).then(pl.lit("")).otherwise(pl.lit("Z")),
+        mark=pl.when(is_utc).then(pl.lit("Z")).otherwise(offset.fill_null("")),
     )
     is_ours = pl.col("stamp").dt.year().is_between(1971, 2199)
     written = pl.when(is_ours).then(pl.col("stamp")).dt.to_string("%Y-%m-%dT%H:%M:%S") + pl.col("mark")

@@ -36,6 +36,9 @@ def _meanings(columns: tuple[Column, ...]) -> dict[str, Meaning]:
     """A column's own name comes before its aliases, and any name with a unit before one without."""
     found = []
     for column in columns:
+        if column.heading:
+            found.append((column.heading, Meaning(column.name, 1, -1)))
+            continue
         stem, units = _stem_and_units(column)
         names = (stem, *column.aliases)
         found.append((column.name, Meaning(column.name, 1, 0)))

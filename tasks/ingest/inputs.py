@@ -25,7 +25,8 @@ from tasks.formats.cells import Cells, no_cells, read_cells
 from tasks.ingest.collect import FEED_KEY, INSTANCE_KEY, OBSERVED_KEY, TABLE_OF_KEY, collect_files, noting_faults
 from tasks.ingest.collect import InputFile as InputFile
 from tasks.ingest.collect import Inputs as Inputs
-from tasks.ingest.observed import observed_cells, validate_observed
+from tasks.ingest.observed import validate_observed
+from tasks.ingest.observed_cells import observed_cells
 from tasks.ingest.timpasslib import read_table
 from tasks.ingest.ttobench.files import read_lines, with_train_files
 from tasks.ingest.validation import validate_table
@@ -53,6 +54,7 @@ def parse_files(collected: Inputs) -> Inputs:
     places = (cells for cells in read.cells.values() if cells.table in (gtfs.STOPS, timpasslib.EVENTS))
     known = {name for cells in places for name in cells.rows["stop_id"].drop_nulls()}
     known |= set(read.working.feed.stops.rows["stop_id"] if read.working else ())
+    headings = read.study.operation.columns if read.study.operation else None
     for file in read.files:
         cells = file.cells
         if (table := TABLE_OF_KEY.get(file.key or "")) and file.role == table.name:
@@ -60,7 +62,7 @@ def parse_files(collected: Inputs) -> Inputs:
                 cells = read_cells(file.content, file.name, table, findings, read.study.encoding, known)
         elif file.key == OBSERVED_KEY:
             with noting_faults(findings):
-                cells = observed_cells(file.content, file.name, findings, read.study.encoding, known)
+                cells = observed_cells(file.content, file.name, findings, read.study.encoding, known, headings)
         files.append(replace(file, cells=cells))
     return replace(read, files=files, findings=findings.items)
 

@@ -11,12 +11,12 @@ import polars as pl
 from railregen.common.checked import Checked
 from schemas import limits
 from schemas.findings import Findings, fault, some
-from schemas.inputs.visits import INPUTS, STOP_VISITS, TRIPS_PERFORMED
-from schemas.table import Table
-from tasks.formats.cells import Cells, read_cells
+from schemas.inputs.visits import INPUTS, TRIPS_PERFORMED
+from tasks.formats.cells import Cells
 from tasks.formats.memory import check_memory
 from tasks.formats.packing import UNREADABLE_ZIP, ZIP, check_totals, members, unpacked
 from tasks.formats.text import read_bytes
+from tasks.ingest.observed_cells import table_of
 from tasks.ingest.validation import validate_table
 
 TABLE_FILE = re.compile(r"(?i)\.(csv|tsv|txt|xlsx?|ods|parquet)(\.gz)?$|\.zip$")
@@ -41,25 +41,11 @@ def observed_files(path: Path, findings: Findings) -> dict[str, bytes]:
     return contents
 
 
-def table_of(name: str) -> Table:
-    return TRIPS_PERFORMED if re.search(r"(?i)trips.?performed[^/]*$", name) else STOP_VISITS
-
-
-def observed_cells(
-    content: bytes, name: str, findings: Findings, encoding: str | None = None, known: Collection[str] = ()
-) -> Cells:
-    """Raises `InputError` if no table can be made out."""
-    cells = read_cells(content, name, table_of(name), findings, encoding, known)
-    if cells.table is STOP_VISITS and not {"stop_id", "scheduled_stop_sequence"} & cells.layout.position.keys():
-        raise fault("the header has no column stop_id.", name, cells.layout.header_line)
-    return cells
-
-
 def validate_observed(files: Sequence[Cells], findings: Findings) -> dict[str, Checked]:
     """One table of each kind, by its name, in which each row names its `file`."""
-    tables = {}
+    tables, files = {}, [tab for cells in files for tab in cells.tabs or [cells]]
     for table in INPUTS:
-        if given := [cells for cells in files if cells.table is table]:
+        if given := [cells for cells in files if cells.table.name == table.name]:
             rows = sum(cells.rows.height for cells in given)
             check_memory(rows * BYTES_PER_VISIT, f"the observed days have {rows:,} rows", given[-1].file)
             each = [_without_stray_faults(cells, findings) for cells in given]

@@ -10,7 +10,7 @@ from tasks.formats.headings import report_headings
 from tasks.formats.values import parse
 
 # In a standard format, such as GTFS, further columns are the rule.
-OURS = (*own.OWN, own.DELAYS, *visits.INPUTS)
+OURS = {table.name for table in (*own.OWN, own.DELAYS, *visits.INPUTS)}
 
 
 def validate_table(cells: Cells, findings: Findings) -> Checked:
@@ -18,7 +18,7 @@ def validate_table(cells: Cells, findings: Findings) -> Checked:
     from pandera.errors import SchemaErrors
 
     rows, reported = parse(cells, findings)
-    if cells.table in OURS and (header := cells.layout.header):
+    if cells.table.name in OURS and (header := cells.layout.header):
         report_headings(header, cells.layout.header_line, cells.file, cells.table, findings)
         if rows.is_empty() and cells.table in own.OWN:
             findings.warn("the table has no rows.", cells.file, cells.layout.header_line)

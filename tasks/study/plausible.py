@@ -9,6 +9,7 @@ from tasks.formats.packing import GZIP, ZIP, is_whole_zip
 
 TABLE_OF_KEY = {table.name: table for table in (*own.OWN, own.DELAYS)} | {"observed": visits.STOP_VISITS}
 WEB_PAGE = re.compile(r"<(!doctype\s+html|html|head|body|title|h1)\b", re.IGNORECASE)
+ROWS_OF_TIMES = re.compile(r"(\n[^\n<{]*[;,\t|][^\n<{;,\t|]*\d:\d\d[^\n<{]*){3}")
 OPENING_BYTES = 1 << 20
 
 
@@ -35,9 +36,11 @@ def objection(key: str, file: Path) -> str | None:
     if opening.startswith((GZIP, b"PAR1", b"\xd0\xcf\x11\xe0")):
         return None
     if table := TABLE_OF_KEY.get(key):
-        return None if has_header(text, table) else f"something that has no column of a {table.name} table"
+        # A study may give observed days headings of its own.
+        is_table = has_header(text, table) or (key == "observed" and ROWS_OF_TIMES.search(text[:10_000]))
+        return None if is_table else f"something that has no column of a {table.name} table"
     # A sheet has times, and a file of an instance has fields.
-    is_table = re.search(
+    has_fields = re.search(
         r"\d[:.]?\d\d\W.*\d[:.]?\d\d" if key == "sheets" else r"\A\Z|\A#|[;,\t|]\W*\d", text, re.DOTALL
     )
-    return None if is_table and not text.startswith(("{", "<")) else "something that is no table"
+    return None if has_fields and not text.startswith(("{", "<")) else "something that is no table"

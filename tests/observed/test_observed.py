@@ -17,7 +17,8 @@ from railregen.observed import observe
 from railregen.stress import disturbances
 from schemas.clock import clock
 from schemas.findings import Findings
-from tasks.ingest.observed import observed_cells, observed_files, validate_observed
+from tasks.ingest.observed import observed_files, validate_observed
+from tasks.ingest.observed_cells import observed_cells
 from tasks.steps.refresh import refresh_study
 from tests.support import builders, observed
 from tests.support.builders import event, trip
