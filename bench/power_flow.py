@@ -13,10 +13,8 @@ import time
 from collections import Counter
 from pathlib import Path
 
-import numpy as np
-
 from railregen.builders.supply import under_supply
-from railregen.energy.evaluator import load_of
+from railregen.days.punctual import punctual_day
 from schemas.study.dc import PRESETS
 from schemas.study.supply import SupplyKeys
 from tasks import load
@@ -32,7 +30,7 @@ def timed(job):
 def day(study_file, preset):
     given = load(study_file).problem
     problem, siting_s = timed(lambda: under_supply(given, SupplyKeys(model="dc", dc={"preset": preset})))
-    flow, flow_s = timed(lambda: load_of(problem, problem.original, np.zeros(problem.runs.height, np.int64)))
+    flow, flow_s = timed(lambda: problem.supply.load(problem, punctual_day(problem, problem.original)))
     print(
         f"| {problem.study.name} | {problem.runs.height:,} | {flow.substations.height} | {flow.min_voltage_v:.0f} "
         f"| {flow.unserved_kwh:.0f} | {abs(flow.energy.imbalance_kwh) / flow.net_kwh:.0e} | {len(flow.unconverged_s)} "

@@ -13,7 +13,8 @@ from pathlib import Path
 from cases import case
 
 from railregen import optimize
-from railregen.energy.expected import drawn_days, expected_saving
+from railregen.energy.comparison import Comparison
+from railregen.energy.expected import drawn_days
 from railregen.job import saving_pct
 from tasks import load
 
@@ -40,7 +41,7 @@ def expected(result):
     return {
         "expected": saving.pct,
         "±": saving.high_pct - saving.pct,
-        "fresh": expected_saving(*(drawn_days(other, t, FRESH_DAYS) for t in (problem.original, result.times))).pct,
+        "fresh": Comparison(*(drawn_days(other, t, FRESH_DAYS) for t in (problem.original, result.times))).saving().pct,
         "expected 1 s peak": saving_pct(before.expected_peak_1s_kw, after.expected_peak_1s_kw),
         "15 min peak": saving_pct(before.expected_peak_900s_kw, after.expected_peak_900s_kw),
     }

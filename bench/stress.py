@@ -12,7 +12,8 @@ import time
 import polars as pl
 
 from railregen import optimize
-from railregen.energy.expected import drawn_days, expected_saving
+from railregen.energy.comparison import Comparison
+from railregen.energy.expected import drawn_days
 from railregen.stress import disturbances, stress_days, summarise_days
 from tasks import load
 
@@ -33,7 +34,7 @@ def compare(study_file, spread_s, **changes):
     chunks = [range(first, first + DAYS_PER_TASK) for first in range(0, DAYS, DAYS_PER_TASK)]
     days, stress_s = timed(lambda: pl.concat(stress_days(*given, chunk) for chunk in chunks))
     real = load(study_file, operation={"spread_s": spread_s}).problem
-    expected = expected_saving(*(drawn_days(real, times) for times in given[1].values()))
+    expected = Comparison(*(drawn_days(real, times) for times in given[1].values())).saving()
     figures = summarise_days(days)
     stressed = figures.row(by_predicate=pl.col("figure") == "net_kwh", named=True)
     print(

@@ -13,8 +13,8 @@ from railregen.bound import CheckedBound, checked_bound
 from railregen.common.arrays import Ints
 from railregen.common.interrupt import stopping_on_interrupt
 from railregen.common.saving import saving_pct
+from railregen.energy.comparison import Comparison, Saving
 from railregen.energy.evaluator import Evaluation, Kpis, evaluate
-from railregen.energy.expected import Saving, expected_saving
 from railregen.methods import check_solver, find_method
 from railregen.methods.interface import Budget
 from railregen.problem.portions import merge_portions, unmerged
@@ -72,7 +72,7 @@ class Result:
     def expected_saving(self) -> Saving | None:
         """In net energy on the drawn days, with its 95% interval; None without `[operation]`."""
         before, after = self.stages[0].evaluation.days, self.stages[-1].evaluation.days
-        return None if before.is_empty() else expected_saving(before, after)
+        return None if before.is_empty() else Comparison(before, after).saving()
 
     @property
     def expected_saving_pct(self) -> float | None:

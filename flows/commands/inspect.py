@@ -8,8 +8,8 @@ from flows.commands.printing import print_table, print_warnings_and_assumptions
 from flows.commands.result import TO_THE_SECOND, saving_lines
 from flows.figures import LABELS, number
 from railregen.common.saving import saving_pct
+from railregen.energy.comparison import Comparison
 from railregen.energy.evaluator import Evaluation
-from railregen.energy.expected import expected_saving
 from railregen.methods import check_solver
 from railregen.problem.prepare import start_of
 from railregen.problem.record import Problem
@@ -66,7 +66,7 @@ def _saving(problem: Problem, after: Evaluation) -> list[str]:
     figures: dict[str, object] = {"saving_pct": saving_pct(before.kpis.net_kwh, after.kpis.net_kwh)}
     if problem.punctuality:
         names = (column.name for column in EXPECTED_SAVING)
-        figures |= dict(zip(names, expected_saving(before.days, after.days), strict=True))
+        figures |= dict(zip(names, Comparison(before.days, after.days).saving(), strict=True))
         figures["operation"] = {"spread_s": problem.punctuality.spread_s}
     return saving_lines(figures)
 

@@ -11,7 +11,6 @@ from railregen.bound.prices import priced
 from railregen.bound.simple import all_reused
 from railregen.common.arrays import Floats
 from railregen.energy.evaluator import Kpis
-from railregen.energy.supplies import parts_of
 from railregen.problem.prepare import with_start
 from railregen.problem.record import Problem
 from schemas.findings import Finding
@@ -44,13 +43,13 @@ def bound_net_kwh(problem: Problem, unserved_kwh: float = 0) -> float:
 
     Under the DC power flow, it holds for timetables whose trains go without no more than `unserved_kwh`.
     """
-    problem, parts, kwh = with_start(problem), parts_of(problem), 0.0
-    on_dc = parts.on_dc[problem.runs["from_section"].to_numpy()]
+    problem, kwh = with_start(problem), 0.0
+    on_dc = problem.supply.dc_sections(problem)[problem.runs["from_section"].to_numpy()]
     if on_dc.any():
         lossless_kws = all_reused(*chains_of(replace(problem, runs=problem.runs.filter(on_dc))), 1.0)[0]
-        kwh += lossless_kws / 3600 + _auxiliary_kwh(problem, parts.auxiliary_kw) - unserved_kwh
+        kwh += lossless_kws / 3600 + _auxiliary_kwh(problem, problem.supply.auxiliaries_kw(problem)) - unserved_kwh
     if not on_dc.all():
-        kwh += _summed_kwh(replace(problem, runs=problem.runs.filter(~on_dc)), parts.export_credit)
+        kwh += _summed_kwh(replace(problem, runs=problem.runs.filter(~on_dc)), problem.supply.export_credits(problem))
     return kwh - ROUNDING * abs(kwh)
 
 

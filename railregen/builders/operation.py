@@ -1,15 +1,23 @@
 """Gives a problem the punctuality that its study states, or that its observed days show."""
 
 from dataclasses import replace
+from itertools import islice
 
+import numpy as np
 import polars as pl
 
+from railregen.days.draws import Draws
+from railregen.days.simulated import simulated_days
+from railregen.problem.behaviour import Behaviour
 from railregen.problem.punctuality import Punctuality
 from railregen.problem.record import Pattern, Problem
 from schemas.findings import Findings
+from schemas.study.operation import SIMULATED, Operation
 
 # Assumed for a timetable to the second; and observed on the MBTA's Blue Line, which plans in whole minutes.
 SPREAD_S, SPREAD_IN_MINUTES_S, PERSISTENCE = 15.0, 55.0, 0.93
+# Simulated days show their spread well enough in this many.
+DESCRIBING_DAYS = 3
 
 
 def assumed_spread_s(calls: pl.DataFrame) -> float:
@@ -23,12 +31,19 @@ def assumed_spread_s(calls: pl.DataFrame) -> float:
 
 def with_punctuality(problem: Problem, findings: Findings) -> Problem:
     """A pattern's whole day gets the same."""
-    if (operation := problem.study.operation) is None:
+    has_delay_limit, operation = problem.study.rules.max_added_delay_s is not None, problem.study.operation
+    if operation is None and not has_delay_limit:
         return problem
+    operation = operation or Operation()
+    if has_delay_limit and not operation.days and operation.spread_s is None and operation.persistence is None:
+        operation = operation.model_copy(update={"days": "simulated"})
     if operation.observed and problem.observed is None:
         message = "a periodic instance has no trips or dates that observed days could be matched to."
         findings.error(message, *problem.study.place("operation", "observed"), "Write spread_s and persistence.")
         findings.raise_errors()
+    _warn_of_unused_keys(problem, operation, findings)
+    if operation.is_simulated:
+        return _with_behaviour(problem, operation, findings)
     written = operation.spread_s, operation.persistence
     spread_s, persistence = problem.observed.completed(*written) if problem.observed else written
     if spread_s is None:
@@ -42,3 +57,43 @@ def with_punctuality(problem: Problem, findings: Findings) -> Problem:
     if isinstance(source, Pattern):
         source = replace(source, day=replace(source.day, punctuality=punctuality))
     return replace(problem, punctuality=punctuality, source=source)
+
+
+def _warn_of_unused_keys(problem: Problem, operation: Operation, findings: Findings) -> None:
+    own, other = ("simulated", "displaced") if operation.is_simulated else ("displaced", "simulated")
+    for key in ("spread_s", "persistence") if operation.is_simulated else SIMULATED:
+        if getattr(operation, key) is not None:
+            place, remedy = problem.study.place("operation", key), f'Take it out, or set operation.days = "{other}".'
+            findings.warn(f"operation.{key} has no effect on {own} days.", *place, remedy)
+    if not operation.is_simulated and problem.study.rules.max_added_delay_s is not None:
+        place, remedy = problem.study.place("rules", "max_added_delay_s"), 'Set operation.days = "simulated".'
+        findings.warn("rules.max_added_delay_s has no effect on displaced days.", *place, remedy)
+
+
+def _with_behaviour(problem: Problem, operation: Operation, findings: Findings) -> Problem:
+    """Returns the problem with simulated days, and with the punctuality that these or the observed days show."""
+    written = operation.model_dump(include=set(SIMULATED), exclude_none=True)
+    if assumed := [f"{key} = {str(value).lower()}" for key, value in SIMULATED.items() if key not in written]:
+        message = f"How trains and passengers behave is assumed: {', '.join(assumed)}."
+        findings.assume(message, remedy="Give operation.observed, or write these keys under [operation].")
+    behaviour, source = Behaviour(problem.original, **SIMULATED | written), problem.source
+    if isinstance(source, Pattern):
+        source = replace(source, day=_described(source.day, replace(behaviour, usual=source.day.original)))
+    return _described(replace(problem, source=source), behaviour)
+
+
+def _described(problem: Problem, behaviour: Behaviour) -> Problem:
+    """Returns the problem with this behaviour, and with the spread and persistence of its departures."""
+    problem = replace(problem, behaviour=behaviour)
+    days = islice(simulated_days(problem, problem.original, Draws.FITTING), DESCRIBING_DAYS)
+    late_s = np.concatenate([day.late_s for day in days if day.late_s is not None])
+    calls = problem.calls.filter("studied", ~pl.col("is_last"))
+    every, later = calls["departure"].to_numpy(), calls.filter(~pl.col("is_first"))["departure"].to_numpy()
+    now, before = late_s[:, later].ravel(), late_s[:, later - 2].ravel()
+    is_varied = len(later) and now.std() and before.std()
+    persistence = float(np.corrcoef(now, before)[0, 1].clip(0)) if is_varied else 0.0
+    shown = round(float(late_s[:, every].std()), 1), round(persistence, 2)
+    fitted = problem.observed.completed(None, None) if problem.observed else (None, None)
+    figures = [own if seen is None else seen for own, seen in zip(shown, fitted, strict=True)]
+    by_route = problem.observed.by_route((None, None), (figures[0], figures[1])) if problem.observed else {}
+    return replace(problem, punctuality=Punctuality(figures[0], figures[1], by_route))

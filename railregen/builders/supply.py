@@ -5,16 +5,15 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from railregen.common.arrays import Ints
 from railregen.common.checked import Checked
 from railregen.energy.dc import DcSupply, build_circuit
 from railregen.energy.dc.siting import as_rows
 from railregen.energy.feeders import assumed_feeders
 from railregen.energy.sections import Export, SectionSupply
-from railregen.energy.supplies import MixedSupply, parts_of
+from railregen.energy.supplies import MixedSupply
 from railregen.energy.track.courses import route_of_runs
 from railregen.periodic.instance import Instance
-from railregen.problem.record import Pattern, Problem, Supply
+from railregen.problem.record import Pattern, Problem
 from railregen.timetable.sections import is_as_proposed, proposed_sections
 from schemas.findings import Findings, some, suggest
 from schemas.study.dc import is_assumed_name
@@ -32,7 +31,7 @@ def with_supply(problem: Problem, findings: Findings, sections: Checked | None =
         day = with_supply(pattern.day, findings, sections)
         own = np.flatnonzero(np.isin(day.runs["from_event"].to_numpy(), pattern.own))
         runs = problem.runs.with_columns(day.runs[own].select("from_section", "to_section"))
-        supply, source = _of_runs(day.supply, own), replace(pattern, day=day)
+        supply, source = day.supply.of_runs(own), replace(pattern, day=day)
         return replace(problem, runs=runs, section_ids=day.section_ids, supply=supply, source=source)
     by_route = _systems(problem, findings)
     _warn_of_unused_keys(problem, set(by_route.values()), findings)
@@ -62,7 +61,7 @@ def under_supply(problem: Problem, keys: SupplyKeys) -> Problem:
 def assumed_tables(problem: Problem) -> tuple[pl.DataFrame, pl.DataFrame | None]:
     """The sections and, under DC, the substations of a study that names neither, as tables to edit."""
     problem, _ = problem.as_exported(problem.original)
-    circuit, stops = parts_of(problem).circuit, problem.service.feed.stops.rows.select("stop_id", "stop_name")
+    circuit, stops = problem.supply.dc_circuit, problem.service.feed.stops.rows.select("stop_id", "stop_name")
 
     def named(rows: pl.DataFrame) -> pl.DataFrame:
         return rows.join(stops, "stop_id", "left", maintain_order="left")
@@ -72,27 +71,17 @@ def assumed_tables(problem: Problem) -> tuple[pl.DataFrame, pl.DataFrame | None]
 
 def _section_rows(problem: Problem) -> pl.DataFrame:
     """The feeder section of each stop that AC trains use, even in passing, and the proposed section of any other."""
-    parts, calls = parts_of(problem), problem.calls.filter("studied")
+    calls, is_ac = problem.calls.filter("studied"), problem.supply.returning_sections(problem)
     ends = [problem.runs.select(stop_id=f"{end}_stop_id", section=f"{end}_section") for end in ("from", "to")]
     pairs = pl.concat(ends).unique(maintain_order=True)
-    pairs = pairs[np.argsort(~parts.returns[pairs["section"].to_numpy()], kind="stable")].unique(
-        "stop_id", keep="first"
-    )
+    pairs = pairs[np.argsort(~is_ac[pairs["section"].to_numpy()], kind="stable")].unique("stop_id", keep="first")
     names = pl.Series([name.partition("/")[0] for name in problem.section_ids])
-    pairs = pairs.with_columns(
-        section_id=names.gather(pairs["section"]), is_ac=parts.returns[pairs["section"].to_numpy()]
-    )
+    pairs = pairs.with_columns(section_id=names.gather(pairs["section"]), is_ac=is_ac[pairs["section"].to_numpy()])
     passed = calls.select("trip", "stop_id").join(pairs, "stop_id", "left", maintain_order="left")
     passed = passed.with_columns(pl.col("section_id", "is_ac").forward_fill().backward_fill().over("trip"))
     feeders = dict(passed.filter("is_ac").select("stop_id", "section_id").reverse().rows())
     rows = pl.DataFrame(list((proposed_sections(calls) | feeders).items()), ["stop_id", "section_id"], orient="row")
     return rows.sort("section_id", maintain_order=True)
-
-
-def _of_runs(supply: Supply, runs: Ints) -> Supply:
-    if isinstance(supply, MixedSupply):
-        return replace(supply, dc=supply.dc.of_runs(runs))
-    return supply.of_runs(runs) if isinstance(supply, DcSupply) else supply
 
 
 def _systems(problem: Problem, findings: Findings) -> dict[str, System]:

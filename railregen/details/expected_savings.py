@@ -2,8 +2,8 @@
 
 import polars as pl
 
+from railregen.energy.comparison import Comparison
 from railregen.energy.evaluator import Evaluation
-from railregen.energy.expected import expected_saving
 
 FIGURES = ("net_kwh", "peak_1s_kw", "peak_900s_kw", "cost", "co2_kg")
 COLUMNS = {"figure": pl.String, "days": pl.Int64} | dict.fromkeys(
@@ -15,7 +15,7 @@ def expected_savings(before: Evaluation, after: Evaluation) -> pl.DataFrame:
     """A row for each figure that the study has; none without `[operation]`."""
     was, now = before.days, after.days
     rows = [
-        (figure, was.height, was[figure].mean(), now[figure].mean(), *expected_saving(was, now, figure))
+        (figure, was.height, was[figure].mean(), now[figure].mean(), *Comparison(was, now).saving(figure))
         for figure in FIGURES
         if figure in was
     ]

@@ -1,7 +1,6 @@
 """The same two timetables under the other plausible supplies: how much of the saving hangs on an assumed one."""
 
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
 
@@ -10,12 +9,12 @@ import polars as pl
 
 from railregen.builders.supply import under_supply
 from railregen.common.arrays import Ints
-from railregen.common.cores import cores
 from railregen.common.saving import saving_pct
+from railregen.days.punctual import punctual_day
+from railregen.energy.comparison import Comparison, compare
 from railregen.energy.dc import DcSupply
-from railregen.energy.evaluator import Evaluation, load_of
-from railregen.energy.expected import drawn_days, expected_saving, usual_days
-from railregen.energy.supplies import is_assumed, parts_of
+from railregen.energy.evaluator import Evaluation
+from railregen.energy.expected import priced_days, usual_days
 from railregen.problem.record import Problem
 from schemas.findings import InputError
 from schemas.study.dc import Dc
@@ -36,14 +35,14 @@ def other_supplies(problem: Problem, times: Ints, studied: tuple[Evaluation, Eva
     Nothing is optimised anew. `studied` has the evaluations of the original and of `times`, where they are at hand.
     `expected_saving_pct` is null without `[operation]`.
     """
-    if not is_assumed(problem):
+    if not problem.supply.is_assumed:
         return pl.DataFrame(schema=COLUMNS)
-    own = _kind(problem)
+    own = problem.supply.kind
     figures = _known(*studied) if studied else _judged(problem, times, None)
     rows = [(own, _description(problem, own), True, *figures)]
     days = max(usual_days(problem) // FEWER_DAYS, LEAST_DAYS)
     for other in _others(problem, own):
-        kind = _kind(other)
+        kind = other.supply.kind
         rows.append((kind, _description(other, kind), False, *_judged(other, times, days)))
     return pl.DataFrame(rows, COLUMNS, orient="row")
 
@@ -52,19 +51,16 @@ Figures = tuple[float, float, float | None, float | None]
 
 
 def _known(before: Evaluation, after: Evaluation) -> Figures:
-    expected = None if before.days.is_empty() else expected_saving(before.days, after.days).pct
+    expected = None if before.days.is_empty() else Comparison(before.days, after.days).saving().pct
     return _figures(before.kpis.net_kwh, after.kpis.net_kwh, expected)
 
 
 def _judged(problem: Problem, times: Ints, days: int | None) -> Figures:
-    # A day displaced by nothing is the planned one, but keeps no figures by section.
-    timetables, on_time_s = (problem.original, times), np.zeros(problem.runs.height, np.int64)
-    with ThreadPoolExecutor(problem.study.optimize.threads or cores()) as threads:
-        before_kwh, after_kwh = threads.map(lambda one: load_of(problem, one, on_time_s).net_kwh, timetables)
+    planned, _ = priced_days(problem, (punctual_day(problem, one) for one in (problem.original, times)))
+    before_kwh, after_kwh = planned["net_kwh"]
     if problem.punctuality is None:
         return _figures(before_kwh, after_kwh, None)
-    before, after = (drawn_days(problem, one, days) for one in timetables)
-    return _figures(before_kwh, after_kwh, expected_saving(before, after).pct)
+    return _figures(before_kwh, after_kwh, compare(problem, times, days).saving().pct)
 
 
 def _figures(before_kwh: float, after_kwh: float, expected_pct: float | None) -> Figures:
@@ -74,11 +70,11 @@ def _figures(before_kwh: float, after_kwh: float, expected_pct: float | None) ->
 def _others(problem: Problem, own: str) -> Iterator[Problem]:
     """One is left out if it cannot be built, as where the feed gives no distances."""
     with suppress(InputError):
-        on_dc = problem if isinstance(problem.supply, DcSupply) else under_supply(problem, _dc_keys(problem))
-        if isinstance(supply := on_dc.supply, DcSupply):
-            for kind, reversible in (("dc", False), ("dc_reversible", True)):
-                if kind != own:
-                    yield replace(on_dc, supply=DcSupply(supply.circuit.with_reversible(reversible)))
+        is_all_dc = problem.supply.dc_sections(problem).all()
+        on_dc = problem if is_all_dc else under_supply(problem, _dc_keys(problem))
+        for kind, reversible in (("dc", False), ("dc_reversible", True)):
+            if kind != own:
+                yield replace(on_dc, supply=DcSupply(on_dc.supply.dc_circuit.with_reversible(reversible)))
     if own != "ac":
         kept = problem.study.supply.model_dump(include={"transfer_loss", "export_credit", "feeder_km"})
         with suppress(InputError):
@@ -96,18 +92,8 @@ def _dc_keys(problem: Problem) -> SupplyKeys:
     return SupplyKeys(model="dc").model_copy(update={"dc": dc, "override": overrides})
 
 
-def _kind(problem: Problem) -> str:
-    parts = parts_of(problem)
-    if parts.circuit is None:
-        return "ac" if parts.returns.all() else "mixed" if parts.returns.any() else "sections"
-    reversible = {one.reversible for one in parts.circuit.placed}
-    if not parts.on_dc.all() or len(reversible) > 1:
-        return "mixed"
-    return "dc_reversible" if reversible.pop() else "dc"
-
-
 def _description(problem: Problem, kind: str) -> str:
-    circuit = parts_of(problem).circuit
+    circuit = problem.supply.dc_circuit
     if circuit is None or kind == "mixed":
         return problem.study.supply.description()
     volts = " and ".join(f"{volts:,}" for volts in sorted({dc.nominal_v for dc in circuit.track.systems}))

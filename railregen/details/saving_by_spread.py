@@ -7,8 +7,9 @@ import polars as pl
 from railregen.builders.operation import PERSISTENCE
 from railregen.common.arrays import Ints
 from railregen.common.saving import saving_pct
+from railregen.energy.comparison import Comparison, compare
 from railregen.energy.evaluator import Evaluation
-from railregen.energy.expected import drawn_days, expected_saving, usual_days
+from railregen.energy.expected import usual_days
 from railregen.problem.punctuality import Punctuality
 from railregen.problem.record import Problem
 
@@ -25,15 +26,15 @@ def saving_by_spread(problem: Problem, times: Ints, before: Evaluation, after: E
 
     Nothing is optimised anew. The row that `is_studied` has the published saving, and that of 0 s the planned one. The
     others give all routes one spread, and share their draws, so that the curve's shape is surer than its level.
+    Simulated days have no others, since displaced days take every shorter dwell for granted.
     """
     own = problem.punctuality
     rows = {0.0: (own is None, 0, saving_pct(before.kpis.net_kwh, after.kpis.net_kwh))}
     if own:
-        rows[own.spread_s] = (True, before.days.height, expected_saving(before.days, after.days).pct)
+        rows[own.spread_s] = (True, before.days.height, Comparison(before.days, after.days).saving().pct)
     days = min(max(round(usual_days(problem) / FEWER_DAYS), 1), MOST_DAYS)
-    for spread_s in SPREADS_S:
+    for spread_s in () if problem.behaviour else SPREADS_S:
         if not own or not spread_s / NEAR < own.spread_s < spread_s * NEAR:
             other = replace(problem, punctuality=Punctuality(spread_s, own.persistence if own else PERSISTENCE))
-            drawn = [drawn_days(other, one, days) for one in (problem.original, times)]
-            rows[spread_s] = (False, days, expected_saving(drawn[0], drawn[1]).pct)
+            rows[spread_s] = (False, days, compare(other, times, days).saving().pct)
     return pl.DataFrame([(spread_s, *rows[spread_s]) for spread_s in sorted(rows)], COLUMNS, orient="row")

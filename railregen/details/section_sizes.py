@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from railregen.common.arrays import Ints
+from railregen.days.punctual import punctual_day
 from railregen.energy.sections import section_load
 from railregen.problem.record import Problem
 from railregen.timetable.sections import proposed_sections
@@ -35,7 +36,7 @@ def section_sizes(problem: Problem, times: Ints) -> pl.DataFrame:
 def _energies(problem: Problem, times: Ints, ends: Ints) -> dict[str, float]:
     runs = problem.runs.with_columns(from_section=ends[::2], to_section=ends[1::2])
     other = replace(problem, runs=runs, section_ids=[str(number) for number in range(ends.max() + 1)])
-    before, after = (section_load(other, one).net_kwh for one in (problem.original, times))
+    before, after = (section_load(other, punctual_day(problem, one)).net_kwh for one in (problem.original, times))
     return {"net_before_kwh": before, "net_after_kwh": after}
 
 

@@ -1,16 +1,18 @@
 """The KPIs of a timetable, by the study's supply model. Every published figure is from here."""
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from railregen.common.arrays import Ints
-from railregen.common.cores import cores
-from railregen.energy.expected import drawn_days
+from railregen.days.displaced import jittered_days
+from railregen.days.draws import Draws
+from railregen.days.punctual import punctual_day
+from railregen.energy.expected import drawn_days, priced_days
 from railregen.energy.phases import overlaps
 from railregen.energy.tariff import tariff_kpis
 from railregen.problem.load import Load
@@ -61,9 +63,9 @@ def evaluate(problem: Problem, times: Ints | None = None, *, name: str = "the ti
     return Evaluation(kpis, sections, quarters, substations, load.findings(name), days, load)
 
 
-def load_of(problem: Problem, times: Ints, displaced_s: Ints | None = None) -> Load:
-    """The load on the study's supply, with each run displaced, whole, by `displaced_s`."""
-    return problem.supply.load(problem, times, displaced_s)
+def load_of(problem: Problem, times: Ints) -> Load:
+    """Returns the load on the study's supply when every train keeps to the timetable."""
+    return problem.supply.load(problem, punctual_day(problem, times), in_detail=True)
 
 
 def _published(rows: pl.DataFrame, table: Table) -> pl.DataFrame:
@@ -71,14 +73,6 @@ def _published(rows: pl.DataFrame, table: Table) -> pl.DataFrame:
 
 
 def _jittered(problem: Problem, times: Ints) -> dict[str, float]:
-    options = problem.study.optimize
-    days = problem.supply.jitter_days if options.jitter_s else 1
-    errors_s = np.random.default_rng(options.seed).normal(0, options.jitter_s, (days, problem.runs.height))
-
-    def figures(displaced_s: Ints) -> tuple[float, float]:
-        load = load_of(problem, times, displaced_s)
-        return load.net_kwh, load.peak_kw(1)
-
-    with ThreadPoolExecutor(options.threads or cores()) as threads:
-        net_kwh, peak_kw = zip(*threads.map(figures, np.rint(errors_s).astype(np.int64)), strict=True)
-    return {"jittered_net_kwh": float(np.mean(net_kwh)), "jittered_peak_1s_kw": float(np.mean(peak_kw))}
+    days = problem.supply.jitter_days if problem.study.optimize.jitter_s else 1
+    rows, _ = priced_days(problem, islice(jittered_days(problem, times, Draws.PUBLISHED), days))
+    return {f"jittered_{name}": float(rows[name].to_numpy().mean()) for name in ("net_kwh", "peak_1s_kw")}

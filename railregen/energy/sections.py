@@ -12,9 +12,10 @@ import polars as pl
 
 from railregen.common.arrays import Bools, Floats, Ints
 from railregen.common.jit import kernel
-from railregen.energy.placement import placed
+from railregen.energy.placement import profiles_of
 from railregen.periodic.wrap import first_second, window_means
 from railregen.problem.load import Load
+from railregen.problem.realised import RealisedDay
 from railregen.problem.record import Problem, Supply
 from schemas.clock import PEAK_WINDOWS_S, QUARTER_S
 
@@ -33,15 +34,29 @@ class Export(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class SectionSupply(Supply):
-    """With `export`, it is the AC supply. `is_assumed` unless the user gave the sections."""
+    """With `export`, it is the AC supply. It `has_assumed_sections` unless the user gave the sections."""
 
     export: Export | None = None
-    is_assumed: bool = False
+    has_assumed_sections: bool = False
 
     jitter_days = 16
 
-    def load(self, problem: Problem, times: Ints, displaced_s: Ints | None = None) -> "SectionLoad":
-        return section_load(problem, times, 0 if displaced_s is None else displaced_s, self.export)
+    def load(self, problem: Problem, day: RealisedDay, in_detail: bool = False) -> "SectionLoad":
+        return section_load(problem, day, self.export)
+
+    @property
+    def kind(self) -> str:
+        return "sections" if self.export is None else "ac" if self.export.returns.all() else "mixed"
+
+    @property
+    def is_assumed(self) -> bool:
+        return self.has_assumed_sections
+
+    def returning_sections(self, problem: Problem) -> Bools:
+        return self.export.returns if self.export else super().returning_sections(problem)
+
+    def export_credits(self, problem: Problem) -> Floats:
+        return self.export.credit if self.export else super().export_credits(problem)
 
     def identity(self) -> object:
         return self.export
@@ -101,13 +116,10 @@ class SectionLoad(Load):
             yield load_kw.clip(min=0) + credit * load_kw.clip(max=0)
 
 
-def section_load(
-    problem: Problem, times: Ints, displaced_s: Ints | int = 0, export: Export | None = None
-) -> SectionLoad:
+def section_load(problem: Problem, day: RealisedDay, export: Export | None = None) -> SectionLoad:
     """Each run is cut at its halfway point into one piece for each of its two sections."""
     export = export or Export(np.zeros(len(problem.section_ids), np.bool_), np.zeros(len(problem.section_ids)))
-    library, profile, start_s = placed(problem, times)
-    start_s = start_s + displaced_s
+    (library, profile), start_s = profiles_of(problem, day), day.start_s
     first, half, last = (
         library.start[profile],
         library.start[profile] + library.halfway_s[profile],
@@ -115,11 +127,13 @@ def section_load(
     )
     first_s = int(start_s.min()) // QUARTER_S * QUARTER_S
     seconds = max(-(-(int((start_s + last - first).max()) - first_s) // QUARTER_S), 1) * QUARTER_S
-    section = np.concatenate([problem.runs["from_section"].to_numpy(), problem.runs["to_section"].to_numpy()])
+    section = np.concatenate([problem.runs[end].to_numpy()[day.run] for end in ("from_section", "to_section")])
     at = np.concatenate([start_s, start_s + half - first]) - first_s
     pieces = np.column_stack([at, np.concatenate([first, half]), np.concatenate([half, last])])
-    if problem.period_s:
-        return _wrapped_load(problem, export, section, pieces + np.array([first_s, 0, 0]), library.power_kw)
+    if day.periods:
+        return _wrapped_load(
+            problem, day.periods, export, section, pieces + np.array([first_s, 0, 0]), library.power_kw
+        )
     order = np.argsort(section, kind="stable")
     edges = np.searchsorted(section[order], np.arange(len(problem.section_ids) + 1))
     figures, network_kw = np.zeros((len(edges) - 1, FIRST_PEAK + len(PEAK_WINDOWS_S))), np.zeros((3, seconds))
@@ -128,10 +142,12 @@ def section_load(
     return SectionLoad(first_s, problem, export, figures, network_kw, section, pieces, library.power_kw)
 
 
-def _wrapped_load(problem: Problem, export: Export, section: Ints, pieces: Ints, power_kw: Floats) -> SectionLoad:
+def _wrapped_load(
+    problem: Problem, periods: int, export: Export, section: Ints, pieces: Ints, power_kw: Floats
+) -> SectionLoad:
     """What runs past the end of the period is there at its start, from the periods before."""
     first_s = first_second(problem.original)
-    drawn, fed = np.zeros((2, len(problem.section_ids), problem.period_s))
+    drawn, fed = np.zeros((2, len(problem.section_ids), periods * problem.period_s))
     _wrap_pieces(section, pieces, first_s, power_kw, drawn, fed)
     arriving_kw = (1 - problem.study.supply.transfer_loss) * fed
     reused = np.minimum(drawn, arriving_kw)

@@ -1,9 +1,9 @@
-"""Which system feeds which part of a network, and the supply of one that mixes DC with sections or AC."""
+"""The supply of a network that mixes DC with sections or AC."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 import polars as pl
@@ -12,44 +12,9 @@ from railregen.common.arrays import Bools, Floats, Ints
 from railregen.energy.dc import OFF_CIRCUIT, Circuit, DcSupply, Flow
 from railregen.energy.sections import SectionLoad, SectionSupply
 from railregen.problem.load import Load
+from railregen.problem.realised import RealisedDay
 from railregen.problem.record import Problem, Supply
 from schemas.findings import Finding
-
-
-class Parts(NamedTuple):
-    """Each section belongs to one system: it is `on_dc`, with its runs on the `circuit`, or else it is summed.
-
-    For each section, whether it `returns` power as AC, and with what `export_credit`; for each run, its `auxiliary_kw`.
-    Those two are 0 where they do not apply.
-    """
-
-    circuit: Circuit | None
-    on_dc: Bools
-    export_credit: Floats
-    auxiliary_kw: Floats
-    returns: Bools
-
-
-def parts_of(problem: Problem) -> Parts:
-    """Of any supply."""
-    dc, summed = _halves(problem.supply)
-    none = np.zeros(len(problem.section_ids), np.bool_)
-    returns, credit = summed.export if summed and summed.export else (none, none.astype(np.float64))
-    if dc is None:
-        return Parts(None, none, credit, np.zeros(problem.runs.height), returns)
-    on_dc = problem.supply.on_dc if isinstance(problem.supply, MixedSupply) else ~none
-    return Parts(dc.circuit, on_dc, credit, dc.circuit.per_run("auxiliary_kw"), returns)
-
-
-def is_assumed(problem: Problem) -> bool:
-    """Whether any of its substations, or of the sections by which it is summed, are ours and not the user's."""
-    return any(half.is_assumed for half in _halves(problem.supply) if half)
-
-
-def _halves(supply: Supply) -> tuple[DcSupply | None, SectionSupply | None]:
-    if isinstance(supply, MixedSupply):
-        return supply.dc, supply.summed
-    return supply if isinstance(supply, DcSupply) else None, supply if isinstance(supply, SectionSupply) else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,18 +27,40 @@ class MixedSupply(Supply):
 
     jitter_days = DcSupply.jitter_days
 
-    def load(self, problem: Problem, times: Ints, displaced_s: Ints | None = None) -> Load:
-        is_summed = self.dc.circuit.course_of == OFF_CIRCUIT
-        flow = self.dc.load(problem, times, displaced_s)
+    def load(self, problem: Problem, day: RealisedDay, in_detail: bool = False) -> Load:
+        is_summed = self.dc.circuit.course_of[day.run] == OFF_CIRCUIT
+        flow = self.dc.load(problem, day, in_detail)
         if not is_summed.any():
             # A pattern may leave out the trips of one system.
             return flow
-        others = replace(problem, runs=problem.runs.filter(is_summed))
-        summed = self.summed.load(others, times, None if displaced_s is None else displaced_s[is_summed])
-        return MixedLoad(flow.first_s, self.on_dc, flow, summed)
+        return MixedLoad(flow.first_s, self.on_dc, flow, self.summed.load(problem, day.of(is_summed)))
 
-    def repeated(self, runs: int) -> Self:
-        return replace(self, dc=self.dc.repeated(runs))
+    @property
+    def kind(self) -> str:
+        return "mixed"
+
+    @property
+    def is_assumed(self) -> bool:
+        return self.dc.is_assumed or self.summed.is_assumed
+
+    @property
+    def dc_circuit(self) -> Circuit:
+        return self.dc.circuit
+
+    def dc_sections(self, problem: Problem) -> Bools:
+        return self.on_dc
+
+    def returning_sections(self, problem: Problem) -> Bools:
+        return self.summed.returning_sections(problem)
+
+    def export_credits(self, problem: Problem) -> Floats:
+        return self.summed.export_credits(problem)
+
+    def auxiliaries_kw(self, problem: Problem) -> Floats:
+        return self.dc.auxiliaries_kw(problem)
+
+    def of_runs(self, runs: Ints) -> Self:
+        return replace(self, dc=self.dc.of_runs(runs))
 
     def identity(self) -> object:
         return [self.dc.identity(), self.summed.identity(), self.on_dc]

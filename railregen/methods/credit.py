@@ -1,6 +1,5 @@
 """What a method that counts seconds of overlap must say where the grid takes braking energy back."""
 
-from railregen.energy.supplies import parts_of
 from railregen.problem.record import Problem
 
 # From this credit on, a longer run mostly saves more than the overlap that it costs.
@@ -9,7 +8,7 @@ HIGH_CREDIT = 0.5
 
 def credit_notes(problem: Problem) -> tuple[str, ...]:
     """A reused kWh saves only 1 - credit, since it would otherwise be returned."""
-    credit = parts_of(problem).export_credit[problem.runs["to_section"].to_numpy()]
+    credit = problem.supply.export_credits(problem)[problem.runs["to_section"].to_numpy()]
     if not (is_high := credit >= HIGH_CREDIT).any():
         return ()
     where = "" if is_high.all() else "on the AC routes "

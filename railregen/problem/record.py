@@ -3,18 +3,20 @@
 import datetime as dt
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import polars as pl
 
-from railregen.common.arrays import Ints
+from railregen.common.arrays import Bools, Floats, Ints
 from railregen.common.checked import Checked
 from railregen.observed import Observed
 from railregen.periodic.changes import with_offsets_of
 from railregen.periodic.instance import Instance
+from railregen.problem.behaviour import Behaviour
 from railregen.problem.load import Load
 from railregen.problem.punctuality import Punctuality
+from railregen.problem.realised import RealisedDay
 from railregen.profiles.fits import Fits
 from railregen.profiles.library import Library
 from railregen.rules.activities import MIDNIGHT, with_midnight
@@ -35,8 +37,8 @@ class Problem:
     """A timetable is an array of whole seconds: call c of `calls` arrives at `[2 * c]` and departs at `[2 * c + 1]`.
 
     With a `period_s` it repeats without end, and `source` is the instance or the day that it was taken from.
-    Without `punctuality`, trains are taken to run to the second. `fits` and `start` are
-    filled in by the steps of `railregen.problem.prepare`.
+    Without `punctuality`, trains are taken to run to the second. With a `behaviour` too, its days are simulated, and
+    the punctuality only describes them. `fits` and `start` are filled in by the steps of `railregen.problem.prepare`.
     """
 
     study: Study = field(repr=False)
@@ -57,6 +59,7 @@ class Problem:
     fits: Fits | None = field(repr=False, default=None)
     start: Ints | None = field(repr=False, default=None)
     observed: Observed | None = field(repr=False, default=None)
+    behaviour: Behaviour | None = None
 
     @property
     def service_date(self) -> dt.date | None:
@@ -86,11 +89,42 @@ class Supply(ABC):
     jitter_days: ClassVar[int]
 
     @abstractmethod
-    def load(self, problem: Problem, times: Ints, displaced_s: Ints | None = None) -> Load:
-        """`displaced_s` moves each of `problem.runs`, whole, by that many seconds."""
+    def load(self, problem: Problem, day: RealisedDay, in_detail: bool = False) -> Load:
+        """Returns the day's load. `in_detail` only saves time, where it will be asked about sections or substations."""
 
-    def repeated(self, runs: int) -> Self:
-        """For a problem whose runs are this one's, over and over, up to this many."""
+    @property
+    @abstractmethod
+    def kind(self) -> str:
+        """One of `sections`, `ac`, `dc`, `dc_reversible` and `mixed`."""
+
+    @property
+    @abstractmethod
+    def is_assumed(self) -> bool:
+        """Whether any of its substations, or of the sections by which it is summed, are ours and not the user's."""
+
+    @property
+    def dc_circuit(self) -> Any:
+        """The `railregen.energy.dc.Circuit` of its DC part, or None."""
+        return None
+
+    def dc_sections(self, problem: Problem) -> Bools:
+        """Returns for each section whether it belongs to the DC circuit. The others are summed."""
+        return np.zeros(len(problem.section_ids), np.bool_)
+
+    def returning_sections(self, problem: Problem) -> Bools:
+        """Returns for each section whether it returns power to the grid, as an AC feeder section does."""
+        return np.zeros(len(problem.section_ids), np.bool_)
+
+    def export_credits(self, problem: Problem) -> Floats:
+        """Returns for each AC section what a returned kWh is worth against one drawn, and 0 for any other."""
+        return np.zeros(len(problem.section_ids))
+
+    def auxiliaries_kw(self, problem: Problem) -> Floats:
+        """Returns the power of the auxiliaries on each run. Only a DC circuit counts them."""
+        return np.zeros(problem.runs.height)
+
+    def of_runs(self, runs: Ints) -> Self:
+        """Returns the supply for a problem that has these of this one's runs."""
         return self
 
     def identity(self) -> object:

@@ -1,19 +1,18 @@
-"""Simulated days, each a function of its number and the seed alone, so that they can be shared out at will."""
+"""Stressed days, each a function of its number and the seed alone, so that they can be shared out at will."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
 from railregen.common.arrays import Ints
+from railregen.days.disturbances import STREAM, Disturbances
+from railregen.days.horizon import Horizon, followed_periods, horizon_of
+from railregen.days.punctual import driven
+from railregen.days.simulated import Simulation, simulation_over
+from railregen.problem.behaviour import Behaviour
 from railregen.problem.record import Problem
-from railregen.profiles.runs import moving_s
-from railregen.stress.arcs import arcs_of
-from railregen.stress.draws import Disturbances
 from railregen.stress.figures import delay_figures, energy_figures, periods_to_recover
-from railregen.stress.horizon import Horizon, horizon_of
-from railregen.stress.propagation import Arcs, in_order, propagate
 from schemas.results.stress import STRESS_DAYS
 
 TYPES = {"text": pl.String, "integer": pl.Int64, "number": pl.Float64}
@@ -23,49 +22,46 @@ SCHEMA = {column.name: TYPES[column.kind] for column in STRESS_DAYS.columns[1:]}
 def stress_days(
     problem: Problem, timetables: Mapping[str, Ints], disturbances: Disturbances, seed: int, days: range
 ) -> pl.DataFrame:
-    """One row per day and named timetable, with the columns of `kpi.stress_days`.
+    """Returns one row per day and named timetable, with the columns of `kpi.stress_days`.
 
-    It is pure, and its arguments and result can be pickled. A problem that is `stocked` already saves that work.
+    It is pure, and its arguments and result can be pickled.
     """
-    horizon = horizon_of(stocked(problem, timetables))
-    arcs = in_order(horizon.arcs, horizon.laid_out.original)
-    planned = {name: horizon.planned(times) for name, times in timetables.items()}
-    rows = [{"day": day, **row} for day in days for row in _day(horizon, arcs, planned, *disturbances.draw(seed, day))]
+    horizon, simulation = stressed(problem, disturbances)
+    aims, rows = {name: simulation.aims(times) for name, times in timetables.items()}, []
+    for day in days:
+        entrance_s, extra_s = disturbances.draw(seed, day)
+        if disturbances.dwell_noise_s is None:
+            # Only a periodic timetable's own period is disturbed, so the others' passengers need no time at all.
+            shares = np.random.default_rng([STREAM, day, seed, 1]).random(len(simulation.stops))
+            extra_s[simulation.stops] = simulation.least_dwell_s(shares)
+        draws = horizon.spread(entrance_s), horizon.spread(extra_s)
+        rows += [{"day": day, **row} for row in _day(horizon, simulation, aims, *draws)]
     return pl.DataFrame(rows, SCHEMA)
 
 
+def stressed(problem: Problem, disturbances: Disturbances) -> tuple[Horizon, Simulation]:
+    """Returns the horizon and simulation of stressed days. Without simulated days, late trains hurry all they can."""
+    horizon = horizon_of(problem, followed_periods(problem))
+    behaviour = problem.behaviour or Behaviour(problem.original, 0, 0, 0, recovery=1, hold_early=True)
+    return horizon, simulation_over(horizon, behaviour, has_needs=disturbances.dwell_noise_s is None)
+
+
 def _day(
-    horizon: Horizon, arcs: Arcs, planned: Mapping[str, Ints], entrance_s: Ints, noise_s: Ints
+    horizon: Horizon, simulation: Simulation, aims: Mapping[str, Ints], entrance_s: Ints, extra_s: Ints
 ) -> Iterator[dict[str, object]]:
-    entrance_s, noise_s = horizon.spread(entrance_s), horizon.spread(noise_s)
-    entrances = np.flatnonzero(entrance_s)
-    ran = {name: propagate(arcs, planned_s, entrance_s, noise_s) for name, planned_s in planned.items()}
+    entrances, usual_s = np.flatnonzero(entrance_s * ~simulation.arcs.follows), simulation.aims(simulation.original)
+    ran = {name: simulation.run(aim_s, entrance_s, extra_s) for name, aim_s in aims.items()}
     # All timetables are measured over the same periods, or the one that recovers later would dilute its delays.
-    periods = max(1, *(periods_to_recover(horizon, planned[name], ran[name][0]) for name in planned))
+    periods = max(1, *(periods_to_recover(horizon, aims[name], ran[name][0]) for name in aims))
     events = int(horizon.is_counted.sum()) // max(horizon.periods, 1) * periods
     for name, (actual_s, cause) in ran.items():
-        delays = delay_figures(horizon, planned[name], actual_s, cause, entrances)
+        delays = delay_figures(horizon, aims[name], actual_s, cause, entrances)
+        realised = driven(horizon.runs_of(0, horizon.own + periods + 2), actual_s, aims[name], usual_s)
         yield {
             "timetable": name,
             "entrance_delays": len(entrances),
             "periods": periods if horizon.periods else None,
             "mean_delay_s": (delays["total_delay_s"] or 0) / events,
             **delays,
-            **energy_figures(horizon, planned[name], actual_s, periods),
+            **energy_figures(horizon, realised, periods),
         }
-
-
-def stocked(problem: Problem, timetables: Mapping[str, Ints]) -> Problem:
-    """With a profile for every run time from each run's minimum up to its planned one."""
-    ends = ["from_event", "to_event"]
-    least = arcs_of(problem).filter(pl.col("kind").is_in(["run", "crossing"]))
-    least = least.group_by(ends).agg(gap_s=(pl.col("minimum_s") - pl.col("offset_s")).max())
-    planned_s = np.array([moving_s(problem.runs, times) for times in timetables.values()]).clip(0)
-    runs = problem.runs.join(least, on=ends, how="left", maintain_order="left").select(
-        "segment",
-        least_s=pl.min_horizontal(pl.col("gap_s") + pl.col("lead_s") - pl.col("stand_s"), pl.Series(planned_s.min(0))),
-        most_s=planned_s.max(0),
-    )
-    wanted = runs.unique().select("segment", time_s=pl.int_ranges("least_s", pl.col("most_s") + 1)).explode("time_s")
-    library = problem.library.covering(wanted["segment"].to_numpy(), wanted["time_s"].to_numpy())
-    return problem if library is problem.library else replace(problem, library=library)

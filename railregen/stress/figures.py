@@ -1,17 +1,14 @@
 """What a simulated day comes to: its delays, and the energy of the trains as they really ran."""
 
-from dataclasses import replace
-
 import numpy as np
-import polars as pl
 
 from railregen.common.arrays import Ints
-from railregen.energy.phases import meeting_phases, phases_of, signed_overlap
+from railregen.days.horizon import Horizon
+from railregen.days.propagation import NO_CAUSE
+from railregen.energy.phases import meeting_phases, signed_overlap
+from railregen.energy.placement import profiles_of
 from railregen.periodic.wrap import first_second, window_means
-from railregen.problem.record import Problem
-from railregen.profiles.runs import moving_s
-from railregen.stress.horizon import Horizon
-from railregen.stress.propagation import NO_CAUSE
+from railregen.problem.realised import RealisedDay
 from schemas.clock import PEAK_WINDOWS_S
 
 Figures = dict[str, float | None]
@@ -40,14 +37,12 @@ def delay_figures(horizon: Horizon, planned_s: Ints, actual_s: Ints, cause: Ints
     }
 
 
-def energy_figures(horizon: Horizon, planned_s: Ints, actual_s: Ints, periods: int) -> Figures:
-    """Of the whole day, or of the first `periods`: then energy and overlap are means per period."""
-    driven = _as_driven(horizon, planned_s, actual_s, periods)
-    supply, phases = (
-        horizon.problem.supply.repeated(driven.runs.height).load(driven, actual_s),
-        phases_of(driven, actual_s),
-    )
-    accelerating, braking = meeting_phases(driven.runs, phases, 0)
+def energy_figures(horizon: Horizon, day: RealisedDay, periods: int) -> Figures:
+    """Returns those of the whole day, or of the first `periods`: then energy and overlap are means per period."""
+    problem = horizon.problem
+    supply, (library, profile) = problem.supply.load(problem, day), profiles_of(problem, day)
+    phases = library.phases[profile] + day.start_s[:, None]
+    accelerating, braking = meeting_phases(problem.runs.select("from_section", "to_section")[day.run], phases, 0)
     overlap_s, total_kw, net_kw = signed_overlap(phases, accelerating, braking), supply.total_kw, supply.net_kw
     if horizon.periods:
         from_s, length_s = horizon.origin_s, periods * horizon.problem.period_s
@@ -62,10 +57,3 @@ def energy_figures(horizon: Horizon, planned_s: Ints, actual_s: Ints, periods: i
         "net_kwh": float(net_kw.sum() / 3600 / periods),
         **{f"peak_{window_s}s_kw": float(window_means(total_kw, window_s).max()) for window_s in PEAK_WINDOWS_S},
     }
-
-
-def _as_driven(horizon: Horizon, planned_s: Ints, actual_s: Ints, periods: int) -> Problem:
-    """The runs that can matter. No train drives slower than planned: one that is held up waits before it starts."""
-    runs = horizon.laid_out.runs.head((horizon.own + periods + 2) * horizon.problem.runs.height)
-    wait_s = (moving_s(runs, actual_s) - moving_s(runs, planned_s)).clip(0)
-    return replace(horizon.laid_out, runs=runs.with_columns(runs["lead_s"] - pl.Series(wait_s)))

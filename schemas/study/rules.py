@@ -122,6 +122,9 @@ class Rules(Windows):
     keep_slack: Annotated[Number, Field(ge=0, le=1)] = Field(
         default=0, description="Share of its slack that each activity which passes on delay keeps, from 0 to 1"
     )
+    max_added_delay_s: Annotated[Number, Field(ge=0, le=3600)] | None = Field(
+        default=None, description="On simulated days, how much later trips may end on average, s; by default 5"
+    )
     bands: Literal["auto"] | tuple[TimeOfDay, ...] | None = Field(
         default=None,
         description='Trips that were alike stay so within each band: "auto", or the times at which a band ends',

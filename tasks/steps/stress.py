@@ -11,9 +11,9 @@ import polars as pl
 
 from railregen.common.arrays import Ints
 from railregen.common.saving import saving_pct
+from railregen.days.horizon import followed_periods
 from railregen.problem.record import Problem
-from railregen.stress import Disturbances, stocked, stress_days, summarise_days
-from railregen.stress.horizon import followed_periods
+from railregen.stress import Disturbances, stress_days, summarise_days
 from schemas.findings import Findings, warnings_and_assumptions
 from tasks.ingest.delays import read_disturbances
 from tasks.ingest.inputs import Inputs
@@ -82,7 +82,7 @@ def pieces(
     pipeline_run: StressRun, problem: Problem, timetables: Mapping[str, Ints], drawn: Disturbances
 ) -> list[Piece]:
     given, days = (
-        (stocked(problem, timetables), timetables, drawn, pipeline_run.seed),
+        (problem, timetables, drawn, pipeline_run.seed),
         range(pipeline_run.study.stress.days),
     )
     size = max(DAYS_PER_TASK, -(-len(days) // MOST_TASKS))

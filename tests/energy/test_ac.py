@@ -7,7 +7,6 @@ import pytest
 
 from railregen.energy.evaluator import evaluate, load_of
 from railregen.energy.expected import drawn_days
-from railregen.energy.supplies import is_assumed
 from railregen.energy.tariff import bill
 from schemas.findings import InputError
 from tests.support import builders, periodic
@@ -44,7 +43,7 @@ def test_what_is_not_reused_returns_and_is_credited(tmp_path, credit):
     assert (kpis.peak_1s_kw, kpis.peak_60s_kw) == pytest.approx((5580, (TRACTION - REUSED) / 60))
     assert 3600 * found.sections["returned_kwh"].to_numpy() == pytest.approx([3600, 5040])
     assert sum(load.section_kw()) == pytest.approx(load.net_kw)
-    assert not is_assumed(problem)
+    assert not problem.supply.is_assumed
 
 
 @pytest.mark.parametrize(
@@ -77,7 +76,7 @@ def test_feeder_sections_are_assumed_by_length_and_said_to_be(tmp_path, feeder_k
     problem = builders.problem_of(tmp_path, [builders.trip("T", " ".join(stops), START_S)], toml, power=power)
     along = np.array([*problem.runs["from_section"], problem.runs["to_section"][-1]])
     assert (np.bincount(along).tolist(), np.count_nonzero(np.diff(along))) == (stations, len(stations) - 1)
-    assert is_assumed(problem)
+    assert problem.supply.is_assumed
     assert [finding.severity for finding in problem.findings if "section" in finding.message] == ["assumption"]
 
 

@@ -3,6 +3,7 @@
 import pytest
 from pydantic import ValidationError
 
+from railregen.days.punctual import punctual_day
 from railregen.energy.dc import coupling, power_flow
 from schemas.findings import Findings, InputError
 from schemas.study.dc import Dc
@@ -146,7 +147,7 @@ def test_a_stop_that_is_passed_lies_on_the_way(tmp_path):
     circuit = circuit_of(problem, "substation_id,stop_id\nS,B")
     assert problem.runs.height == 1
     assert coupling(circuit, 0, [0, 1]).track_ohm[0, 1] == pytest.approx(2 * 0.0217, rel=1e-2)
-    assert abs(power_flow(circuit, problem, problem.original).energy.imbalance_kwh) < 1e-5
+    assert abs(power_flow(circuit, problem, punctual_day(problem, problem.original)).energy.imbalance_kwh) < 1e-5
 
 
 def test_reversible_keys_without_a_reversible_substation_are_pointed_out(crossing):

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 
+from railregen.days.punctual import punctual_day
 from railregen.energy.dc import coupling, feeding, power_flow, snapshot
 from railregen.energy.evaluator import evaluate
 from tests.support import builders
@@ -80,7 +81,7 @@ def test_of_two_stable_states_the_one_reached_from_no_load_holds(track):
 
 
 def test_a_day_on_paper(track):
-    flow = power_flow(circuit_of(track, AT_A, **PAPER, auxiliary_kw=50), track, track.original)
+    flow = power_flow(circuit_of(track, AT_A, **PAPER, auxiliary_kw=50), track, punctual_day(track, track.original))
     # I = (U - sqrt(U² - 4PR)) / 2R, with the auxiliaries in P. In the third second they take 50 kW of the 500.
     at_a, halfway = ((800 - sqrt(800**2 - 4 * w * ohm)) / (2 * ohm) for w, ohm in ((1100e3, 0.02), (1050e3, 0.07)))
     kws = {name: 3600 * kwh for name, kwh in flow.energy.as_dict().items()}
@@ -164,7 +165,7 @@ def trains_at(problem, second):
 def test_each_second_of_a_day_is_the_snapshot_of_its_trains(branches):
     problem, table = branches
     circuit = circuit_of(problem, table, reversible=True)
-    flow = power_flow(circuit, problem, problem.original)
+    flow = power_flow(circuit, problem, punctual_day(problem, problem.original))
     expected = np.zeros_like(flow.substation_kw)
     for second in range(0, len(expected), 3):
         if trains := trains_at(problem, flow.first_s + second):
@@ -176,7 +177,7 @@ def test_each_second_of_a_day_is_the_snapshot_of_its_trains(branches):
 @pytest.mark.parametrize("keys", [{}, {"reversible": True}, {"preset": 1500}, {"substation_ohm": 0.3}], ids=str)
 def test_a_day_balances_and_its_tables_add_up(branches, keys):
     problem, table = branches
-    flow = power_flow(circuit_of(problem, table, **keys), problem, problem.original)
+    flow = power_flow(circuit_of(problem, table, **keys), problem, punctual_day(problem, problem.original))
     energy, runs = flow.energy, problem.runs.height
     assert abs(energy.imbalance_kwh) < 1e-6 * energy.net_kwh
     assert (energy.traction_kwh, energy.regen_kwh) == pytest.approx((runs * 2500 * 20 / 3600, runs * 2000 * 15 / 3600))
@@ -190,7 +191,7 @@ def test_without_resistance_a_line_is_one_section_without_loss(tmp_path):
     trips, sections = builders.two_way_line()
     problem = builders.problem_of(tmp_path, trips, "[supply]\ntransfer_loss = 0", sections=dict.fromkeys(sections, "E"))
     ideal = {"contact_ohm_per_km": 1e-4, "rail_ohm_per_km": 0, "substation_ohm": 1e-4, "auxiliary_kw": 0}
-    flow = power_flow(circuit_of(problem, preset=1500, **ideal), problem, problem.original)
+    flow = power_flow(circuit_of(problem, preset=1500, **ideal), problem, punctual_day(problem, problem.original))
     kpis = evaluate(problem).kpis
     assert kpis.regen_used_kwh > 0.02 * kpis.net_kwh
     assert (flow.net_kwh, flow.peak_kw(60)) == pytest.approx((kpis.net_kwh, kpis.peak_60s_kw), rel=1e-3)
@@ -199,8 +200,10 @@ def test_without_resistance_a_line_is_one_section_without_loss(tmp_path):
 def test_displacing_every_run_alike_only_moves_the_day(branches):
     problem, table = branches
     circuit = circuit_of(problem, table)
-    flow = power_flow(circuit, problem, problem.original)
-    early = power_flow(circuit, problem, problem.original, np.full(problem.runs.height, -7))
+    flow = power_flow(circuit, problem, punctual_day(problem, problem.original))
+    early = power_flow(
+        circuit, problem, punctual_day(problem, problem.original).displaced(np.full(problem.runs.height, -7))
+    )
     assert early.first_s == flow.first_s - 900
     assert early.total_kw[893:2893] == pytest.approx(flow.total_kw[:2000])
 
@@ -209,7 +212,10 @@ def test_runs_displaced_into_each_other_lose_no_energy(branches):
     problem, table = branches
     circuit = circuit_of(problem, table)
     displaced_s = np.random.default_rng(0).integers(-100, 100, problem.runs.height)
-    before, after = (power_flow(circuit, problem, problem.original, by).energy for by in (None, displaced_s))
+    before, after = (
+        power_flow(circuit, problem, punctual_day(problem, problem.original).displaced(by)).energy
+        for by in (0 * displaced_s, displaced_s)
+    )
     assert (after.traction_kwh, after.regen_kwh) == pytest.approx((before.traction_kwh, before.regen_kwh))
     assert after.net_kwh != pytest.approx(before.net_kwh)
     assert abs(after.imbalance_kwh) < 1e-6 * after.net_kwh
@@ -220,7 +226,9 @@ def test_a_shorter_trip_saves_no_auxiliary_energy(tmp_path, change_s, serves_s):
     problem = builders.problem_of(tmp_path, [builders.trip("T", "A B C", START_S)])
     times = problem.original.copy()
     times[builders.event(problem, "T", "B") :] += change_s
-    assert power_flow(circuit_of(problem), problem, times).energy.auxiliary_kwh == pytest.approx(100 * serves_s / 3600)
+    assert power_flow(circuit_of(problem), problem, punctual_day(problem, times)).energy.auxiliary_kwh == pytest.approx(
+        100 * serves_s / 3600
+    )
 
 
 def test_a_crossing_over_draws_where_its_trip_ended(tmp_path):
@@ -228,13 +236,15 @@ def test_a_crossing_over_draws_where_its_trip_ended(tmp_path):
     power = [*run_rows("A", "B", 2000), *run_rows("C", "D", 2000), *run_rows("B", "C", 100, [680] * 10)]
     problem = builders.problem_of(tmp_path, trips, power=power)
     assert problem.runs["is_crossing"].sum() == 1
-    flow = power_flow(circuit_of(problem, AT_A + "\nT,C", **PAPER, auxiliary_kw=0), problem, problem.original)
+    flow = power_flow(
+        circuit_of(problem, AT_A + "\nT,C", **PAPER, auxiliary_kw=0), problem, punctual_day(problem, problem.original)
+    )
     assert flow.substation_kw[80:91] == pytest.approx(np.array([[800, 0]] * 10 + [[0, 0]]), rel=1e-5)
 
 
 def test_under_voltage_names_the_run_and_its_line(track):
     circuit = circuit_of(track, AT_A, **PAPER, auxiliary_kw=0, under_voltage_v=720)
-    flow = power_flow(circuit, track, track.original)
+    flow = power_flow(circuit, track, punctual_day(track, track.original))
     (finding,) = flow.findings("the original")
     assert (finding.severity, finding.file, finding.line, *flow.low_runs["under_s"]) == (
         "warning",
@@ -247,14 +257,14 @@ def test_under_voltage_names_the_run_and_its_line(track):
 
 
 def test_power_that_the_supply_cannot_carry_is_reported(track):
-    flow = power_flow(circuit_of(track, AT_A, substation_ohm=1), track, track.original)
+    flow = power_flow(circuit_of(track, AT_A, substation_ohm=1), track, punctual_day(track, track.original))
     # At 450 V, 375 A reach A, and 367 A come through the first kilometre as well.
     assert flow.unserved_kwh == pytest.approx((1150 + 1100 - 0.45 * 375 * (1 + 1 / 1.0217)) / 3600)
     assert ["cannot carry" in finding.message for finding in flow.findings()] == [True, False]
 
 
 def test_a_second_that_does_not_converge_is_reported_and_counted(track):
-    flow = power_flow(circuit_of(track, AT_A, max_iterations=1), track, track.original)
+    flow = power_flow(circuit_of(track, AT_A, max_iterations=1), track, punctual_day(track, track.original))
     assert flow.unconverged_s.tolist() == [START_S, START_S + 1, START_S + 2]
     assert flow.total_kw[:3] == pytest.approx([1150, 1100, 0])
     assert flow.energy.imbalance_kwh == pytest.approx(0, abs=1e-9)
@@ -286,7 +296,7 @@ def test_hard_moments_converge_and_conserve_current(branches):
 def test_a_real_day_balances():
     problem = builders.load(builders.shared("cases", "hyderabad", "standard.toml"))
     circuit = circuit_of(problem)
-    flow = power_flow(circuit, problem, problem.original)
+    flow = power_flow(circuit, problem, punctual_day(problem, problem.original))
     assert (len(circuit.grids), len(flow.unconverged_s)) == (3, 0)
     assert abs(flow.energy.imbalance_kwh) < 1e-6 * flow.net_kwh
     assert (flow.energy.traction_kwh, flow.energy.regen_kwh) == pytest.approx((218_732.7, 111_378.1), abs=0.1)

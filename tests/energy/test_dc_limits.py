@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from railregen.days.punctual import punctual_day
 from railregen.energy.dc import limits, power_flow
 from tests.support import builders
 from tests.support.dc_networks import circuit_of, run_rows
@@ -21,10 +22,10 @@ def track(tmp_path_factory):
 
 
 @pytest.mark.parametrize(("low_v", "seconds"), [(550, []), (600, [3, 4]), (650, [2, 3, 4])])
-@pytest.mark.parametrize("displaced_s", [None, np.zeros(1, np.int64)])
-def test_train_seconds_below_the_low_voltage_are_counted(track, low_v, seconds, displaced_s):
+@pytest.mark.parametrize("in_detail", [True, False])
+def test_train_seconds_below_the_low_voltage_are_counted(track, low_v, seconds, in_detail):
     circuit = circuit_of(track, "substation_id,stop_id\nS,A", **PAPER, low_voltage_v=low_v)
-    flow = power_flow(circuit, track, track.original, displaced_s)
+    flow = power_flow(circuit, track, punctual_day(track, track.original), in_detail=in_detail)
     assert flow.more_kpis()["low_voltage_s"] == flow.sections["low_voltage_s"].sum() == len(seconds)
     assert (flow.strained_s - START_S).tolist() == seconds
     assert "overload_s" not in flow.more_kpis()
@@ -34,7 +35,7 @@ def test_train_seconds_below_the_low_voltage_are_counted(track, low_v, seconds, 
 def test_an_overload_is_a_finding(track, column):
     # The means over 2 s are 400, 1,000, 1,400, 1,600 and 800 kW.
     circuit = circuit_of(track, f"substation_id,stop_id,{column}", **PAPER, rating_window_s=2, low_voltage_v=550)
-    flow = power_flow(circuit, track, track.original)
+    flow = power_flow(circuit, track, punctual_day(track, track.original))
     assert flow.more_kpis()["overload_s"] == flow.substations["overload_s"].item() == 2
     assert (flow.strained_s - START_S).tolist() == [2, 3, 4]
     (finding,) = flow.findings("the original")

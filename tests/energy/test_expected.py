@@ -8,7 +8,10 @@ import pytest
 from scipy import stats
 
 from railregen import evaluate
-from railregen.energy.expected import Draws, displacements, drawn_days, expected_saving
+from railregen.days.displaced import displacements
+from railregen.days.draws import Draws
+from railregen.energy.comparison import Comparison
+from railregen.energy.expected import drawn_days
 from railregen.problem.punctuality import Punctuality
 from tests.support import builders
 from tests.support.builders import problem_of, trip, two_way_line
@@ -56,7 +59,7 @@ def test_the_expected_reuse_of_one_meeting_is_as_on_paper(tmp_path):
 
 def test_the_interval_is_students_on_the_daily_differences():
     before, after = np.array([100.0, 104, 98, 102, 96]), np.array([90.0, 95, 87, 93, 85])
-    saving = expected_saving(pl.DataFrame({"net_kwh": before}), pl.DataFrame({"net_kwh": after}))
+    saving = Comparison(pl.DataFrame({"net_kwh": before}), pl.DataFrame({"net_kwh": after})).saving()
     assert saving == pytest.approx((10, *stats.ttest_rel(before, after).confidence_interval()))
 
 

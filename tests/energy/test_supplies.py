@@ -6,9 +6,9 @@ import pytest
 
 from railregen.builders.supply import assumed_tables
 from railregen.details.other_supplies import other_supplies
+from railregen.energy.comparison import Comparison
 from railregen.energy.evaluator import evaluate, load_of
-from railregen.energy.expected import drawn_days, expected_saving
-from railregen.energy.supplies import is_assumed, parts_of
+from railregen.energy.expected import drawn_days
 from schemas.findings import InputError
 from tasks import load
 from tests.support import builders
@@ -40,7 +40,7 @@ def with_table(folder, study, name, rows):
 @pytest.mark.parametrize(("preset", "stations"), [(750, "ACEGI"), (1500, "AEI"), (3000, "AI")])
 def test_substations_stand_by_distance_where_that_carries_the_trains(tmp_path, preset, stations):
     problem = builders.load(line(tmp_path, f"{DC}[supply.dc]\npreset = {preset}"))
-    assert parts_of(problem).circuit.substations["stop_id"].to_list() == [f"R{station}" for station in stations]
+    assert problem.supply.dc_circuit.substations["stop_id"].to_list() == [f"R{station}" for station in stations]
 
 
 @pytest.mark.slow
@@ -56,9 +56,9 @@ def test_they_stand_closer_where_the_voltage_would_be_low_and_can_be_written_out
     rows = assumed_tables(problem)[1]
     again = builders.load(with_table(tmp_path, study, "substations", rows))
     assert load_of(again, again.original).total_kw == pytest.approx(found.load.total_kw, abs=0.01)
-    assert is_assumed(again)
+    assert again.supply.is_assumed
     rows.with_columns(substation_id="S" + rows["substation_id"]).write_csv(tmp_path / "substations.csv")
-    assert not is_assumed(builders.load(study))
+    assert not builders.load(study).supply.is_assumed
 
 
 @pytest.mark.slow
@@ -137,7 +137,7 @@ def test_each_other_supply_has_the_figures_of_a_study_that_chooses_it(under_each
         problem = problems[row["supply"]]
         before, after = (load_of(problem, one).net_kwh for one in (problem.original, times))
         days = (drawn_days(problem, one, 100 if row["is_studied"] else 33) for one in (problem.original, times))
-        wanted = [before, after, 100 * (1 - after / before), expected_saving(*days).pct]
+        wanted = [before, after, 100 * (1 - after / before), Comparison(*days).saving().pct]
         assert list(row.values())[3:] == pytest.approx(wanted, abs=1e-9)
     saving_pct = dict(rows.select("supply", "saving_pct").rows())
     # Shifting whole trips wins nothing where all that returns is credited.

@@ -5,6 +5,7 @@ import random
 import numpy as np
 import pytest
 
+from railregen.days.punctual import punctual_day
 from schemas.findings import Findings, RailregenError
 from schemas.inputs import own
 from schemas.inputs.visits import STOP_VISITS
@@ -68,7 +69,7 @@ def build(study):
     problem = builders.load(study)
     read_disturbances(problem, Findings())[0].draw(0, 0)
     if study.name != "dc.toml":
-        assert np.isfinite(problem.supply.load(problem, problem.original).net_kwh)
+        assert np.isfinite(problem.supply.load(problem, punctual_day(problem, problem.original)).net_kwh)
 
 
 def outcome(step, file):

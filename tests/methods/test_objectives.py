@@ -9,6 +9,7 @@ import pytest
 
 import tasks
 from railregen import InputError, evaluate, optimize, verify
+from railregen.days.punctual import punctual_day
 from railregen.energy.evaluator import load_of
 from railregen.job import solve_stage
 from railregen.methods.refine.search import TripSearch
@@ -105,7 +106,13 @@ def test_a_robust_step_minimises_the_mean_over_displacements(tmp_path, seed):
     is_ours = (problem.runs["trip_id"] == "ours").to_numpy()
 
     def mean_kwh(times):
-        return np.average([load_of(problem, times, is_ours * error).net_kwh for error in errors_s], weights=weights)
+        return np.average(
+            [
+                problem.supply.load(problem, punctual_day(problem, times).displaced(is_ours * error)).net_kwh
+                for error in errors_s
+            ],
+            weights=weights,
+        )
 
     search = TripSearch(problem, problem.original, jitter_s)
     search.aim(jitter_s=jitter_s)

@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 
 from railregen import optimize
+from railregen.days.punctual import punctual_day
 from railregen.energy import expected
-from railregen.energy.expected import drawn_days, expected_saving
+from railregen.energy.comparison import Comparison
+from railregen.energy.expected import drawn_days
 from railregen.methods.refine.search import TripSearch
 from railregen.methods.refine.zones import CREDIT, LINEAR
 from tests.support import builders
@@ -44,7 +46,7 @@ def test_the_searchs_expected_load_is_the_mean_of_drawn_days(tmp_path, spread_s)
     trips = [builders.trip(f"T{n}", ("A B", "B C")[n % 2], 21_600 + 200 * (n // 2) + 60 * (n % 2)) for n in range(60)]
     sections = {"A": "west", "B": "middle", "C": "east"}
     problem = problem_of(tmp_path, trips, f"[operation]\nspread_s = {spread_s}", sections=sections)
-    alone_kwh = problem.supply.load(problem, problem.original).sections["traction_kwh"].sum()
+    alone_kwh = problem.supply.load(problem, punctual_day(problem, problem.original)).sections["traction_kwh"].sum()
     reused_kwh = alone_kwh - TripSearch(problem, problem.original).supply_kw.sum() / 3600
     assert reused_kwh == pytest.approx(alone_kwh - mean_of(problem, problem.original), rel=0.12)
 
@@ -72,7 +74,7 @@ def test_it_lowers_the_expectation_of_each_objective(tmp_path, objective, figure
     trips = [builders.trip(f"T{n}", "A B C D", 21_600 + 170 * n) for n in range(14)]
     toml = f'{bands}{TARIFF}[operation]\nspread_s = 8\n[optimize]\nmethods = ["refine"]\nobjective = "{objective}"'
     stages = optimize(problem_of(tmp_path, trips, toml)).stages
-    assert expected_saving(stages[0].evaluation.days, stages[1].evaluation.days, figure).low_pct > 3
+    assert Comparison(stages[0].evaluation.days, stages[1].evaluation.days).saving(figure).low_pct > 3
 
 
 def test_a_periodic_timetable_expects_a_saving(tmp_path):
@@ -106,6 +108,6 @@ def test_kochi_reaches_its_target_on_days_of_another_seed():
     problem = builders.load(shared("cases", "kochi", "real-days.toml"))
     result = optimize(problem)
     other = replace(problem, study=problem.study.changed("optimize", seed=7))
-    fresh = expected_saving(*(drawn_days(other, t, 20) for t in (problem.original, result.times)))
+    fresh = Comparison(*(drawn_days(other, t, 20) for t in (problem.original, result.times))).saving()
     assert fresh.high_pct >= 6.2
     assert result.expected_saving_pct == pytest.approx(fresh.pct, abs=0.5)

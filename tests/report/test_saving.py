@@ -7,8 +7,9 @@ import pytest
 from railregen.details.expected_savings import expected_savings
 from railregen.details.saving_by_spread import saving_by_spread
 from railregen.details.saving_split import saving_split
+from railregen.energy.comparison import Comparison
 from railregen.energy.evaluator import evaluate
-from railregen.energy.expected import drawn_days, expected_saving
+from railregen.energy.expected import drawn_days
 from railregen.problem.punctuality import Punctuality
 from tests.support.builders import event, power_rows, problem_of, trip
 
@@ -85,7 +86,7 @@ def test_trains_that_only_meet_save_by_reuse_and_less_on_real_days(meeting):
     problem = replace(problem, punctuality=Punctuality(5, 0.9))
     before, after = evaluate(problem), evaluate(problem, times)
     parts = saving_split(problem, times, before.kpis, after.kpis)
-    assert parts["saving_pct"].to_list() == pytest.approx([0, 0, expected_saving(before.days, after.days).pct])
+    assert parts["saving_pct"].to_list() == pytest.approx([0, 0, Comparison(before.days, after.days).saving().pct])
     assert 3 < parts["saving_kwh"].sum() < 7
 
     rows = {row.pop("figure"): row for row in expected_savings(before, after).to_dicts()}

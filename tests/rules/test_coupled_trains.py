@@ -2,12 +2,12 @@
 
 import pytest
 
+from railregen.days.arcs import arcs_of
 from railregen.energy.evaluator import evaluate
 from railregen.job import solve_stage
 from railregen.problem.portions import merge_portions
 from railregen.problem.prepare import with_fits
 from railregen.problem.record import verify
-from railregen.stress.arcs import arcs_of
 from tests.support import builders
 from tests.support.builders import event, trip
 from tests.support.moves import between_trips, broken_by, warnings

@@ -13,9 +13,9 @@ from polars.testing import assert_frame_equal
 
 from flows.commands.stress import print_summary
 from railregen import InputError, evaluate, optimize, verify
+from railregen.days.propagation import in_order, propagate
 from railregen.stress import Disturbances, disturbances, stress_days, summarise_days
-from railregen.stress.horizon import horizon_of
-from railregen.stress.propagation import in_order, propagate
+from railregen.stress.days import stressed
 from schemas.findings import Findings
 from tasks import load
 from tasks.ingest.delays import read_disturbances
@@ -38,13 +38,12 @@ def late_by(delay_s, **scope):
 
 def delays(problem, times=None, noise=None):
     """The delay of each event on day 0, a row for each copy from the disturbed one on."""
-    horizon = horizon_of(problem)
+    horizon, simulation = stressed(problem, disturbances(problem))
     entrance_s, noise_s = disturbances(problem).draw(0, 0)
     for at, seconds in (noise or {}).items():
         noise_s[at] = seconds
     planned_s = horizon.planned(problem.original if times is None else times)
-    arcs = in_order(horizon.arcs, horizon.laid_out.original)
-    actual_s, _ = propagate(arcs, planned_s, horizon.spread(entrance_s), horizon.spread(noise_s))
+    actual_s, _ = simulation.run(planned_s, horizon.spread(entrance_s), horizon.spread(noise_s))
     return (actual_s - planned_s).reshape(-1, len(problem.original))[horizon.own :]
 
 
@@ -204,10 +203,11 @@ def plain_twin(problem, times, entrance_s, noise_s):
 def test_propagation_agrees_with_a_plain_twin_on_both_timetables(retimed):
     problem, timetables = retimed
     assert (timetables["before"] != timetables["after"]).any()
-    arcs, drawn = in_order(horizon_of(problem).arcs, problem.original), disturbances(problem)
+    drawn = disturbances(problem)
+    _, simulation = stressed(problem, drawn)
     for day in range(20):
         for times in timetables.values():
-            actual_s = propagate(arcs, times, *drawn.draw(3, day))[0]
+            actual_s = simulation.run(times, *drawn.draw(3, day))[0]
             assert (actual_s > times).any()
             assert actual_s.tolist() == plain_twin(problem, times, *drawn.draw(3, day))
 
@@ -216,7 +216,8 @@ def test_events_of_one_second_are_settled_in_order_and_a_ring_of_them_is_cut():
     rows = [("connection", 1, 0), ("dwell", 2, 3), ("connection", 3, 1), ("headway", 4, 5), ("headway", 5, 4)]
     arcs = pl.DataFrame(rows, ["kind", "from_event", "to_event"], orient="row").with_columns(minimum_s=pl.lit(0, int))
     zero = np.zeros(6, np.int64)
-    assert propagate(in_order(arcs, zero), zero, np.array([0, 0, 7, 0, 2, 0]), zero)[0].tolist() == [7, 7, 7, 7, 2, 0]
+    actual_s, _ = propagate(in_order(arcs, zero), zero, np.array([0, 0, 7, 0, 2, 0]), zero, zero == 0, 1.0)
+    assert actual_s.tolist() == [7, 7, 7, 7, 2, 0]
 
 
 def test_days_are_the_same_however_they_are_split_and_after_pickling(retimed):

@@ -16,6 +16,7 @@ from railregen.energy.dc.duties import Duties, duties_of, in_period
 from railregen.energy.dc.limits import Overload
 from railregen.periodic.wrap import first_second, window_means
 from railregen.problem.load import Load
+from railregen.problem.realised import RealisedDay
 from railregen.problem.record import Problem
 from schemas.clock import PEAK_WINDOWS_S, QUARTER_S
 from schemas.findings import Finding
@@ -225,25 +226,25 @@ class Flow(Load):
 def power_flow(
     circuit: Circuit,
     problem: Problem,
-    times: Ints,
-    displaced_s: Ints | None = None,
+    realised: RealisedDay,
     *,
     in_detail: bool = False,
     around_s: Ints | None = None,
 ) -> Flow:
-    """Of the runs on the circuit. `displaced_s` moves each of `problem.runs`, whole, by that many seconds.
+    """Returns the power flow of those of a day's runs that are on the circuit.
 
-    `in_detail` only saves time, where a drawn day will be asked about its sections, substations or runs.
+    `in_detail` only saves time, where the flow will be asked about its sections, substations or runs.
     With `around_s`, only the blocks that hold these seconds of the service day are solved, and the rest counts nothing.
     """
-    duties, run_of = duties_of(problem, times, displaced_s), np.arange(problem.runs.height)
-    if problem.period_s:
-        first_s, seconds = first_second(problem.original), problem.period_s
-        duties, run_of = in_period(duties, first_s, seconds)
+    duties, run_of = duties_of(problem, realised), realised.run
+    if realised.periods:
+        first_s, seconds = first_second(problem.original), realised.periods * problem.period_s
+        duties, entry = in_period(duties, first_s, seconds)
+        run_of = run_of[entry]
     else:
         first_s = int(duties.appears_s.min()) // QUARTER_S * QUARTER_S
         seconds = max(-(-(int(duties.leaves_s.max()) - first_s) // QUARTER_S), 1) * QUARTER_S
-    sections = len(problem.section_ids) if in_detail or displaced_s is None else 0
+    sections = len(problem.section_ids) if in_detail else 0
     books = _solved(circuit, duties, run_of, first_s, seconds, sections, around_s)
     return Flow(first_s, seconds, circuit, problem, duties, run_of, books)
 

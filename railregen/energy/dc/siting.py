@@ -13,6 +13,7 @@ import polars as pl
 
 from railregen.common.arrays import Ints
 from railregen.common.cores import cores
+from railregen.days.punctual import punctual_day
 from railregen.energy.dc.circuit import OFF_CIRCUIT, Circuit, Track, wired
 from railregen.energy.dc.flow import power_flow
 from railregen.energy.dc.substations import Substation
@@ -76,7 +77,8 @@ def _low_runs(problem: Problem, circuit: Circuit, doubt: _Doubt) -> tuple[pl.Dat
     """And what is left of the doubt."""
     is_ours = np.isin(circuit.grid_of_run, np.unique(circuit.grid_of_run[doubt.runs]))
     ours = replace(circuit, course_of=np.where(is_ours, circuit.course_of, OFF_CIRCUIT))
-    flow = power_flow(ours, problem, problem.original, doubt.displaced_s, in_detail=True, around_s=doubt.at_s)
+    day = punctual_day(problem, problem.original).displaced(doubt.displaced_s)
+    flow = power_flow(ours, problem, day, in_detail=True, around_s=doubt.at_s)
     low = flow.low_runs
     low = low.filter(low["lowest_v"].to_numpy() < circuit.per_run("low_voltage_v")[low["run"].to_numpy()])
     return low, doubt._replace(at_s=flow.low_voltage_at_s)

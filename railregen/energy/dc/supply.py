@@ -5,9 +5,10 @@ from typing import Self
 
 import numpy as np
 
-from railregen.common.arrays import Ints
+from railregen.common.arrays import Bools, Floats, Ints
 from railregen.energy.dc.circuit import Circuit
 from railregen.energy.dc.flow import Flow, power_flow
+from railregen.problem.realised import RealisedDay
 from railregen.problem.record import Problem, Supply
 from schemas.study.dc import is_assumed_name
 
@@ -23,14 +24,25 @@ class DcSupply(Supply):
     def is_assumed(self) -> bool:
         return any(is_assumed_name(one.substation_id) for one in self.circuit.placed)
 
-    def load(self, problem: Problem, times: Ints, displaced_s: Ints | None = None) -> Flow:
-        return power_flow(self.circuit, problem, times, displaced_s)
+    def load(self, problem: Problem, day: RealisedDay, in_detail: bool = False) -> Flow:
+        return power_flow(self.circuit, problem, day, in_detail=in_detail)
 
-    def repeated(self, runs: int) -> Self:
-        return self.of_runs(np.arange(runs) % len(self.circuit.course_of))
+    @property
+    def kind(self) -> str:
+        reversible = {one.reversible for one in self.circuit.placed}
+        return "mixed" if len(reversible) > 1 else "dc_reversible" if reversible.pop() else "dc"
+
+    @property
+    def dc_circuit(self) -> Circuit:
+        return self.circuit
+
+    def dc_sections(self, problem: Problem) -> Bools:
+        return np.ones(len(problem.section_ids), np.bool_)
+
+    def auxiliaries_kw(self, problem: Problem) -> Floats:
+        return self.circuit.per_run("auxiliary_kw")
 
     def of_runs(self, runs: Ints) -> Self:
-        """For a problem that has these of this one's runs."""
         return replace(self, circuit=replace(self.circuit, course_of=self.circuit.course_of[runs]))
 
     def identity(self) -> object:

@@ -7,7 +7,6 @@ import numpy as np
 from railregen.common.arrays import Floats, Ints
 from railregen.common.jit import kernel
 from railregen.energy.dc import OFF_CIRCUIT, Circuit, feeding, shares_of_way
-from railregen.energy.supplies import parts_of
 from railregen.problem.record import Problem
 
 # Trains carry thousands of amperes, so a substation that sees less than this of either is passed over.
@@ -28,11 +27,11 @@ class Substations:
     """The circuit's, and then one for each section off it, which feeds its own trains alone and through no track."""
 
     def __init__(self, problem: Problem, circuit: Circuit | None) -> None:
-        self._problem, self._circuit, parts = problem, circuit, parts_of(problem)
-        self._auxiliary_kw = parts.auxiliary_kw
+        self._problem, self._circuit = problem, circuit
+        self._auxiliary_kw = problem.supply.auxiliaries_kw(problem)
         self._is_off = circuit.course_of == OFF_CIRCUIT if circuit else np.ones(problem.runs.height, np.bool_)
         dc, own = problem.study.supply.dc, circuit.placed if circuit else []
-        returns = parts.returns if self._is_off.any() else parts.returns[:0]
+        returns = problem.supply.returning_sections(problem)[: None if self._is_off.any() else 0]
         self._first_section = len(own)
         self.no_load_v = np.array([*(one.no_load_v for one in own), *np.where(returns, AC_V, dc.no_load_v)], float)
         self.ohm = np.array([*(one.resistance_ohm for one in own), *np.full(len(returns), dc.substation_ohm)], float)

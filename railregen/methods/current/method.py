@@ -4,7 +4,6 @@ import numpy as np
 
 from railregen.common.arrays import Ints
 from railregen.energy.dc import Circuit, build_circuit
-from railregen.energy.supplies import parts_of
 from railregen.methods.current.search import CurrentSearch
 from railregen.methods.interface import Budget, Outcome, Status
 from railregen.methods.solver import Solution
@@ -28,7 +27,7 @@ def solve(problem: Problem, start: Ints, budget: Budget) -> Outcome:
     search, size = CurrentSearch(problem, circuit, start), problem.study.optimize.current_window_runs
     worth_before, bound = search.worth, search.most
     status: Status
-    if not len(search.pairs) and (parts_of(problem).export_credit == 1).all():
+    if not len(search.pairs) and (problem.supply.export_credits(problem) == 1).all():
         status = "optimal"
         notes.append("returned energy is credited in full, so reusing it saves nothing. Use lp or refine.")
     elif not len(search.pairs) or not search.movable.any():
@@ -47,9 +46,9 @@ def solve(problem: Problem, start: Ints, budget: Budget) -> Outcome:
 
 def _circuit(problem: Problem) -> tuple[Circuit | None, list[str]]:
     """A study that is judged by sections need not have a sound circuit, and has not been told what one assumes."""
-    supply, parts, findings = problem.study.supply, parts_of(problem), Findings()
-    if parts.circuit or parts.returns.any():
-        return parts.circuit, []
+    supply, findings = problem.study.supply, Findings()
+    if problem.supply.dc_circuit or problem.supply.returning_sections(problem).any():
+        return problem.supply.dc_circuit, []
     if problem.study.optimize.current_objective == "time" and problem.study.optimize.current_partners != "all":
         return None, []
     try:

@@ -8,7 +8,6 @@ import polars as pl
 from railregen.common.arrays import Bools, Floats, Ints
 from railregen.energy.dc import OFF_CIRCUIT, Circuit
 from railregen.energy.phases import meeting_phases
-from railregen.energy.supplies import parts_of
 from railregen.methods.current.currents import Currents, Substations, peaks
 from railregen.problem.record import Problem
 from railregen.profiles.curves import phase_s
@@ -97,7 +96,7 @@ def find_pairs(problem: Problem, circuit: Circuit | None, times: Ints, earliest_
 
 def _regions(problem: Problem, circuit: Circuit | None) -> pl.DataFrame:
     """The paper's gamma: two runs are partners within a section, or anywhere that current can flow between them."""
-    partners = problem.study.optimize.current_partners or ("all" if parts_of(problem).circuit else "substation")
+    partners = problem.study.optimize.current_partners or ("all" if problem.supply.dc_circuit else "substation")
     if circuit is None or partners == "substation":
         return problem.runs
     grid = pl.Series(len(problem.section_ids) + circuit.grid_of_run)
@@ -124,6 +123,7 @@ def _by_current(problem: Problem, circuit: Circuit | None, pairs: Pairs, profile
     _, first, kind = np.unique(one * len(fed.first) + other, return_index=True, return_inverse=True)
     most_kwh, lead_s = peaks(drawn, one[first], fed, other[first], substations.no_load_v, substations.ohm)
     # Under AC, what is not reused still earns its credit.
-    top = most_kwh[kind] * (1 - parts_of(problem).export_credit[problem.runs["to_section"].to_numpy()[pairs.braking]])
+    credit = problem.supply.export_credits(problem)[problem.runs["to_section"].to_numpy()[pairs.braking]]
+    top = most_kwh[kind] * (1 - credit)
     pairs, top, lead_s = pairs[top > 0], top[top > 0], lead_s[kind][top > 0]
     return replace(pairs, rise=top / lead_s, top=top, fall=top / (pairs.span_s - lead_s))

@@ -9,9 +9,8 @@ import numpy as np
 import polars as pl
 
 from railregen.common.arrays import Floats, Ints
-from railregen.energy.expected import spreads
+from railregen.days.displaced import spreads
 from railregen.energy.phases import meetings, signed_overlap
-from railregen.energy.supplies import parts_of
 from railregen.problem.prepare import fits_of
 from railregen.problem.record import Problem
 from railregen.profiles.fits import PHASES
@@ -32,8 +31,9 @@ class Objective:
     def __init__(self, problem: Problem, start: Ints) -> None:
         self._problem, self._fits, runs = problem, fits_of(problem), problem.runs
         self.from_event, self.to_event = runs["from_event"].to_numpy(), runs["to_event"].to_numpy()
-        parts, section = parts_of(problem), runs["to_section"].to_numpy()
-        self._credit, most_share = parts.export_credit[section], np.where(parts.on_dc[section], MOST_SHARE_ON_DC, 1)
+        section = runs["to_section"].to_numpy()
+        self._credit = problem.supply.export_credits(problem)[section]
+        most_share = np.where(problem.supply.dc_sections(problem)[section], MOST_SHARE_ON_DC, 1)
         self._traction, regen = (np.array(self._fits.line(name, runs)) for name in ("traction_kwh", "regen_kwh"))
         credited = self._credit * (1 - problem.study.supply.transfer_loss) * regen
         self.run_slope, self._run_intercept = self._traction - credited

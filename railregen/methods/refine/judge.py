@@ -1,13 +1,16 @@
 """Which of the timetables that the search passes through is the result."""
 
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from railregen.common.arrays import Floats, Ints
-from railregen.energy.evaluator import load_of
-from railregen.energy.expected import STRAIN, Draws, drawn_loads, figures_of
+from railregen.days.displaced import jittered_days
+from railregen.days.draws import Draws
+from railregen.days.punctual import punctual_day
+from railregen.energy.expected import STRAIN, drawn_loads, priced_days
 from railregen.problem.prepare import start_of
 from railregen.problem.record import Problem
 
@@ -86,16 +89,16 @@ class Judge:
     def _verdict(self, times: Ints) -> Verdict:
         problem = self._problem
         if problem.punctuality:
-            rows, strained_s = zip(*drawn_loads(problem, times, None, Draws.JUDGING), strict=True)
-            days = valued = pl.DataFrame(rows)
+            days, strained_s = drawn_loads(problem, times, None, Draws.JUDGING)
         else:
-            load = load_of(problem, times)
-            days, strained_s = pl.DataFrame([figures_of(problem, load)]), (load.strained_s,)
-            jittered = (load_of(problem, times, day) for day in self._jitter_s())
-            valued = pl.DataFrame([figures_of(problem, day) for day in jittered]) if self._options.robust else days
+            days, strained_s = priced_days(problem, [punctual_day(problem, times)])
+        valued = days
+        if self._options.robust and not problem.punctuality:
+            jittered = jittered_days(problem, times, Draws.JUDGING)
+            valued, _ = priced_days(problem, islice(jittered, problem.supply.jitter_days))
         days = days.with_columns(needed_kwh=pl.col("net_kwh") + pl.col("unserved_kwh"))
         figures = [days[name].to_numpy() if name in days else np.zeros(days.height) for name in Figures._fields]
-        return Verdict(np.column_stack(figures), self._objective(valued), np.concatenate(strained_s))
+        return Verdict(np.column_stack(figures), self._objective(valued), strained_s)
 
     def _objective(self, days: pl.DataFrame) -> float:
         net_kwh = pl.col("net_kwh")
@@ -107,12 +110,6 @@ class Judge:
         # Power that a weak supply fails to deliver is no saving, and at its lowest voltage half is lost on the way.
         unserved = 2 * pl.col("unserved_kwh") / net_kwh.abs().clip(1)
         return float(days.select((value + value.abs() * unserved).mean()).item())
-
-    def _jitter_s(self) -> Ints:
-        """Not the evaluator's draws: the published figure is for days that the search never saw."""
-        shape = (self._problem.supply.jitter_days * self._options.robust, self._problem.runs.height)
-        errors_s = np.random.default_rng([self._options.seed, 1]).normal(0, self._options.jitter_s, shape)
-        return np.rint(errors_s).astype(np.int64)
 
     def _rank(self, verdict: Verdict) -> tuple[float, float]:
         excess = max(verdict.figures.peak_1s_kw - self.cap_kw, 0) / max(self.original.peak_1s_kw, 1)

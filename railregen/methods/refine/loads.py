@@ -10,7 +10,7 @@ from scipy.special import logsumexp
 
 from railregen.common.arrays import Floats, Ints
 from railregen.common.lanes import WIDTH
-from railregen.energy.expected import Draws, displacements, spreads
+from railregen.days.displaced import spreads
 from railregen.methods.refine import expected, sharp
 from railregen.methods.refine.cells import MOMENTS, cell_shapes
 from railregen.methods.refine.layout import Clock, clock_of, lay_out
@@ -120,7 +120,7 @@ class ExpectedLoad(SearchLoad):
         clock = clock_of(problem, widest_s, self._cell_s(widest_s))
         zone_bytes = 8 * MOMENTS * clock.seconds
         fitting = Fitting(
-            displacements(problem, Draws.FITTING, 0),
+            True,
             FITTED_EVERY_S if self.is_crowd else 1,
             EXPECTED_LAYERS,
             MOST_BYTES * self._cell_s(0) / zone_bytes,

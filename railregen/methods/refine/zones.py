@@ -5,6 +5,7 @@ they are apart. It is stood in for by a few layers of small and large zones, who
 power flow, second by second. The stand-in only steers the search: results are judged by the power flow itself.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +13,13 @@ from scipy.optimize import nnls
 from scipy.sparse import csr_array
 
 from railregen.common.arrays import Floats, Ints, Singles
+from railregen.days import ordinary_model
+from railregen.days.draws import Draws
+from railregen.days.punctual import punctual_day
 from railregen.energy.dc import OFF_CIRCUIT, Circuit, coupling, power_flow
-from railregen.energy.placement import placed
-from railregen.energy.supplies import parts_of
+from railregen.energy.placement import profiles_of
 from railregen.methods.refine.layout import Clock
+from railregen.problem.realised import RealisedDay
 from railregen.problem.record import Problem
 
 LINEAR, SQUARE, CREDIT, STRAINED = range(4)
@@ -49,9 +53,9 @@ class Zones(NamedTuple):
 
 
 class Fitting(NamedTuple):
-    """The day to which layers are fitted, and every how many seconds; and how many layers and zones there may be."""
+    """Whether layers are fitted to a drawn day, every how many seconds, and the most layers and zones."""
 
-    displaced_s: Ints | None = None
+    is_drawn: bool = False
     every_s: int = 1
     most_layers: int = 5
     most_zones: float = np.inf
@@ -59,19 +63,30 @@ class Fitting(NamedTuple):
 
 def zones_of(problem: Problem, times: Ints, clock: Clock, fitting: Fitting) -> Zones:
     """The sections come first, then the zones of the DC runs, and last one that stands for none."""
-    parts, study = parts_of(problem), problem.study
+    study = problem.study
     is_priced_apart = study.optimize.objective == "cost" and study.tariff.export_price_per_kwh is not None
     sections = problem.runs.select("from_section", "to_section").to_numpy()[:, :, None]
     curve = np.zeros((len(problem.section_ids), 4))
-    curve[:, LINEAR], curve[:, CREDIT] = 1, parts.returns if is_priced_apart else parts.export_credit
-    efficiency, circuit = 1 - study.supply.transfer_loss, parts.circuit
+    curve[:, LINEAR], curve[:, CREDIT] = (
+        1,
+        problem.supply.returning_sections(problem) if is_priced_apart else problem.supply.export_credits(problem),
+    )
+    efficiency, circuit = 1 - study.supply.transfer_loss, problem.supply.dc_circuit
     if circuit is None or not len(runs := np.flatnonzero(circuit.course_of != OFF_CIRCUIT)):
         no_stops = csr_array((len(curve), 0), dtype=np.float32)
         return Zones(sections, curve, efficiency, no_stops, np.zeros((0, clock.period_s), np.float32))
 
     stop_of, ohm = _stops(problem, circuit, runs)
-    stop_kw, auxiliary_kw = _stop_loads(problem, times, runs, stop_of, parts.auxiliary_kw, clock, fitting)
-    flow = power_flow(circuit, problem, times, fitting.displaced_s)
+    day = (
+        next(ordinary_model(problem)(problem, times, Draws.FITTING))
+        if fitting.is_drawn
+        else punctual_day(problem, times)
+    )
+    day = replace(day.of(np.arange(problem.runs.height)), periods=min(day.periods, 1))
+    stop_kw, auxiliary_kw = _stop_loads(
+        problem, day, runs, stop_of, problem.supply.auxiliaries_kw(problem), clock, fitting
+    )
+    flow = power_flow(circuit, problem, day)
     seconds = (flow.first_s + np.arange(len(flow.total_kw)) - clock.first_s - clock.pad_s) % clock.period_s
     supply_kw = np.bincount(seconds, flow.total_kw, clock.period_s)[:: fitting.every_s].astype(np.float64)
     layers = _candidate_layers(ohm, np.random.default_rng(study.optimize.seed))
@@ -127,11 +142,10 @@ def _stops(problem: Problem, circuit: Circuit, runs: Ints) -> tuple[Ints, Floats
 
 
 def _stop_loads(
-    problem: Problem, times: Ints, runs: Ints, stop_of: Ints, auxiliary_kw: Floats, clock: Clock, fitting: Fitting
+    problem: Problem, day: RealisedDay, runs: Ints, stop_of: Ints, auxiliary_kw: Floats, clock: Clock, fitting: Fitting
 ) -> tuple[Singles, Singles]:
     """For each stop and fitted second, the whole load and the auxiliaries'; a train stands until its next run."""
-    library, profile, start_s = placed(problem, times)
-    start_s = start_s + (0 if fitting.displaced_s is None else fitting.displaced_s)
+    (library, profile), start_s = profiles_of(problem, day), day.start_s
     trip = problem.runs["trip_id"]
     goes_on = (trip == trip.shift(-1)).fill_null(False).to_numpy()
     lasts_s = np.maximum(np.where(goes_on, np.roll(start_s, -1) - start_s, 0), library.run_time_s[profile])[runs]

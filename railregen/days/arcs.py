@@ -3,10 +3,12 @@
 import numpy as np
 import polars as pl
 
+from railregen.common.arrays import Ints
 from railregen.periodic.instance import Instance
 from railregen.periodic.rules import instance_network
 from railregen.problem.record import HELD, Pattern, Problem
-from railregen.rules.activities import Day, with_midnight
+from railregen.rules.activities import MIDNIGHT, Day, with_midnight
+from railregen.rules.coupled import COUPLED
 from railregen.rules.minima import ARC, CONNECTION, stated_minima
 from schemas.study.rules import Margins
 
@@ -20,6 +22,14 @@ def arcs_of(problem: Problem) -> pl.DataFrame:
     else:
         arcs = _of_day(problem)
     return arcs if problem.study.stress.hold_connections else arcs.filter(pl.col("kind") != CONNECTION)
+
+
+def leading_events(problem: Problem) -> Ints:
+    """Returns for each event that of the leading portion of its train, which for most is itself."""
+    leader = np.arange(len(problem.original))
+    pairs = problem.network.activities.filter(pl.col("from_event") != MIDNIGHT, kind=COUPLED)
+    leader[pairs["to_event"].to_numpy()] = pairs["from_event"].to_numpy()
+    return leader
 
 
 def _of_day(day: Problem) -> pl.DataFrame:

@@ -1,4 +1,4 @@
-"""What goes wrong on a simulated day: trips that start late, and stops that take longer than they must."""
+"""What goes wrong on a stressed day: trips that start late, and stops that take longer than they must."""
 
 from dataclasses import dataclass
 
@@ -7,9 +7,9 @@ import polars as pl
 
 from railregen.common.arrays import Floats, Ints
 from railregen.common.checked import Checked
+from railregen.days.arcs import arcs_of
 from railregen.problem.record import Problem
 from railregen.rules.minima import spans_s
-from railregen.stress.arcs import arcs_of
 from railregen.timetable.scope import check_names, in_scope, known_names
 from schemas.clock import DAY_S
 from schemas.findings import Findings
@@ -34,7 +34,7 @@ class Disturbances:
     """For each trip: its first departure in `entrances`, and its row of `weibull` (share, scale_s, shape, shift_s).
 
     A trip with a `pool_size` draws from that many of `observed_s` instead, from `pool_start` on. `dwell_noise_s`
-    is the mean for all `stops`, or for each.
+    is the mean for all `stops`, or for each. It is None where they need what they do on the study's simulated days.
     """
 
     events: int
@@ -44,19 +44,20 @@ class Disturbances:
     pool_size: Ints
     observed_s: Floats
     stops: Ints
-    dwell_noise_s: float | Floats
+    dwell_noise_s: float | Floats | None
 
     def draw(self, seed: int, day: int) -> tuple[Ints, Ints]:
         """The entrance delay and the dwell noise at each event, in whole seconds. They depend on nothing else."""
-        chance = np.random.default_rng([STREAM, day, seed])
+        rng = np.random.default_rng([STREAM, day, seed])
         share, scale_s, shape, shift_s = self.weibull.T
-        is_late, pick = chance.random((2, len(self.entrances)))
-        delay_s = (is_late < share) * (shift_s + scale_s * chance.weibull(shape))
+        is_late, pick = rng.random((2, len(self.entrances)))
+        delay_s = (is_late < share) * (shift_s + scale_s * rng.weibull(shape))
         pooled = self.pool_size > 0
         delay_s[pooled] = self.observed_s[(self.pool_start + (pick * self.pool_size).astype(np.int64))[pooled]]
         entrance_s, noise_s = np.zeros((2, self.events), np.int64)
         entrance_s[self.entrances] = np.rint(delay_s.clip(0, DAY_S))
-        noise_s[self.stops] = np.rint(chance.exponential(self.dwell_noise_s, len(self.stops)))
+        if self.dwell_noise_s is not None:
+            noise_s[self.stops] = np.rint(rng.exponential(self.dwell_noise_s, len(self.stops)))
         return entrance_s, noise_s
 
 
@@ -80,8 +81,10 @@ def disturbances(problem: Problem, observed: Checked | None = None, findings: Fi
             remedy="Give operation.observed, stress.delays, or your own Weibull figures under [stress].",
         )
     stops = calls.filter(~pl.any_horizontal("is_first", "is_last", "passes"))
-    noise_s = _dwell_noise_s(stops, problem, findings)
-    _report_tight_dwells(problem, stops.select(to_event="departure").with_columns(noise_s=noise_s), findings)
+    noise_s = None
+    if problem.behaviour is None or "dwell_noise_s" in options.model_fields_set:
+        noise_s = _dwell_noise_s(stops, problem, findings)
+        _report_tight_dwells(problem, stops.select(to_event="departure").with_columns(noise_s=noise_s), findings)
     return Disturbances(
         len(problem.original),
         trips["departure"].to_numpy(),
