@@ -1,7 +1,7 @@
 """Prices realised days, whatever model made them: one row of figures for each."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import islice
@@ -45,15 +45,20 @@ def drawn_loads(problem: Problem, times: Ints, days: int | None, draws: Draws) -
     return pl.concat([rows] * days) if are_alike else rows, strained_s
 
 
-def priced_days(problem: Problem, days: Iterable[RealisedDay]) -> tuple[pl.DataFrame, Ints]:
+def priced_days(
+    problem: Problem,
+    days: Iterable[RealisedDay],
+    on_load: Callable[[RealisedDay, Load], None] = lambda day, load: None,
+) -> tuple[pl.DataFrame, Ints]:
     """Returns a row for each day, and the seconds in which the supply is strained on any of them.
 
     A row has `net_kwh`, `peak_1s_kw`, `peak_900s_kw`, `unserved_kwh` and, where there are any, money, carbon, the
     seconds of strain and the delays. For a day of several periods, it has those of the mean period.
+    `on_load` is shown each day's load, in any order, before that is dropped.
     """
 
     def priced(day: RealisedDay) -> tuple[dict[str, float], Ints]:
-        load = problem.supply.load(problem, day)
+        on_load(day, load := problem.supply.load(problem, day))
         service = {} if day.late_s is None else service_figures(problem, day.late_s)
         return figures_of(problem, load, max(day.periods, 1)) | service, load.strained_s
 

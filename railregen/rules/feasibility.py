@@ -25,8 +25,11 @@ class Conflict(Exception):
         self.rows = rows
 
 
-def nearest_timetable(network: Network, original: Ints) -> Ints:
-    """The original, put on the grid, with those events moved that the rules force to. Raises `Conflict`."""
+def nearest_timetable(network: Network, original: Ints, limit_s: float = listed_runs.TIME_LIMIT_S) -> Ints:
+    """Returns the original, put on the grid, with those events moved that the rules force to. Raises `Conflict`.
+
+    The search for listed run times that fit together, if one is needed, takes at most `limit_s`.
+    """
     if network.choices.is_empty():
         return _repaired(network, original)
 
@@ -39,7 +42,7 @@ def nearest_timetable(network: Network, original: Ints) -> Ints:
     try:
         return with_runs(listed_runs.spanning(listed_runs.nearest(options)))
     except Conflict:
-        if (chosen := listed_runs.choose(options, network.bounds)) is None:
+        if (chosen := listed_runs.choose(options, network.bounds, limit_s)) is None:
             raise
         return with_runs(listed_runs.spanning(chosen))
 

@@ -42,7 +42,7 @@ def spanning(options: pl.DataFrame) -> pl.DataFrame:
     return in_one_period(rows)
 
 
-def choose(options: pl.DataFrame, bounds: Bounds) -> pl.DataFrame | None:
+def choose(options: pl.DataFrame, bounds: Bounds, limit_s: float) -> pl.DataFrame | None:
     """One option per run under which `bounds` can hold, or None if none is found: a binary for each, in HiGHS.
 
     The events need not be integers: with the runs fixed, bounds on differences have a whole solution if any.
@@ -68,6 +68,6 @@ def choose(options: pl.DataFrame, bounds: Bounds) -> pl.DataFrame | None:
             ),
         ],
         # Any choice will do as a start: the objective only leads the search towards the original.
-        options={"time_limit": TIME_LIMIT_S, "mip_rel_gap": 1},
+        options={"time_limit": limit_s, "mip_rel_gap": 1},
     )
     return None if result.x is None else options.filter(result.x[events:] > 0.5)
