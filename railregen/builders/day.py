@@ -10,6 +10,7 @@ from railregen.common.checked import Checked
 from railregen.observed import observe, with_dwells
 from railregen.problem.record import Problem
 from railregen.profiles.runs import build_runs
+from railregen.profiles.units import with_observed_units
 from railregen.rules import connections
 from railregen.rules.activities import Day, stack
 from railregen.rules.coupled import counted_runs
@@ -36,6 +37,8 @@ def build_problem(study: Study, feed: Feed, tables: Tables, findings: Findings) 
         raise InputError(findings.items)
     observed = observe(service, tables.stop_visits, tables.trips_performed, study, findings)
     service = with_dwells(service, observed)
+    if observed and observed.units.height:
+        service = with_observed_units(service, observed.units, study, findings)
     calls = service.day()
     report_day(calls, feed, findings)
     check_scopes(study, feed, calls, findings)

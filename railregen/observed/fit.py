@@ -47,7 +47,9 @@ def observe(
     dwells = statistics.dwells(timed, study.operation.dwell_quantile)
     unseen = _report_stops(service, visits, dwells, study.operation, place, findings)
     entrances = visits.filter("is_first").select("route_id", "stop_id", "delay_s").drop_nulls()
-    return None if findings.errors else Observed(figures, dwells, left_out, entrances, found.visits.height, unseen)
+    if findings.errors:
+        return None
+    return Observed(figures, dwells, left_out, entrances, found.visits.height, unseen, _usual_units(visits))
 
 
 def with_dwells(service: Service, observed: Observed | None) -> Service:
@@ -60,6 +62,12 @@ def with_dwells(service: Service, observed: Observed | None) -> Service:
     return replace(
         service, calls=calls.join(dwells, on=["stop_id", "hour"], how="left", maintain_order="left").drop("hour")
     )
+
+
+def _usual_units(visits: pl.DataFrame) -> pl.DataFrame:
+    """Returns the units that each trip had on most days. Of two counts that are as frequent, it takes the lower."""
+    days = visits.drop_nulls("units").group_by("trip_id", "day").agg(pl.col("units").mode().min())
+    return days.group_by("trip_id").agg(observed_units=pl.col("units").mode().min()).sort("trip_id")
 
 
 def _in_minutes(visits: pl.DataFrame, place: Place, findings: Findings) -> bool:

@@ -18,6 +18,7 @@ class Observed:
     """`punctuality`, `dwells` and `left_out` are the tables of `schemas.observed`.
 
     `entrances` has `route_id`, `stop_id` and `delay_s` of each trip's first departure, incidents included.
+    `units` has the `observed_units` that each `trip_id` had most often, where the log gives them.
     """
 
     punctuality: pl.DataFrame
@@ -26,6 +27,7 @@ class Observed:
     entrances: pl.DataFrame
     visits_used: int
     unseen_stops: tuple[str, ...]
+    units: pl.DataFrame
 
     def completed(self, spread_s: float | None, persistence: float | None) -> Figures:
         """The figures that a study writes, and for any that it does not, that of all routes together."""

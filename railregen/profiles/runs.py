@@ -5,7 +5,7 @@ a run that passes stops (its `from_event` is the last of them), one whose dwell 
 that is far too short for the train, and a crossing-over that ends before the next trip needs the train.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import polars as pl
@@ -17,6 +17,7 @@ from railregen.profiles.lines import NamedLine
 from railregen.profiles.power_table import SegmentKey, listed_sources, warn_unknown_stops
 from railregen.profiles.sources import Listed, Simulated, Source
 from railregen.profiles.tracks import Tracks
+from railregen.profiles.units import in_units, units_of_calls
 from railregen.simulator import CannotRun
 from railregen.timetable.distances import stays_put
 from railregen.timetable.feed import Feed
@@ -43,11 +44,15 @@ def starts_s(runs: pl.DataFrame, times: Ints) -> Ints:
     return np.asarray(times[runs["from_event"].to_numpy()] - runs["lead_s"].to_numpy())
 
 
-def with_trains(calls: pl.DataFrame, study: Study, feed: Feed) -> pl.DataFrame:
-    """The name of the train that leaves each call; the last override that applies wins."""
+def with_trains(calls: pl.DataFrame, study: Study, feed: Feed, listed: Collection[str] = ()) -> pl.DataFrame:
+    """Adds the name of the `train` that leaves each call; the last override that applies wins.
+
+    One that only couples units leaves the train as it is, unless its name is among those `listed` in the power file.
+    """
     train = pl.lit("")
     for override in study.train.override:
-        train = pl.when(in_scope(override, feed)).then(pl.lit(override.name)).otherwise(train)
+        if not override.only_couples or (override.name and override.name in listed):
+            train = pl.when(in_scope(override, feed)).then(pl.lit(override.name)).otherwise(train)
     return calls.with_columns(train=train)
 
 
@@ -135,7 +140,7 @@ def build_runs(
     if power:
         warn_unknown_stops(power, feed.stops, findings)
     named = {(a, b, train or "") for a, b, train in power.mentioned(*SEGMENT).rows()} if power else set()
-    calls = with_trains(calls, study, feed)
+    calls = with_trains(calls, study, feed, {train for _, _, train in named})
     runs = service_runs(calls, named)
     _report_standing(calls, runs, feed, findings)
     served = set(runs.select("from_stop_id", "to_stop_id").rows())
@@ -171,7 +176,8 @@ def build_runs(
     _report_kept(runs, feed, findings)
     runs = runs.with_columns(is_kept=~pl.col("was_s").is_between("shortest_s", "longest_s"), resumes=False)
     overrun_s = FAR_TOO_SHORT * (pl.col("shortest_s") - pl.col("was_s"))
-    return runs.with_columns(pl.col("stand_s") - overrun_s, pl.col("was_s") + overrun_s).drop("via"), library
+    runs = runs.with_columns(pl.col("stand_s") - overrun_s, pl.col("was_s") + overrun_s).drop("via")
+    return in_units(runs, library, units_of_calls(calls, study, feed))
 
 
 def _simulated(
@@ -205,7 +211,7 @@ def _simulated(
     tracks.report_unused()
     where = some([f"{start} → {end}" for start, end, _ in sources])
     which = f"{len(sources):,} segments that {power.file} lacks ({where})" if power else "all segments"
-    is_preset = study.train.model_fields_set <= {"preset", "driving"}
+    is_preset = study.train.model_fields_set <= {"preset", "driving", "units"}
     train = f"the {study.train.preset or 'metro'} preset" if is_preset else "the study's train"
     level = f", on level track for {len(tracks.level):,} of them" if files else ", on level track"
     findings.assume(f"The power curves of {which} are simulated, not measured: {train}{level if tracks.level else ''}.")

@@ -2,6 +2,7 @@
 
 from bisect import bisect
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Protocol
 
 from railregen.profiles.curves import Curve, between
@@ -86,3 +87,13 @@ class Scaled:
 
     def driven(self, driving: Driving) -> "Scaled":
         return Scaled(self._source.driven(driving), self._factor)
+
+
+def multiplied(source: Source, factor: float) -> Source:
+    """Returns the source with this many times the power at every run time."""
+    return source if factor == 1 else Scaled(source, partial(_constant, factor))
+
+
+def _constant(factor: float, run_time_s: int) -> float:
+    """Unlike a lambda, this can be sent to a worker."""
+    return factor

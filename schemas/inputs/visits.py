@@ -1,5 +1,6 @@
 """The tables of observed days, under their names in TIDES. Aliases in capitals are those of Swiss open data."""
 
+from schemas import limits
 from schemas.table import Column, Table
 
 
@@ -62,7 +63,12 @@ STOP_VISITS = Table(
             "dwell", "number", "Time at a standstill, s", aliases=("dwell_s", "dwell_time_s", "dwell_secs")
         ).optional(),
         Column(
-            "units", "integer", "Count of coupled units in the train", least=1, most=20, aliases=("coupled_units",)
+            "units",
+            "integer",
+            "Count of coupled units in the train",
+            least=1,
+            most=limits.UNITS,
+            aliases=("coupled_units",),
         ).optional(),
         Column("schedule_relationship", "text", "Whether the call was scheduled, added or skipped").optional(),
         _mark("arrival_status", "Whether the arrival was measured, or only forecast", "AN_PROGNOSE_STATUS"),

@@ -6,10 +6,12 @@ from typing import Annotated, Self
 from pydantic import (
     BeforeValidator,
     Field,
+    Strict,
     field_validator,
     model_validator,
 )
 
+from schemas import limits
 from schemas.findings import suggest
 from schemas.study.keys import (
     Names,
@@ -56,6 +58,9 @@ class TrainKeys(Train):
 
     preset: str | None = Field(default=None, description=f"The train to start from: {', '.join(PRESETS)}.")
     file: EntryPath | None = Field(default=None, description="A TTOBench train, in place of a preset.")
+    units: Annotated[int, Strict(), Field(ge=1, le=limits.UNITS)] = Field(
+        default=1, description="Coupled units; multiplies the power curve and the auxiliaries."
+    )
 
     @model_validator(mode="after")
     def _one_base(self) -> Self:
@@ -79,7 +84,18 @@ class TrainKeys(Train):
 class TrainOverride(TrainKeys, Scope):
     """Another train or load for some trips; `name` is its name in the power file's `train` column."""
 
-    name: str = Field(min_length=1, description="Its name in the power file's train column.")
+    name: str = Field(default="", description="Its name in the power file's train column; needless for units alone.")
+
+    @property
+    def only_couples(self) -> bool:
+        """Whether it sets the number of units, and nothing else of the train."""
+        return self.model_fields_set & set(TrainKeys.model_fields) == {"units"}
+
+    @model_validator(mode="after")
+    def _named(self) -> Self:
+        if not self.name and not self.only_couples:
+            raise ValueError("give the train a name")
+        return self
 
 
 class Trains(TrainKeys):
