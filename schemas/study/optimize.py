@@ -39,7 +39,9 @@ class Optimize(Settings):
     solver: Annotated[str, Field(min_length=1)] = Field(
         default="highs", description="The solver of the programmes: highs, or another that Pyomo finds."
     )
-    write_models: Literal["lp", "mps"] | None = Field(default=None, description="Also write each programme to a file.")
+    write_models: Literal["lp", "mps"] | None = Field(
+        default=None, exclude=True, description="Also write each programme to a file."
+    )
     lp_window_s: Seconds | None = Field(
         default=None, description="lp: solve the day in windows this long; 0 for one model."
     )
@@ -92,7 +94,7 @@ class Optimize(Settings):
     )
     never_worse: Switch = Field(default=True, description="refine: never end above the original's energy or peaks.")
     threads: Annotated[int, Strict(), Field(ge=0, le=1024)] = Field(
-        default=0, description="0 for one per core; it changes no result."
+        default=0, exclude=True, description="0 for one per core; it changes no result."
     )
     anneal: Switch | None = Field(
         default=None, description="refine: use up the time limit; by default, if one is given."

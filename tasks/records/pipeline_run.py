@@ -14,11 +14,12 @@ from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import railregen
 from schemas.study import Study
 from schemas.study.keys import Settings
+from schemas.study.resolved import telling_keys
 from tasks.ingest.collect import InputFile, Inputs
 from tasks.records.frames import Records
 
@@ -83,7 +84,7 @@ class PipelineRun(BasePipelineRun):
 
 def input_hash(inputs: Inputs) -> str:
     """Equal for equal files, settings and product, wherever the files lie and however the feed was zipped."""
-    return hash_with_product(listing(inputs.files), settings(inputs.study))
+    return hash_with_product(listing(inputs.files), resolved(inputs.study))
 
 
 def listing(files: Iterable[InputFile]) -> list[tuple[str, ...]]:
@@ -103,7 +104,7 @@ def problem_hashes(problem: "Problem") -> ProblemHashes:
     from railregen.reoptimize.fingerprint import fingerprint
 
     study, found = problem.study, fingerprint(problem)
-    keys = json.loads(settings(study))
+    keys = resolved(study)
     for name, table in study:
         if isinstance(table, Settings) and name in keys:
             keys[name] |= {key: None for key, value in table if isinstance(value, Path) or key == "date"}
@@ -116,6 +117,11 @@ def problem_hashes(problem: "Problem") -> ProblemHashes:
 
 def hash_with_product(*parts: object) -> str:
     return hashlib.sha256(json.dumps([*parts, _product()]).encode()).hexdigest()
+
+
+def resolved(study: Study) -> dict[str, Any]:
+    """Returns all of a study that can change a result. Every hash is of this."""
+    return {**json.loads(settings(study)), "written": telling_keys(study)}
 
 
 def settings(study: Study) -> str:

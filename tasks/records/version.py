@@ -12,10 +12,9 @@ import polars as pl
 from railregen.common.checked import Checked
 from schemas.findings import Finding
 from schemas.results.core import STUDY_FILE
-from schemas.study import Study
 from tasks.ingest.collect import InputFile, Inputs
 from tasks.records.frames import Records, shaped
-from tasks.records.pipeline_run import hash_with_product, listing, settings, utc_now
+from tasks.records.pipeline_run import hash_with_product, listing, resolved, settings, utc_now
 from tasks.study.sources import without_urls
 
 
@@ -26,7 +25,8 @@ def with_study_file(inputs: Inputs) -> list[InputFile]:
 
 def version_id(collected: Inputs) -> str:
     """The product counts too, since another release may read the same bytes otherwise."""
-    return f"v{hash_with_product(listing(with_study_file(collected)), _settings(collected.study))[:15]}"
+    keys = resolved(collected.study) | {"optimize": None}
+    return f"v{hash_with_product(listing(with_study_file(collected)), keys)[:15]}"
 
 
 def version_rows(collected: Inputs, validated: Inputs) -> Records:
@@ -40,7 +40,10 @@ def version_rows(collected: Inputs, validated: Inputs) -> Records:
         "study": study.name,
         "ingested_at": utc_now(),
         "product_version": version("railregen"),
-        "settings": _settings(study),
+        # Flags change [optimize], so it is the run's own.
+        "settings": json.dumps(
+            {name: keys for name, keys in json.loads(settings(study)).items() if name != "optimize"}
+        ),
         "findings": json.dumps({kind: list(map(asdict, found)) for kind, found in findings.items()}),
     }
     frames = {f"core.input_{name}": _table_rows(name, table) for name, table in tables.items()}
@@ -81,8 +84,3 @@ def _table_rows(name: str, table: Checked) -> tuple[str, pl.DataFrame]:
     both.write_csv(text)
     digest = hashlib.sha256(name.encode() + text.getbuffer()).hexdigest()[:32]
     return digest, shaped(f"core.input_{name}", both.with_columns(table_hash=pl.lit(digest)))
-
-
-def _settings(study: Study) -> str:
-    """Without the table that flags change. They are the run's own."""
-    return json.dumps({name: keys for name, keys in json.loads(settings(study)).items() if name != "optimize"})

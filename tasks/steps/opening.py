@@ -19,7 +19,7 @@ from tasks.export.past_run import outputs_of_run
 from tasks.ingest.collect import Inputs, collect_files
 from tasks.ingest.stored import stored_for_run, stored_version
 from tasks.records.frames import shaped
-from tasks.records.pipeline_run import BasePipelineRun, PipelineRun, input_hash, utc_now
+from tasks.records.pipeline_run import BasePipelineRun, PipelineRun, input_hash, resolved, utc_now
 from tasks.records.rows import killed, unfinished
 from tasks.report import stored_records, write_report
 from tasks.steps import progress
@@ -84,9 +84,13 @@ def _of_past_run(
     inputs = stored.inputs(Path(out).absolute() if out and is_in_out else work_folder(store) / "inputs")
     written, applied = inputs.study.optimize.model_dump(mode="json"), json.loads(run["settings"])["optimize"]
     flags = {key: applied[key] for key in FLAGS if applied[key] != written[key] and run["command"] != "front"}
-    new = {key: value for key, value in given.items() if value not in (None, applied[key])}
+    if applied["anneals"] and not written["anneals"]:
+        # A time limit that is given is used up, even if it is the default one.
+        flags["time_limit_s"] = applied["time_limit_s"]
+    wanted_flags = flags | {key: value for key, value in given.items() if value is not None}
+    was, now = (resolved(overridden(inputs.study, {"optimize": keys})) for keys in (flags, wanted_flags))
     has_timetable = (run["command"], run["status"], run["pruned_at"]) == ("run", "finished", None)
-    return inputs, flags | new, run if has_timetable and not new else None
+    return inputs, wanted_flags, run if has_timetable and was == now else None
 
 
 @contextmanager

@@ -42,9 +42,9 @@ def land_result(problem, store, out):
     (out / "summary.json").write_text(f'{{"run_id": "{run.run_id}"}}')
 
 
-def publish_study(study, store):
+def publish_study(study, store, **flags):
     """The steps of the optimize flow up to publishing. Returns the pipeline run and its result."""
-    run = opening.job_of(str(study), None, str(store), force=True).pipeline_run
+    run = opening.job_of(str(study), None, str(store), force=True, **flags).pipeline_run
     with opening.recorded(run, store):
         inputs = ingested(run, opening.read(run), store)
         result = optimize(problem_of(inputs))
