@@ -1,4 +1,7 @@
-"""How a request leaves this machine: the proxy and the certificates that the environment names."""
+"""How a request leaves this machine: the proxy and the certificates that the environment names.
+
+httpx can read these variables itself, but it ignores address ranges in NO_PROXY and fails on IPv6 entries there.
+"""
 
 import ipaddress
 import os

@@ -8,6 +8,7 @@ import threading
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
+import httpx
 import pytest
 
 from schemas import limits
@@ -260,6 +261,19 @@ def test_a_socks_proxy_and_ranges_in_no_proxy(site, tmp_path, monkeypatch, no_pr
         monkeypatch.setenv("no_proxy", no_proxy)
         assert fetched(study) == ("06:00:00", [])
     assert (len(proxy.asked), len(site.asked)) == (is_used, not is_used)
+
+
+@pytest.mark.parametrize("no_proxy", ["127.0.0.0/8", "127.0.0.1,fd00::/8", "127.0.0.1,[::1]"])
+def test_httpx_alone_still_misreads_usual_forms_of_no_proxy(site, tmp_path, monkeypatch, no_proxy):
+    """This is why `routing.py` exists. Once httpx gets them right, that module can go."""
+    study = publish(site, tmp_path)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        monkeypatch.setenv("http_proxy", f"http://127.0.0.1:{deaf.getsockname()[1]}")
+        monkeypatch.setenv("no_proxy", no_proxy)
+        with pytest.raises((httpx.ConnectError, httpx.InvalidURL)):
+            httpx.get(site.url("feed.zip"))
+        assert fetched(study) == ("06:00:00", [])
 
 
 def test_a_setting_that_fails_is_named_as_the_cause(site, tmp_path, monkeypatch):
