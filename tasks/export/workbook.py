@@ -3,7 +3,7 @@
 import datetime as dt
 import io
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from difflib import SequenceMatcher
 from typing import Any, NamedTuple
 
@@ -15,7 +15,6 @@ from railregen.common.arrays import Ints
 from railregen.details.timings import WAY, timed_calls, timing_patterns
 from railregen.problem.record import Problem
 from schemas.clock import DAY_S, clock
-from tasks.formats.xlsx_numbers import with_numbers
 from tasks.ingest.own_workbook import CORNER, EVENTS, FIRST_ROW, LABELS, PATTERN_ROW, TRIP_ROW
 
 PATTERNS = "Patterns"
@@ -51,9 +50,10 @@ def timetable_workbook(problem: Problem, times: Ints) -> bytes:
     with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
         book.set_properties({"created": CREATED})
         styles = Styles(book)
-        numbers = [cells for line in lines for cells in _timetable_sheets(book, styles, line)]
+        for line in lines:
+            _timetable_sheets(book, styles, line)
         _patterns_sheet(book.add_worksheet(PATTERNS), styles, lines, problem.study.rules.bands is not None)
-    return with_numbers(buffer.getvalue(), numbers)
+    return buffer.getvalue()
 
 
 class Styles:
@@ -61,9 +61,10 @@ class Styles:
         self.bold = book.add_format({"bold": True})
         self.heading = book.add_format({"bold": True, "align": "right"})
         self.durations = [book.add_format(fill) for fill in FILLS]
-        times = [{"num_format": "[hh]:mm:ss", "italic": passes} | fill for passes in (False, True) for fill in FILLS]
-        # The library numbers a format when a cell first has it, and these cells are not its own.
-        self.times = np.array([book.add_format(style)._get_xf_index() for style in times]).reshape(2, len(FILLS))
+        self.times = {
+            passes: [book.add_format({"num_format": "[hh]:mm:ss", "italic": passes} | fill) for fill in FILLS]
+            for passes in (False, True)
+        }
 
 
 def _line(route: str, calls: pl.DataFrame) -> Line:
@@ -106,8 +107,8 @@ def _sheet_name(book: Any, title: str) -> str:
     return next(name for name in cut if name.lower() not in taken)
 
 
-def _timetable_sheets(book: Any, styles: Styles, line: Line) -> Iterator[pl.DataFrame]:
-    """Writes the labels, and gives the times for `with_numbers`. Trains that exceed a sheet go on in the next."""
+def _timetable_sheets(book: Any, styles: Styles, line: Line) -> None:
+    """Adds the line's sheet. Trains that exceed a sheet go on in the next."""
     column = pl.col("is_first").cum_sum().cast(pl.Int64) - 1
     calls = line.calls.with_columns(part=column // (MOST_COLUMNS - LABELS), column=column % (MOST_COLUMNS - LABELS))
     for part in calls.partition_by("part"):
@@ -130,25 +131,20 @@ def _timetable_sheets(book: Any, styles: Styles, line: Line) -> Iterator[pl.Data
         sheet.set_landscape()
         sheet.repeat_columns(0, LABELS - 1)
         place = np.concatenate([line.rows[tuple(way)] for way in trips["station"].to_list()])
-        yield _time_cells(part, place, styles)
+        _write_times(sheet, styles, part, place)
 
 
-def _time_cells(calls: pl.DataFrame, place: Ints, styles: Styles) -> pl.DataFrame:
-    """A trip's first arrival and last departure stand there only if they say something."""
-    events = []
+def _write_times(sheet: Any, styles: Styles, calls: pl.DataFrame, place: Ints) -> None:
+    """Writes each call's times. A trip's first arrival and last departure stand there only if they say something."""
     for below, (event, is_end) in enumerate((("arrival", "is_first"), ("departure", "is_last"))):
-        time_s = calls[f"{event}_after_s"]
-        style = styles.times[
-            calls["passes"].cast(pl.Int64).to_numpy(), np.sign((time_s - calls[f"{event}_before_s"]).to_numpy())
-        ]
-        cells = calls.select(
-            row=pl.Series(FIRST_ROW + len(EVENTS) * place + below),
-            column=pl.col("column") + LABELS,
-            style=pl.Series(style),
-            value=time_s / DAY_S,
+        time_s = pl.col(f"{event}_after_s")
+        cells = (
+            calls.with_columns(row=pl.Series(FIRST_ROW + len(EVENTS) * place + below))
+            .filter(~pl.col(is_end) | (pl.col("arrival_after_s") != pl.col("departure_after_s")))
+            .select("row", "column", time_s, "passes", change=(time_s - pl.col(f"{event}_before_s")).sign())
         )
-        events.append(cells.filter(~calls[is_end] | (calls["arrival_after_s"] != calls["departure_after_s"])))
-    return pl.concat(events)
+        for row, column, at_s, passes, change in cells.iter_rows():
+            sheet.write_number(row, LABELS + column, at_s / DAY_S, styles.times[passes][change])
 
 
 def _width(texts: Any) -> int:
