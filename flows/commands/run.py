@@ -45,7 +45,8 @@ def run(
     from tasks.export.folder import default_out, files_of
 
     folder = Path(out) if out else default_out(checked)
-    print("", *(folder / name for name in files_of(checked)), warehouse_path(warehouse), sep="\n")
+    written = (folder / name for name in files_of(checked))
+    print("", *filter(Path.exists, written), warehouse_path(warehouse), sep="\n")
 
 
 def _modules_for(study: Study) -> Iterator[str]:

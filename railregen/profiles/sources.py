@@ -7,6 +7,8 @@ from typing import Protocol
 
 from railregen.profiles.curves import Curve, between
 from railregen.simulator import Track, shortest_run_s, simulate
+from railregen.simulator.phases import Phase, phases_of
+from railregen.simulator.runs import timed_steps
 from schemas import limits
 from schemas.study.train import Driving, Train
 
@@ -58,9 +60,18 @@ class Simulated:
         self.listed_s: list[int] = []
         self.shortest_s = shortest_run_s(train, track)
         self.longest_s = max(limits.RUN_S, self.shortest_s)
+        self._phases: dict[int, list[Phase]] = {}
 
     def curves(self, run_times_s: Sequence[int]) -> list[Curve]:
         return [Curve(*run) for run in simulate(self.train, self.track, run_times_s, self.driving)]
+
+    def phases(self, run_times_s: Sequence[int]) -> list[list[Phase]]:
+        """Returns the phases of each run. One that is shorter than the train can make gets those of its shortest."""
+        possible_s = [min(max(run_time_s, self.shortest_s), self.longest_s) for run_time_s in run_times_s]
+        if new_s := sorted(set(possible_s) - self._phases.keys()):
+            runs = timed_steps(self.train, self.track, new_s, self.driving)
+            self._phases |= {time_s: phases_of(self.train, steps) for time_s, steps in zip(new_s, runs, strict=True)}
+        return [self._phases[run_time_s] for run_time_s in possible_s]
 
     @property
     def simulated(self) -> "Simulated":

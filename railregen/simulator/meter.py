@@ -1,5 +1,7 @@
 """From the steps of a run to its electric power and position, second by second."""
 
+import numpy as np
+
 from railregen.common.arrays import Floats
 from railregen.common.jit import kernel
 from railregen.simulator.forces import Dynamics, acceleration, resistance
@@ -32,6 +34,18 @@ def electric_energy(train: Dynamics, step: Step, speed: float, duration_s: float
     early = electric_power(train, step, speed + change * (0.5 - GAUSS_POINT))
     late = electric_power(train, step, speed + change * (0.5 + GAUSS_POINT))
     return (early + late) / 2 * duration_s
+
+
+@kernel
+def drawn_kj(train: Dynamics, steps: Floats) -> Floats:
+    """Returns the energy that each step draws."""
+    drawn = np.zeros(len(steps))
+    for row in range(len(steps)):
+        step = Step(steps[row, 0], steps[row, 1], steps[row, 2], steps[row, 3], steps[row, 4], steps[row, 5])
+        if step.mode < COAST:
+            speed = step.speed - step.acceleration * step.duration_s
+            drawn[row] = train.inertia_t * max(electric_energy(train, step, speed, step.duration_s), 0.0)
+    return drawn
 
 
 @kernel

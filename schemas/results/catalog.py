@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from schemas.inputs import own
-from schemas.results import core, details, legs, observed, stress, trials, versions
+from schemas.results import core, details, driving, legs, observed, stress, trials, versions
 from schemas.results.core import CONTENT_HASH, RUN_ID, STUDY
 from schemas.results.versions import INPUT_TABLES, LINE
 from schemas.table import Column, Table
@@ -81,6 +81,7 @@ TABLES = {f"raw.{table.name}": table for table in RAW} | {
         trials.TRIALS,
         *core.CORE,
         *details.CORE,
+        *driving.CORE,
         stress.STRESS,
         stress.STRESS_DAYS,
         *observed.CORE,
@@ -97,6 +98,7 @@ DETAIL = tuple(
         core.FITS,
         core.TIMING_PATTERNS,
         *details.BULKY,
+        *driving.CORE,
         stress.STRESS_DAYS,
         legs.LEGS,
         legs.PROFILES,
@@ -121,6 +123,7 @@ VIEWS = {
         core.FITS,
         core.FINDINGS,
         *details.CORE,
+        *driving.CORE,
         trials.COMPARISONS,
         trials.SWEEPS,
         core.FLEETS,

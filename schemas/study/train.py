@@ -7,6 +7,8 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 MAX_CURVE_POINTS = 512
 Driving = Literal["coasting", "cruising", "flat_out"]
+# A driver's card rounds speeds and coasting points to these.
+CARD_KMH, CARD_M = 5, 25
 
 
 class Train(BaseModel):

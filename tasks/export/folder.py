@@ -5,6 +5,7 @@ import os
 import re
 import tempfile
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -16,13 +17,15 @@ from tasks.ingest.working_files import exported_names
 
 TIMETABLE = timpasslib.TIMETABLE_FILE
 FEED, CHANGES, SUMMARY = "gtfs.zip", "changes.csv", "summary.json"
-REPORT, WORKBOOK = "report.html", "timetable.xlsx"
+REPORT, WORKBOOK, DRIVING = "report.html", "timetable.xlsx", "driving.csv"
+DRIVING_HEADING = b"from_stop_id,to_stop_id,train,run_time_s,mode,"
 FILES = (FEED, WORKBOOK, CHANGES, SUMMARY, REPORT)
 
 
 def files_of(study: Study) -> tuple[str, ...]:
     own = exported_names(study) or [TIMETABLE if study.timetable.periodic else FEED]
-    return (*own, *FILES[1:])
+    is_simulated = not study.simulator.power or study.simulator.fill_missing
+    return (*own, *FILES[1:], *[DRIVING] * is_simulated)
 
 
 def default_out(study: SettingsFile) -> Path:
@@ -44,6 +47,14 @@ def check_out(out: Path, study: SettingsFile) -> None:
 
 def as_json(content: Mapping[str, Any]) -> bytes:
     return (json.dumps(content, indent=2, ensure_ascii=False) + "\n").encode()
+
+
+def write_results(out: Path, files: Mapping[str, bytes]) -> None:
+    """Writes a run's files. An earlier run's instructions for drivers are not left beside a timetable without any."""
+    write_together(out, files)
+    with suppress(OSError):
+        if DRIVING not in files and (out / DRIVING).read_bytes().startswith(DRIVING_HEADING):
+            (out / DRIVING).unlink()
 
 
 def write_together(folder: Path, files: Mapping[str, bytes]) -> None:

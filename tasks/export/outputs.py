@@ -9,6 +9,7 @@ from typing import Any
 import polars as pl
 
 from railregen.common.arrays import Ints
+from railregen.details import driving
 from railregen.periodic.instance import Instance
 from railregen.periodic.journeys import longer_journeys
 from railregen.problem.other_dates import check_other_dates
@@ -16,7 +17,7 @@ from railregen.problem.record import Problem, verify
 from schemas.findings import Finding, RailregenError, RulesError
 from schemas.inputs import timpasslib
 from tasks.export.feed import export_feed, export_findings
-from tasks.export.folder import CHANGES, FEED, SUMMARY, TIMETABLE, WORKBOOK, as_json, write_together
+from tasks.export.folder import CHANGES, DRIVING, FEED, SUMMARY, TIMETABLE, WORKBOOK, as_json, write_results
 from tasks.export.workbook import timetable_workbook
 from tasks.export.working_timetable import retimed_and_read_back
 from tasks.formats.archive import unzip
@@ -28,7 +29,7 @@ from tasks.ingest.timpasslib import instance_as_read, written_timetable
 
 @dataclass(frozen=True)
 class Export:
-    """The new timetable, in the form in which the study's came. `files` has its further sheets, and the workbook."""
+    """The new timetable, in the form in which the study's came. `files` has its other sheets and forms."""
 
     name: str
     content: bytes = field(repr=False)
@@ -42,7 +43,10 @@ def verified_export(inputs: Inputs, problem: Problem, times: Ints) -> Export:
     A pattern is rolled out, and must obey the rules of its whole day.
     """
     export = _as_it_came(inputs, *problem.as_exported(times))
-    return replace(export, files={**export.files, WORKBOOK: timetable_workbook(problem, times)})
+    files = {**export.files, WORKBOOK: timetable_workbook(problem, times)}
+    if (phases := driving.phases(problem, times)).height:
+        files[DRIVING] = _as_csv(phases.drop("phase"))
+    return replace(export, files=files)
 
 
 def _as_it_came(inputs: Inputs, problem: Problem, times: Ints) -> Export:
@@ -70,7 +74,11 @@ def _check_exported(problem: Problem, exported: Ints, times: Ints) -> None:
 
 
 def write_outputs(out: Path, timetable: Export, changes: pl.DataFrame, summary: Mapping[str, Any]) -> None:
-    text = io.StringIO()
-    write_csv(text, changes.columns, changes.iter_rows())
     files = {timetable.name: timetable.content, **timetable.files}
-    write_together(out, files | {CHANGES: text.getvalue().encode(), SUMMARY: as_json(summary)})
+    write_results(out, files | {CHANGES: _as_csv(changes), SUMMARY: as_json(summary)})
+
+
+def _as_csv(rows: pl.DataFrame) -> bytes:
+    text = io.StringIO()
+    write_csv(text, rows.columns, rows.iter_rows())
+    return text.getvalue().encode()

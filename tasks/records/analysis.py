@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 
 import polars as pl
 
-from railregen.details import details, legs, timings
+from railregen.details import details, driving, legs, timings
 from railregen.details.expected_savings import expected_savings
 from railregen.details.other_supplies import other_supplies
 from railregen.details.saving_by_spread import saving_by_spread
@@ -62,6 +62,7 @@ def tables_of(result: Result) -> dict[str, pl.DataFrame]:
     patterns = timings.timing_patterns(timings.timed_calls(problem, times))
     midnight = dt.datetime.combine(problem.date, dt.time())
     quarters = _by_stage({name: stage.evaluation.quarter_hours for name, stage in stages.items()})
+    first, last = next(iter(stages)), next(reversed(stages))
     loads = {name: stage.evaluation.load for name, stage in stages.items()}
     return {
         "stages": _stage_rows(stages),
@@ -75,7 +76,8 @@ def tables_of(result: Result) -> dict[str, pl.DataFrame]:
         "timing_patterns": patterns.with_columns(call=pl.int_range(1, pl.len() + 1).over(*timings.WAY, "pattern")),
         **legs.legs(problem, times),
         **(problem.observed.tables() if problem.observed else {}),
-        **details(problem, next(iter(stages)), next(reversed(stages)), times, loads),
+        **details(problem, first, last, times, loads),
+        **driving.tables(problem, first, last, times),
     }
 
 

@@ -14,7 +14,7 @@ from typing import Any
 import polars as pl
 
 from schemas.findings import InputError, RailregenError, warnings_and_assumptions
-from tasks.export.folder import REPORT, SUMMARY, as_json, check_out, default_out, write_together
+from tasks.export.folder import REPORT, SUMMARY, as_json, check_out, default_out, write_results
 from tasks.export.past_run import outputs_of_run
 from tasks.ingest.collect import Inputs, collect_files
 from tasks.ingest.stored import stored_for_run, stored_version
@@ -142,7 +142,7 @@ def reuse(job: Job, inputs: Inputs, as_latest: bool = False) -> dict[str, Any] |
         except WarehouseLockedError:
             return None
         (job.out / REPORT).unlink(missing_ok=True)
-        write_together(job.out, files | {SUMMARY: as_json(summary)})
+        write_results(job.out, files | {SUMMARY: as_json(summary)})
         write_report(job.out / REPORT, rows, store)
         if not is_latest:
             again = shaped("core.reuses", pl.DataFrame({"run_id": [run_id], "reused_at": [utc_now()]}))

@@ -33,7 +33,17 @@ TARIFF = '[tariff]\ncurrency = "EUR"\nprice_per_kwh = 0.25\nco2_kg_per_kwh = 0.5
 EVENTS = ("arrival", "departure")
 SIDES = (("x", "width"), ("y", "height"))
 EVERY_RUN = [
-    *("spread", "section-sizes", "change-counts", "binding", "power", "demand", "time-distance", "savings-map"),
+    *(
+        "spread",
+        "section-sizes",
+        "change-counts",
+        "binding",
+        "speeds",
+        "power",
+        "demand",
+        "time-distance",
+        "savings-map",
+    ),
     *("load-duration", "fits", "progress"),
 ]
 
@@ -304,7 +314,7 @@ def test_a_pruned_run_shows_what_is_left(job, stored, path):
     prune(path, Selection(before=records.utc_now()), 0)
     assert newest in plain(report(path))
     assert "has dropped this run's detail" in plain(file := report(path, stored[1]))
-    assert set(EVERY_RUN) - set(plots_of(file)) == {"power", "time-distance", "fits"}
+    assert set(EVERY_RUN) - set(plots_of(file)) == {"speeds", "power", "time-distance", "fits"}
 
 
 def test_what_cannot_be_reported_is_explained(job, path, capsys):
@@ -513,3 +523,20 @@ def test_a_periodic_run_zooms_on_its_own_clock_and_fits_on_paper(visit, tmp_path
         (window.widths = [...document.querySelectorAll(".plot .main-svg")].map((svg) => svg.width.baseVal.value)))""")
     assert page.pdf(format="A4").startswith(b"%PDF")
     assert set(page.evaluate("widths")) == {680, 326}
+
+
+@pytest.mark.xdist_group("browser")
+def test_a_drivers_card_prints_by_itself(visit, tmp_path):
+    trips = [trip("T1", "A B C", 21_600), trip("T2", "C D", 21_650, route_id="S")]
+    tasks.save(*solved(tmp_path, trips=trips, power=False, sections=None), tmp_path / "out")
+    page = visit(tmp_path / "out" / "report.html")
+    page.evaluate("() => { window.print = () => {}; }")
+    page.get_by_text("Driver's card for route S").click()
+    page.locator("details[open] button").click()
+    page.emulate_media(media="print")
+    on_paper = page.inner_text("main")
+    assert on_paper.startswith("Driver's card for route S")
+    assert "C Road → D Road" in on_paper
+    assert "A Road" not in on_paper
+    page.evaluate('dispatchEvent(new Event("afterprint"))')
+    assert "Speed against distance" in page.inner_text("main")

@@ -20,6 +20,51 @@ ALTER TABLE raw.stop_visits ADD COLUMN "is_skipped" VARCHAR;
 
 ALTER TABLE core.substations ADD COLUMN "meter_id" VARCHAR;
 
+CREATE TABLE core.driving (
+    "run_id" VARCHAR,
+    "from_stop_id" VARCHAR,
+    "to_stop_id" VARCHAR,
+    "train" VARCHAR,
+    "run_time_s" BIGINT,
+    "mode" VARCHAR,
+    "from_m" DOUBLE,
+    "to_m" DOUBLE,
+    "to_kmh" DOUBLE,
+    "traction_kwh" DOUBLE,
+    "to_s" DOUBLE,
+    "phase" BIGINT
+);
+
+CREATE TABLE core.driving_cards (
+    "run_id" VARCHAR,
+    "route_id" VARCHAR,
+    "direction" BIGINT,
+    "place" BIGINT,
+    "from_stop_id" VARCHAR,
+    "to_stop_id" VARCHAR,
+    "train" VARCHAR,
+    "from_stop_name" VARCHAR,
+    "to_stop_name" VARCHAR,
+    "length_m" DOUBLE,
+    "run_time_s" BIGINT,
+    "runs" BIGINT,
+    "speed_kmh" DOUBLE,
+    "coast_m" VARCHAR,
+    "early_s" DOUBLE,
+    "traction_kwh" DOUBLE,
+    "card_traction_kwh" DOUBLE
+);
+
+CREATE TABLE core.speeds (
+    "run_id" VARCHAR,
+    "stage" VARCHAR,
+    "route_id" VARCHAR,
+    "direction" BIGINT,
+    "position_m" DOUBLE,
+    "speed_kmh" DOUBLE,
+    "stop_name" VARCHAR
+);
+
 ALTER TABLE core.input_substations ADD COLUMN "meter_id" VARCHAR;
 
 ALTER TABLE core.input_stop_visits ADD COLUMN "stop_name" VARCHAR;

@@ -79,3 +79,12 @@ for (const figure of document.querySelectorAll("figure")) {
   addEventListener("beforeprint", () => fit(figure.closest(".columns") ? PAPER_COLUMN_PX : PAPER_PX));
   addEventListener("afterprint", () => fit(plot.clientWidth));
 }
+
+// While a card has the class `printing`, report.css keeps the rest of the page off the paper.
+for (const card of document.querySelectorAll(".driving-card")) {
+  card.querySelector("button").addEventListener("click", () => {
+    card.classList.add("printing");
+    print();
+  });
+  addEventListener("afterprint", () => card.classList.remove("printing"));
+}
