@@ -1,9 +1,10 @@
 """The DC power flow on whole days: what the assumed supply carries, the energy balance, and the time that it takes.
 
-    python bench/power_flow.py [STUDY...] [--preset 750] [--ngspice N]
+    python bench/power_flow.py [STUDY...] [--preset 750] [--ngspice N [--hardware]]
 
 Each study is run on assumed substations, whatever its own supply. Times are CPU seconds, with the kernels compiled.
-`--ngspice` compares N seeded snapshots on each of the tests' networks with ngspice.
+`--ngspice` compares N seeded snapshots on each of the tests' networks with ngspice; with `--hardware`, their
+substations have limited inverters and stores.
 """
 
 import argparse
@@ -39,7 +40,7 @@ def day(study_file, preset):
     )
 
 
-def against_ngspice(seeds):
+def against_ngspice(seeds, with_hardware):
     sys.path.insert(0, str(Path(__file__).parents[1]))
     from tests.support.dc_networks import NETWORKS, problem_of
     from tests.support.dc_spice import compare
@@ -48,7 +49,7 @@ def against_ngspice(seeds):
     for number, network in enumerate(NETWORKS.values()):
         with tempfile.TemporaryDirectory() as folder:
             problem = problem_of(Path(folder), network)
-        found += [compare(network, problem, 1000 * number + seed) for seed in range(seeds)]
+        found += [compare(network, problem, 1000 * number + seed, with_hardware) for seed in range(seeds)]
     print(
         f"{len(found):,} snapshots differ from ngspice by at most {max(one.voltage for one in found):.1e} in voltage "
         f"and {max(one.power for one in found):.1e} in power: "
@@ -61,6 +62,7 @@ if __name__ == "__main__":
     parser.add_argument("studies", nargs="*", type=Path)
     parser.add_argument("--preset", choices=PRESETS, default="750")
     parser.add_argument("--ngspice", type=int, default=0, metavar="N")
+    parser.add_argument("--hardware", action="store_true")
     arguments = parser.parse_args()
     if arguments.studies:
         titles = "runs | substations | lowest V | unserved, kWh | imbalance | not converged, s | siting, s | a day, s"
@@ -68,4 +70,4 @@ if __name__ == "__main__":
     for study_file in arguments.studies:
         day(study_file, arguments.preset)
     if arguments.ngspice:
-        against_ngspice(arguments.ngspice)
+        against_ngspice(arguments.ngspice, arguments.hardware)

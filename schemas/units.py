@@ -13,6 +13,7 @@ UNITS = {
     "kmh": _spelled({"km/h|kph|kmph|km/hr": 1, "mph": MILE_M / 1000, "m/s|mps": 3.6}),
     "permille": _spelled({"‰|permille|permil|promille|o/oo|0/00|mm/m|m/km": 1, "%|percent|pct": 10}),
     "kw": _spelled({"kW": 1, "MW": 1000, "W": 0.001}),
+    "kwh": _spelled({"kWh": 1, "MWh": 1000, "Wh": 0.001}),
     "v": _spelled({"V|volts|V DC": 1, "kV": 1000}),
     "a": _spelled({"A|amps": 1, "kA": 1000}),
     "ohm": _spelled({"Ω|ohm|ohms": 1, "mΩ|mohm|milliohm": 0.001}),

@@ -109,6 +109,14 @@ class MixedLoad(Load):
     def substations(self) -> pl.DataFrame:
         return self._flow.substations
 
+    @property
+    def hardware(self) -> pl.DataFrame:
+        return self._flow.hardware
+
+    @property
+    def store_charge(self) -> pl.DataFrame:
+        return self._flow.store_charge
+
     def section_kw(self) -> Iterator[Floats]:
         for flow_kw, summed_kw in zip(self._flow.section_kw(), self._summed.section_kw(), strict=True):
             yield flow_kw + self._aligned(summed_kw)

@@ -68,6 +68,16 @@ class Load(ABC):
     def substations(self) -> pl.DataFrame:
         return pl.DataFrame()
 
+    @property
+    def hardware(self) -> pl.DataFrame:
+        """A row for each store, and each inverter with a limit or a loss, as `kpi.hardware` has them."""
+        return pl.DataFrame()
+
+    @property
+    def store_charge(self) -> pl.DataFrame:
+        """A row for each store and minute, as `kpi.store_charge` has them."""
+        return pl.DataFrame()
+
     def means_kw(self, window_s: int) -> Floats:
         return window_means(self.total_kw, window_s)
 

@@ -6,6 +6,26 @@ from schemas.table import Column, Table
 
 SUBSTATION_ID = Column("substation_id", "text", "Substation")
 METER_ID = Column("meter_id", "text", "Meter")
+INVERTER_EFFICIENCY, STORAGE_EFFICIENCY, LEAST_EFFICIENCY = 0.97, 0.85, 0.1
+HARDWARE = (
+    Column("inverter_kw", "number", "The most that its inverter takes from the line, kW", least=0),
+    Column(
+        "inverter_efficiency",
+        "number",
+        f"Share of that which reaches the grid; if blank, {INVERTER_EFFICIENCY} with inverter_kw and otherwise 1",
+        least=LEAST_EFFICIENCY,
+        most=1,
+    ),
+    Column("storage_kwh", "number", "Usable capacity of its store, kWh", least=0),
+    Column("storage_kw", "number", "The store's most power in either direction, kW", least=0),
+    Column(
+        "storage_efficiency",
+        "number",
+        f"Share of the energy put into the store that comes out again; if blank, {STORAGE_EFFICIENCY}",
+        least=LEAST_EFFICIENCY,
+        most=1,
+    ),
+)
 
 SUBSTATIONS = Table(
     "substations",
@@ -29,6 +49,7 @@ SUBSTATIONS = Table(
             "rating_kw", "number", "Power above which it is overloaded, kW; blank for the study's", least=1, most=1e6
         ).optional(),
         METER_ID.named("meter_id", "Meter through which the grid feeds it; several may share one").optional(),
+        *(column.optional() for column in HARDWARE),
     ),
     unneeded="stop_name",
 )

@@ -89,6 +89,11 @@ class Kpis:
     resistor_kwh: float | None = _dc_energy(
         "burnt in resistors", "Braking energy burnt in resistors", shown_in="evaluate"
     )
+    hardware_loss_kwh: float | None = _dc_energy(
+        "lost in inverters and stores",
+        "Energy lost in inverters and stores, with what is left in store at the day's end",
+        hides_zero=True,
+    )
     auxiliary_kwh: float | None = _dc_energy("auxiliary load", "Energy of trains' auxiliary loads")
     returned_kwh: float | None = optional(
         "returned to the grid",

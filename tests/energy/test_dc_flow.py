@@ -12,13 +12,12 @@ from railregen.energy.evaluator import evaluate
 from tests.support import builders
 from tests.support.dc_networks import (
     NETWORKS,
-    POWER_KW,
-    RUN_S,
     Network,
     circuit_of,
     problem_of,
     run_rows,
     substations_csv,
+    trains_at,
 )
 
 # One track of 2 km from A to B, at 0.05 ohm/km, with a substation of 800 V and 0.02 ohm at A.
@@ -98,6 +97,7 @@ def test_a_day_on_paper(track):
             "resistor_kwh": 450,
             "auxiliary_kwh": 150,
             "unserved_kwh": 0,
+            "hardware_loss_kwh": 0,
         },
         rel=1e-5,
     )
@@ -149,16 +149,6 @@ def test_coupling_goes_round_by_the_ties_and_not_to_another_line(tmp_path):
 def test_a_snapshot_refuses_what_is_no_train(track, run, share, kw):
     with pytest.raises(ValueError, match=r"position|power"):
         snapshot(circuit_of(track, AT_A), run, share, kw)
-
-
-def trains_at(problem, second):
-    """The run, share and power of each train, straight from the calls."""
-    trains = []
-    for run, (left, reaches) in enumerate(problem.runs.select("from_event", "to_event").rows()):
-        if problem.original[left] <= second < problem.original[reaches + 1]:
-            sample = second - problem.original[left]
-            trains.append((run, min(sample / (RUN_S - 1), 1), 100 + (POWER_KW[sample] if sample < RUN_S else 0)))
-    return trains
 
 
 @pytest.mark.slow

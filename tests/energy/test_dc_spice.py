@@ -13,7 +13,7 @@ from tests.support.dc_spice import compare
 # One worker for all, so that the comparisons are made once.
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("ngspice")]
 
-SEEDS = 8
+SEEDS, HARDWARE_SEEDS = 8, 4
 
 
 @pytest.fixture(scope="module")
@@ -24,6 +24,7 @@ def comparisons(tmp_path_factory):
     for number, (name, network) in enumerate(NETWORKS.items()):
         problem = problem_of(tmp_path_factory.mktemp("network"), network)
         found[name] = [compare(network, problem, 1000 * number + seed) for seed in range(SEEDS)]
+        found[name] += [compare(network, problem, 1000 * number + seed, True) for seed in range(HARDWARE_SEEDS)]
     return found
 
 
@@ -37,6 +38,9 @@ def test_the_snapshots_reach_every_state(comparisons):
     states = Counter(state for found in comparisons.values() for one in found for state in one.states)
     for state in ("blocked", "all blocked", "returning", "at the limit", "at the floor"):
         assert states[state] >= 3
+    for state in ("inverter at its limit", "charging", "discharging", "store at its limit"):
+        assert states[state] >= 3
+    assert min(states["store beside its inverter"], states["store beside its rectifier"]) >= 1
 
 
 def test_the_comparison_notices_one_tie_too_many(comparisons, tmp_path):

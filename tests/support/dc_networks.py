@@ -127,8 +127,10 @@ def problem_of(folder, network, trips_each=1, **more):
 
 
 def substations_csv(network, ratings=None):
-    """`ratings` has (no_load_v, resistance_ohm, reversible) for each substation."""
-    lines = ["substation_id,route_id,stop_id,towards_stop_id,offset_m,no_load_v,resistance_ohm,reversible"]
+    """`ratings` has the cells of each substation from no_load_v on, as far as it needs them."""
+    rated = ["no_load_v", "resistance_ohm", "reversible", "inverter_kw", "storage_kwh", "storage_kw"]
+    rated = rated[: len(next(iter(ratings.values()))) if ratings else 3]
+    lines = [",".join(["substation_id,route_id,stop_id,towards_stop_id,offset_m", *rated])]
     for row in network.substations:
         lines.append(",".join(map(str, (*row, *(ratings[row[0]] if ratings else ("", "", ""))))))
     return "\n".join(lines)
@@ -139,3 +141,13 @@ def circuit_of(problem, table=None, findings=None, **keys):
     findings = Findings() if findings is None else findings
     cells = table and read_cells(table.encode(), "substations.csv", SUBSTATIONS, findings, None)
     return build_circuit(problem, Dc(**keys), cells and validate_table(cells, findings), findings)
+
+
+def trains_at(problem, second):
+    """The run, share and power of each train, straight from the calls."""
+    trains = []
+    for run, (left, reaches) in enumerate(problem.runs.select("from_event", "to_event").rows()):
+        if problem.original[left] <= second < problem.original[reaches + 1]:
+            sample = second - problem.original[left]
+            trains.append((run, min(sample / (RUN_S - 1), 1), 100 + (POWER_KW[sample] if sample < RUN_S else 0)))
+    return trains

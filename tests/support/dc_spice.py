@@ -19,6 +19,16 @@ from tests.support.dc_networks import circuit_of, substations_csv
 REGULATOR_SIEMENS = 1e7
 # A substation that carries next to nothing is compared as if it carried this.
 LEAST_KW = 10
+INVERTER_EFFICIENCY, SIZES = 0.97, ("inverter_kw", "storage_kw")
+
+
+class Hardware(NamedTuple):
+    """The cells of a substation's row, and the charge of its store, which is empty, half full or full."""
+
+    inverter_kw: float = 0
+    storage_kwh: float = 0
+    storage_kw: float = 0
+    charge_kwh: float = 0
 
 
 class Train(NamedTuple):
@@ -38,7 +48,7 @@ class Comparison(NamedTuple):
     states: set
 
 
-def compare(network, problem, seed):
+def compare(network, problem, seed, with_hardware=False):
     chance = np.random.default_rng(seed)
     keys = network.dc | {"preset": ("750", "750", "1500")[seed % 3], "reversible_ohm": 0.035}
     dc = Dc(**keys)
@@ -47,11 +57,16 @@ def compare(network, problem, seed):
         for name, *_ in network.substations
     }
     trains = _random_trains(problem, chance, most_kw=dc.no_load_v * 5)
-    circuit = circuit_of(problem, substations_csv(network, ratings), **keys)
-    ours = snapshot(circuit, *zip(*((t.run, t.share, t.power_kw) for t in trains), strict=True))
+    hardware = {name: _random_hardware(chance) if with_hardware else Hardware() for name in ratings}
+    ratings = {name: (v, ohm, reversible and not with_hardware) for name, (v, ohm, reversible) in ratings.items()}
+    cells = {name: (*ratings[name][:2], "", *hardware[name][:-1]) for name in ratings} if with_hardware else ratings
+    circuit = circuit_of(problem, substations_csv(network, cells), **keys)
+    placed = zip(*((t.run, t.share, t.power_kw) for t in trains), strict=True)
+    ours = snapshot(circuit, *placed, [one.charge_kwh for one in hardware.values()])
     assert ours.converged
 
-    train_v, busbar_v, substation_kw = solve(network, dc, ratings, trains)
+    train_v, busbar_v, substation_kw, store_kw = solve(network, dc, ratings, hardware, trains)
+    inverters, stores = ([getattr(one, size) or np.inf for one in hardware.values()] for size in SIZES)
     assert list(ratings) == circuit.substations["substation_id"].to_list()
     states = {
         "blocked": (substation_kw == 0).any() and (substation_kw > 0).any(),
@@ -59,12 +74,24 @@ def compare(network, problem, seed):
         "returning": (substation_kw < 0).any(),
         "at the limit": (train_v >= dc.limit_v).any(),
         "at the floor": (train_v <= dc.floor_v).any(),
+        "inverter at its limit": np.isclose(-substation_kw / INVERTER_EFFICIENCY, inverters).any(),
+        "charging": (store_kw < 0).any(),
+        "discharging": (store_kw > 0).any(),
+        "store at its limit": np.isclose(abs(store_kw), stores).any(),
+        "store beside its inverter": ((store_kw < 0) & (substation_kw < 0)).any(),
+        "store beside its rectifier": ((store_kw > 0) & (substation_kw > 0)).any(),
     }
+    our_kw, their_kw = np.append(ours.substation_kw, ours.store_kw), np.append(substation_kw, store_kw)
     return Comparison(
         np.abs(np.append(ours.train_v / train_v, ours.busbar_v / busbar_v) - 1).max(),
-        (np.abs(ours.substation_kw - substation_kw) / np.abs(substation_kw).clip(LEAST_KW)).max(),
+        (np.abs(our_kw - their_kw) / np.abs(their_kw).clip(LEAST_KW)).max(),
         {state for state, found in states.items() if found},
     )
+
+
+def _random_hardware(chance):
+    inverter_kw, storage_kw = (round(chance.uniform(100, 1500)) * (chance.random() < 0.6) for _ in SIZES)
+    return Hardware(inverter_kw, 20 * bool(storage_kw), storage_kw, chance.choice([0, 10, 10, 10, 20]))
 
 
 def _random_trains(problem, chance, most_kw):
@@ -84,31 +111,46 @@ def _random_trains(problem, chance, most_kw):
     ]
 
 
-def solve(network, dc, ratings, trains):
-    """The trains' voltages, the busbars' voltages and the substations' power, by ngspice."""
+def solve(network, dc, ratings, hardware, trains):
+    """The trains' voltages, the busbars' voltages, the substations' power and the stores', by ngspice.
+
+    Rectifier, inverter, charging store and discharging store are four branches, each with a source of its own.
+    """
     train_nodes, lines = _conductors(network, dc, trains)
     for number, (node, train) in enumerate(zip(train_nodes, trains, strict=True)):
         v = f"v(c{node},r{node})"
         regulator = f"{REGULATOR_SIEMENS}*(uramp({v}-{dc.limit_v})-uramp({dc.floor_v}-{v}))"
         lines.append(f"Btrain{number} c{node} r{node} I={1000 * train.power_kw}/max({v},100)+{regulator}")
     for name, (no_load_v, ohm, reversible) in ratings.items():
-        v = f"v(c{name},r{name})"
-        lines.append(f"Vsupply{name} s{name} r{name} {no_load_v}")
-        lines.append(f"Brectifier{name} s{name} c{name} I=uramp(v(s{name},c{name}))/{ohm}")
-        lines.append(f"Vreturn{name} i{name} r{name} {dc.returns_above_v}")
-        lines.append(
-            f"Binverter{name} c{name} i{name} I={int(reversible)}*uramp(v(c{name},i{name}))/{dc.reversible_ohm}"
-        )
+        lines += _substation(name, dc, no_load_v, ohm, reversible, hardware[name])
     nodes = [*train_nodes, *ratings]
     start_v = min(no_load_v for no_load_v, _, _ in ratings.values())
     lines += [f"C{node} c{node} r{node} 0.01 IC={start_v}" for node in dict.fromkeys(nodes)]
     wanted = [f"v(c{node})-v(r{node})" for node in nodes]
-    wanted += [
-        f"-({v}*i(Vsupply{name})+{dc.returns_above_v}*i(Vreturn{name}))/1000" for name, (v, _, _) in ratings.items()
-    ]
+    for name, (v, _, _) in ratings.items():
+        share = INVERTER_EFFICIENCY if hardware[name].inverter_kw else 1
+        wanted.append(f"-({v}*i(Vs{name})+{share * dc.returns_above_v}*i(Vi{name}))/1000")
+    wanted += [f"-({v}*i(Vd{name})+{dc.returns_above_v}*i(Vk{name}))/1000" for name, (v, _, _) in ratings.items()]
     found = _settled(lines, wanted)
     found[np.abs(found) < 1e-6] = 0
-    return np.split(found, [len(trains), len(nodes)])
+    return np.split(found, [len(trains), len(nodes), len(nodes) + len(ratings)])
+
+
+def _substation(name, dc, no_load_v, ohm, reversible, hardware):
+    """The store has the first call on the current in either direction."""
+    v, return_v = f"v(c{name},r{name})", dc.returns_above_v
+    wanted_a, offered_a = f"uramp({no_load_v}-{v})/{ohm}", f"uramp({v}-{return_v})/{dc.reversible_ohm}"
+    discharge_a = 1000 * hardware.storage_kw * (hardware.charge_kwh > 0) / no_load_v
+    charge_a = 1000 * hardware.storage_kw * (hardware.charge_kwh < hardware.storage_kwh) / return_v
+    inverter_a = 1e9 if reversible else 1000 * hardware.inverter_kw / return_v
+    branches = {
+        "s": (no_load_v, f"uramp({wanted_a}-{discharge_a})"),
+        "d": (no_load_v, f"min({wanted_a},{discharge_a})"),
+        "k": (return_v, f"-min({offered_a},{charge_a})"),
+        "i": (return_v, f"-min(uramp({offered_a}-{charge_a}),{inverter_a})"),
+    }
+    sources = [f"V{kind}{name} {kind}{name} r{name} {volts}" for kind, (volts, _) in branches.items()]
+    return sources + [f"B{kind}{name} {kind}{name} c{name} I={amps}" for kind, (_, amps) in branches.items()]
 
 
 def _settled(lines, expressions):

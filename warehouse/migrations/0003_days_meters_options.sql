@@ -2,6 +2,16 @@
 
 ALTER TABLE raw.substations ADD COLUMN "meter_id" VARCHAR;
 
+ALTER TABLE raw.substations ADD COLUMN "inverter_kw" VARCHAR;
+
+ALTER TABLE raw.substations ADD COLUMN "inverter_efficiency" VARCHAR;
+
+ALTER TABLE raw.substations ADD COLUMN "storage_kwh" VARCHAR;
+
+ALTER TABLE raw.substations ADD COLUMN "storage_kw" VARCHAR;
+
+ALTER TABLE raw.substations ADD COLUMN "storage_efficiency" VARCHAR;
+
 ALTER TABLE raw.stop_visits ADD COLUMN "stop_name" VARCHAR;
 
 ALTER TABLE raw.stop_visits ADD COLUMN "schedule_arrival_time" VARCHAR;
@@ -17,6 +27,12 @@ ALTER TABLE raw.stop_visits ADD COLUMN "is_added" VARCHAR;
 ALTER TABLE raw.stop_visits ADD COLUMN "is_cancelled" VARCHAR;
 
 ALTER TABLE raw.stop_visits ADD COLUMN "is_skipped" VARCHAR;
+
+ALTER TABLE core.trials ADD COLUMN "hardware_loss_kwh" DOUBLE;
+
+ALTER TABLE core.stages ADD COLUMN "hardware_loss_kwh" DOUBLE;
+
+ALTER TABLE core.sections ADD COLUMN "hardware_loss_kwh" DOUBLE;
 
 ALTER TABLE core.substations ADD COLUMN "meter_id" VARCHAR;
 
@@ -66,6 +82,16 @@ CREATE TABLE core.speeds (
 );
 
 ALTER TABLE core.input_substations ADD COLUMN "meter_id" VARCHAR;
+
+ALTER TABLE core.input_substations ADD COLUMN "inverter_kw" DOUBLE;
+
+ALTER TABLE core.input_substations ADD COLUMN "inverter_efficiency" DOUBLE;
+
+ALTER TABLE core.input_substations ADD COLUMN "storage_kwh" DOUBLE;
+
+ALTER TABLE core.input_substations ADD COLUMN "storage_kw" DOUBLE;
+
+ALTER TABLE core.input_substations ADD COLUMN "storage_efficiency" DOUBLE;
 
 ALTER TABLE core.input_stop_visits ADD COLUMN "stop_name" VARCHAR;
 

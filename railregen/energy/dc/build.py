@@ -46,8 +46,10 @@ def build_circuit(
     for dc in track.systems:
         routes = [route for route, own in by_route.items() if own == dc] if len(track.systems) > 1 else []
         findings.assume(_description(dc, routes), remedy="Set the real values in [supply.dc].")
-        if (dc.reversible_v or dc.reversible_ohm) and not any(s.reversible and s.dc is dc for s in circuit.placed):
-            message = "reversible_v and reversible_ohm have no effect, since no substation is reversible."
+        if (dc.reversible_v or dc.reversible_ohm) and not any(s.takes_power and s.dc is dc for s in circuit.placed):
+            message = (
+                "reversible_v and reversible_ohm have no effect, since no substation is reversible or has a store."
+            )
             findings.warn(message, *problem.study.place("supply", "dc"), "Set supply.dc.reversible = true.")
     return circuit
 

@@ -1,5 +1,6 @@
 """A study's DC circuit, in the arrays that the solver reads. It does not depend on the times of the timetable."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
@@ -9,12 +10,13 @@ import polars as pl
 
 from railregen.common.arrays import Floats, Ints
 from railregen.energy.dc.elimination import eliminated
-from railregen.energy.dc.grid import Grid, Spans
+from railregen.energy.dc.grid import Grid, GridHardware, Spans
 from railregen.energy.dc.substations import Substation
 from railregen.energy.dc.wiring import Span, Wiring, build_wiring
 from railregen.energy.track.graphs import parts
 from railregen.energy.track.layout import Layout, Link, Place
 from schemas.study.dc import Dc
+from schemas.study.hardware import Hardware
 
 OFF_CIRCUIT = -1
 
@@ -67,15 +69,36 @@ class Circuit:
         """A number of each run's grid, such as `auxiliary_kw`; 0 off the circuit."""
         return np.array([*(getattr(grid, key) for grid in self.grids), 0.0])[self.grid_of_run]
 
+    @cached_property
+    def equipped(self) -> list[int]:
+        """The substations that have a store, or an inverter with a limit or a loss."""
+        return [number for number, one in enumerate(self.placed) if one.is_equipped]
+
     def with_reversible(self, reversible: bool) -> Self:
-        """The same, with inverters in all of its substations or in none."""
-        placed = [replace(one, reversible=reversible) for one in self.placed]
-        grids = [
-            grid._replace(return_siemens=_return_siemens([placed[n] for n in grid.substation])) for grid in self.grids
-        ]
-        return replace(
-            self, placed=placed, grids=grids, substations=self.substations.with_columns(reversible=reversible)
+        """Returns the same circuit with boundless, lossless inverters in all of its substations, or with none."""
+        no_inverter = {"inverter_kw": None, "inverter_efficiency": None}
+        return self._refitted(
+            [
+                replace(one, reversible=reversible, hardware=one.hardware.model_copy(update=no_inverter))
+                for one in self.placed
+            ]
         )
+
+    def with_hardware(self, added: Mapping[int, Hardware]) -> Self:
+        """Returns the same circuit with this hardware at the substations of these numbers."""
+        return self._refitted([one.with_hardware(added[n]) if n in added else one for n, one in enumerate(self.placed)])
+
+    def _refitted(self, placed: list[Substation]) -> Self:
+        """Returns the circuit with these substations, which differ from its own only in how they take power."""
+        grids = [
+            grid._replace(
+                return_siemens=_return_siemens([placed[n] for n in grid.substation]),
+                hardware=_hardware(placed, grid.substation.tolist()),
+            )
+            for grid in self.grids
+        ]
+        table = self.substations.with_columns(reversible=pl.Series([one.reversible for one in placed]))
+        return replace(self, placed=placed, grids=grids, substations=table)
 
 
 def wired(track: Track, placed: list[Substation], section_ids: list[str]) -> Circuit:
@@ -117,6 +140,7 @@ def _grid(numbers: Ints, wiring: Wiring, layout: Layout, placed: list[Substation
         no_load_v=np.array([one.no_load_v for one in ours.values()], float),
         supply_siemens=np.array([1 / one.resistance_ohm for one in ours.values()]),
         return_siemens=_return_siemens(list(ours.values())),
+        hardware=_hardware(placed, list(ours)),
         start_v=float(min(one.no_load_v for one in ours.values())),
         return_v=float(max(dc.returns_above_v, *(one.no_load_v for one in ours.values()))),
         floor_v=float(dc.floor_v),
@@ -129,7 +153,22 @@ def _grid(numbers: Ints, wiring: Wiring, layout: Layout, placed: list[Substation
 
 
 def _return_siemens(substations: list[Substation]) -> Floats:
-    return np.array([one.reversible / (one.dc.reversible_ohm or one.resistance_ohm) for one in substations])
+    return np.array([one.takes_power / (one.dc.reversible_ohm or one.resistance_ohm) for one in substations])
+
+
+def _hardware(placed: list[Substation], numbers: list[int]) -> GridHardware:
+    """Returns the hardware of the substations of these numbers, which are one grid's."""
+    is_equipped, ours = np.array([one.is_equipped for one in placed]), [placed[number] for number in numbers]
+    stores = [one.hardware if one.hardware.has_store else Hardware() for one in ours]
+    return GridHardware(
+        equipped=np.flatnonzero(is_equipped[numbers]),
+        number=np.where(is_equipped, is_equipped.cumsum() - 1, -1)[numbers],
+        inverter_kw=np.array([one.inverter_kw for one in ours], float),
+        inverter_efficiency=np.array([one.hardware.inverter_share for one in ours], float),
+        storage_kws=np.array([3600 * (store.storage_kwh or 0) for store in stores], float),
+        storage_kw=np.array([store.storage_kw or 0 for store in stores], float),
+        one_way_efficiency=np.sqrt([store.round_trip_share for store in stores]),
+    )
 
 
 def _spans(ways: list[list[Span]], grid_of_wire: Ints, ohm_per_m: Floats) -> Spans:

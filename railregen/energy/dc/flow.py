@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import polars as pl
@@ -11,8 +11,9 @@ from railregen.common.arrays import Floats, Ints
 from railregen.common.lanes import WIDTH, Rows
 from railregen.energy.dc import day, limits
 from railregen.energy.dc.circuit import Circuit
-from railregen.energy.dc.day import Books
-from railregen.energy.dc.duties import Duties, duties_of, in_period
+from railregen.energy.dc.day import EnergyTotals
+from railregen.energy.dc.hardware import charge_by_minute, hardware_table, settled
+from railregen.energy.dc.intervals import RunIntervals, in_period, intervals_of
 from railregen.energy.dc.limits import Overload
 from railregen.periodic.wrap import first_second, window_means
 from railregen.problem.load import Load
@@ -24,9 +25,9 @@ from schemas.findings import Finding
 
 @dataclass(frozen=True)
 class Energy:
-    """net + regen + unserved = traction + auxiliary + line loss + resistor, with each term summed by itself.
+    """net + regen + unserved = traction + auxiliary + line loss + resistor + hardware loss; each term is summed apart.
 
-    `net_kwh` is drawn less returned, at the substations' sources; `line_loss_kwh` includes `substation_loss_kwh`.
+    `net_kwh` is drawn from the grid less returned to it; `line_loss_kwh` includes `substation_loss_kwh`.
     `regen_used_kwh` is the regen that no resistor burns. `unserved_kwh` is what trains at the floor go without.
     """
 
@@ -41,11 +42,12 @@ class Energy:
     resistor_kwh: float
     auxiliary_kwh: float
     unserved_kwh: float
+    hardware_loss_kwh: float
 
     @property
     def imbalance_kwh(self) -> float:
         spent_kwh = self.traction_kwh + self.auxiliary_kwh + self.line_loss_kwh + self.resistor_kwh
-        return self.net_kwh + self.regen_kwh + self.unserved_kwh - spent_kwh
+        return self.net_kwh + self.regen_kwh + self.unserved_kwh - spent_kwh - self.hardware_loss_kwh
 
     def as_dict(self) -> dict[str, float]:
         return asdict(self)
@@ -53,7 +55,7 @@ class Energy:
 
 @dataclass(frozen=True, eq=False)
 class Flow(Load):
-    """Power that is returned is negative. `_run_of` has the run of each duty.
+    """Power that is returned is negative. `_run_of` has the run of each interval.
 
     A drawn day keeps only the figures of the whole network. It is solved again if it is asked for any others.
     """
@@ -62,17 +64,17 @@ class Flow(Load):
     _seconds: int
     _circuit: Circuit = field(repr=False)
     _problem: Problem = field(repr=False)
-    _duties: Duties = field(repr=False)
+    _intervals: RunIntervals = field(repr=False)
     _run_of: Ints = field(repr=False)
-    _books: Books = field(repr=False)
+    _totals: EnergyTotals = field(repr=False)
 
     @property
     def total_kw(self) -> Floats:
-        return self._by_second(self._books.total_kw)
+        return self._by_second(self._totals.total_kw)
 
     @property
     def returned_kw(self) -> Floats:
-        return self._by_second(self._books.returned_kw)
+        return self._by_second(self._totals.returned_kw)
 
     @property
     def drawn_kw(self) -> Floats:
@@ -81,31 +83,31 @@ class Flow(Load):
     @property
     def substation_kw(self) -> Floats:
         """A row for each second, a column for each substation."""
-        books = self._books if len(self._books.substation_kw) else self._full_books
-        return books.substation_kw.reshape(len(self._circuit.placed), -1)[:, : self._seconds].T
+        totals = self._totals if len(self._totals.substation_kw) else self._full_totals
+        return totals.substation_kw.reshape(len(self._circuit.placed), -1)[:, : self._seconds].T
 
     @property
     def unserved_kwh(self) -> float:
-        return float(self._books.network[day.UNSERVED].sum() / 3600)
+        return float(self._totals.network[day.UNSERVED].sum() / 3600)
 
     @property
     def min_voltage_v(self) -> float:
         """Of any train; not a number if no second converged."""
-        return float(_finite(self._books.network[day.LOWEST_V].min()))
+        return float(_finite(self._totals.network[day.LOWEST_V].min()))
 
     @property
     def max_voltage_v(self) -> float:
-        return float(_finite(self._books.network[day.HIGHEST_V].max()))
+        return float(_finite(self._totals.network[day.HIGHEST_V].max()))
 
     @property
     def unconverged_s(self) -> Ints:
         """The seconds of the service day in which a grid did not converge."""
-        return self.first_s + np.flatnonzero(self._by_second(self._books.unsolved))
+        return self.first_s + np.flatnonzero(self._by_second(self._totals.unsolved))
 
     @property
     def low_voltage_at_s(self) -> Ints:
         """The seconds of the service day in which any train's voltage is low."""
-        return self.first_s + np.flatnonzero(self._by_second(self._books.low_trains))
+        return self.first_s + np.flatnonzero(self._by_second(self._totals.low_trains))
 
     @property
     def strained_s(self) -> Ints:
@@ -121,7 +123,7 @@ class Flow(Load):
     def more_kpis(self) -> dict[str, float]:
         volts = {"min_voltage_v": self.min_voltage_v, "max_voltage_v": self.max_voltage_v}
         figures = {name: value for name, value in volts.items() if np.isfinite(value)}
-        figures["low_voltage_s"] = int(self._books.low_trains.sum())
+        figures["low_voltage_s"] = int(self._totals.low_trains.sum())
         if self._overloads:
             figures["overload_s"] = sum(overload.seconds for overload in self._overloads.values())
         return figures
@@ -145,18 +147,32 @@ class Flow(Load):
         )
 
     @cached_property
+    def hardware(self) -> pl.DataFrame:
+        return hardware_table(self._circuit, self._totals)
+
+    @property
+    def store_charge(self) -> pl.DataFrame:
+        return charge_by_minute(self._circuit, self._totals, self._seconds)
+
+    @cached_property
     def sections(self) -> pl.DataFrame:
         """`section_id`, the fields of `Energy`, the peaks, `min_voltage_v`, `max_voltage_v` and `low_voltage_s`.
 
-        Supply and peaks are of the substations in the section; the rest is of the trains and the track in it.
+        Supply, hardware and peaks are of the substations in the section; the rest is of the trains and the track in it.
         """
         section_ids, section = self._problem.section_ids, [one.section for one in self._circuit.placed]
-        figures = self._full_books.sections.reshape(len(section_ids), day.FIGURES, -1)
+        figures = self._full_totals.sections.reshape(len(section_ids), day.FIGURES, -1)
         kwh = figures[:, : day.LOW_S].sum(axis=2).T / 3600
         supply = {
             name: np.bincount(section, self.substations[name].to_numpy(), len(section_ids))
             for name in ("net_kwh", "drawn_kwh", "returned_kwh")
         }
+        hardware_loss_kwh, section_of = (
+            np.zeros(len(section_ids)),
+            dict(zip(self.substations["substation_id"], section, strict=True)),
+        )
+        for substation_id, loss_kwh in self.hardware.select("substation_id", "loss_kwh").rows():
+            hardware_loss_kwh[section_of[substation_id]] += loss_kwh
         return pl.DataFrame(
             {
                 "section_id": section_ids,
@@ -169,6 +185,7 @@ class Flow(Load):
                 "resistor_kwh": kwh[day.RESISTOR],
                 "auxiliary_kwh": kwh[day.AUXILIARY],
                 "unserved_kwh": kwh[day.UNSERVED],
+                "hardware_loss_kwh": hardware_loss_kwh,
                 **_peaks(self.section_kw()),
                 "min_voltage_v": _finite(figures[:, day.LOWEST_V].min(axis=1)),
                 "max_voltage_v": _finite(figures[:, day.HIGHEST_V].max(axis=1)),
@@ -181,13 +198,13 @@ class Flow(Load):
     def low_runs(self) -> pl.DataFrame:
         """Each `run` whose voltage gets low: its `lowest_v`, when (`at_s`) and at what `share` of its way that is, and
         for how long it is an under-voltage (`under_s`). The lowest comes first."""
-        books, duties = self._full_books, self._duties
-        duty = np.flatnonzero(np.isfinite(books.lowest_v))
-        at_s = books.lowest_at_s[duty]
-        sample = duties.first[duty] + at_s - duties.start_s[duty]
-        share = np.where(sample < duties.last[duty], duties.share.take(sample, mode="clip"), 1)
-        low = {"run": self._run_of[duty], "lowest_v": books.lowest_v[duty], "at_s": at_s}
-        low |= {"share": share * (sample >= duties.first[duty]), "under_s": books.under_s[duty]}
+        totals, intervals = self._full_totals, self._intervals
+        entry = np.flatnonzero(np.isfinite(totals.lowest_v))
+        at_s = totals.lowest_at_s[entry]
+        sample = intervals.first[entry] + at_s - intervals.start_s[entry]
+        share = np.where(sample < intervals.last[entry], intervals.share.take(sample, mode="clip"), 1)
+        low = {"run": self._run_of[entry], "lowest_v": totals.lowest_v[entry], "at_s": at_s}
+        low |= {"share": share * (sample >= intervals.first[entry]), "under_s": totals.under_s[entry]}
         by_run = pl.DataFrame(low).sort("lowest_v", "at_s", "run").group_by("run", maintain_order=True)
         return by_run.agg(pl.col("lowest_v", "at_s", "share").first(), pl.col("under_s").sum())
 
@@ -213,11 +230,14 @@ class Flow(Load):
         }
 
     @cached_property
-    def _full_books(self) -> Books:
-        if len(self._books.sections):
-            return self._books
+    def _full_totals(self) -> EnergyTotals:
+        if len(self._totals.sections):
+            return self._totals
         sections = len(self._problem.section_ids)
-        return _solved(self._circuit, self._duties, self._run_of, self.first_s, self._seconds, sections)
+        charge_kws = self._totals.first_charge_kws
+        return _solved(
+            self._circuit, self._intervals, self._run_of, self.first_s, self._seconds, sections, None, charge_kws
+        )
 
     def _by_second(self, blocks: Rows) -> Floats:
         return blocks.ravel()[: self._seconds]
@@ -236,40 +256,46 @@ def power_flow(
     `in_detail` only saves time, where the flow will be asked about its sections, substations or runs.
     With `around_s`, only the blocks that hold these seconds of the service day are solved, and the rest counts nothing.
     """
-    duties, run_of = duties_of(problem, realised), realised.run
+    intervals, run_of = intervals_of(problem, realised), realised.run
     if realised.periods:
         first_s, seconds = first_second(problem.original), realised.periods * problem.period_s
-        duties, entry = in_period(duties, first_s, seconds)
+        intervals, entry = in_period(intervals, first_s, seconds)
         run_of = run_of[entry]
     else:
-        first_s = int(duties.appears_s.min()) // QUARTER_S * QUARTER_S
-        seconds = max(-(-(int(duties.leaves_s.max()) - first_s) // QUARTER_S), 1) * QUARTER_S
+        first_s = int(intervals.appears_s.min()) // QUARTER_S * QUARTER_S
+        seconds = max(-(-(int(intervals.leaves_s.max()) - first_s) // QUARTER_S), 1) * QUARTER_S
     sections = len(problem.section_ids) if in_detail else 0
-    books = _solved(circuit, duties, run_of, first_s, seconds, sections, around_s)
-    return Flow(first_s, seconds, circuit, problem, duties, run_of, books)
+    solve_from = partial(_solved, circuit, intervals, run_of, first_s, seconds, sections, around_s)
+    totals = settled(circuit, solve_from) if realised.periods else solve_from(np.zeros(len(circuit.placed)))
+    return Flow(first_s, seconds, circuit, problem, intervals, run_of, totals)
 
 
 def _solved(
     circuit: Circuit,
-    duties: Duties,
+    intervals: RunIntervals,
     run_of: Ints,
     first_s: int,
     seconds: int,
     sections: int,
-    around_s: Ints | None = None,
-) -> Books:
-    """Without `sections`, only the books of the whole network are kept, and the substations' if any has a rating."""
-    substations = len(circuit.placed) if sections or any(one.rating_kw for one in circuit.placed) else 0
-    books = day.new_books(first_s, seconds, substations, sections, len(run_of) if sections else 0)
-    blocks = np.arange(len(books.total_kw))
+    around_s: Ints | None,
+    charge_kws: Floats,
+) -> EnergyTotals:
+    """Returns the totals of a day whose stores start with these charges.
+
+    Without `sections`, only those of the whole network are kept, and the substations' if any has a rating or a meter.
+    """
+    substations = len(circuit.placed) * bool(sections or any(one.rating_kw or one.meter_id for one in circuit.placed))
+    runs = len(run_of) if sections else 0
+    totals = day.new_totals(first_s, seconds, substations, sections, runs, len(circuit.equipped), charge_kws)
+    blocks = np.arange(len(totals.total_kw))
     if around_s is not None:
         blocks = np.intersect1d(blocks, (around_s - first_s) // WIDTH)
     course, grid_of = circuit.course_of[run_of], circuit.grid_of_run[run_of]
     for number, grid in enumerate(circuit.grids):
         if len(ours := np.flatnonzero(grid_of == number)):
-            in_order = ours[np.argsort(duties.appears_s[ours], kind="stable")]
-            day.run_day(grid, circuit.spans, duties, course, in_order, blocks, books)
-    return books
+            in_order = ours[np.argsort(intervals.appears_s[ours], kind="stable")]
+            day.run_day(grid, circuit.spans, intervals, course, in_order, blocks, totals)
+    return totals
 
 
 def _peaks(each_kw: Iterable[Floats]) -> dict[str, Floats]:

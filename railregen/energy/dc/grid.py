@@ -9,6 +9,22 @@ from railregen.common.jit import kernel
 from railregen.energy.dc.elimination import Elimination
 
 
+class GridHardware(NamedTuple):
+    """The inverter and the store of each of a grid's substations.
+
+    `equipped` lists those that have a store, or an inverter with a limit or a loss. `number` counts these through the
+    whole circuit, and is -1 for any other. `inverter_kw` is 0 without an inverter, and infinite without a limit.
+    """
+
+    equipped: Ints
+    number: Ints
+    inverter_kw: Floats
+    inverter_efficiency: Floats
+    storage_kws: Floats
+    storage_kw: Floats
+    one_way_efficiency: Floats
+
+
 class Grid(NamedTuple):
     """Wires between ties, and substations on the ties that are busbars. `substation` has their rows in the circuit."""
 
@@ -21,6 +37,7 @@ class Grid(NamedTuple):
     no_load_v: Floats
     supply_siemens: Floats
     return_siemens: Floats
+    hardware: GridHardware
     start_v: float
     return_v: float
     floor_v: float

@@ -10,20 +10,25 @@ from numpy.typing import ArrayLike
 
 from railregen.common.arrays import Floats, Ints
 from railregen.common.jit import lean_kernel
-from railregen.common.lanes import every, is_any, lane, row, where
+from railregen.common.lanes import counting, is_any, lane, row, where
 from railregen.energy.dc.circuit import OFF_CIRCUIT, Circuit
 from railregen.energy.dc.grid import Grid, locate
-from railregen.energy.dc.solver import State, is_held, new_state, solve, substation_source
+from railregen.energy.dc.solver import State, is_held, new_state, substation_current
+from railregen.energy.dc.stores import Stores, grid_kw, new_stores, solve_with_stores
 
 
 class Snapshot(NamedTuple):
-    """`train_kw` is what each train exchanges with the line: less than it asks for or offers where it is held."""
+    """`train_kw` is what each train exchanges with the line: less than it asks for or offers where it is held.
+
+    `substation_kw` comes from the public grid, and `store_kw` from each substation's store. Both may be negative.
+    """
 
     converged: bool
     train_v: Floats
     train_kw: Floats
     busbar_v: Floats
     substation_kw: Floats
+    store_kw: Floats
 
 
 class Feeding(NamedTuple):
@@ -44,27 +49,38 @@ class Coupling(NamedTuple):
     track_ohm: Floats
 
 
-def snapshot(circuit: Circuit, run: ArrayLike, share: ArrayLike, power_kw: ArrayLike) -> Snapshot:
-    """A train at each position, with its whole power: no auxiliaries are added."""
+def snapshot(
+    circuit: Circuit, run: ArrayLike, share: ArrayLike, power_kw: ArrayLike, charge_kwh: ArrayLike = 0
+) -> Snapshot:
+    """Returns one second with a train at each position, with its whole power: no auxiliaries are added.
+
+    `charge_kwh` is what the store of each substation holds, as far as it can.
+    """
     grid_of, wire, at_ohm = _located(circuit, run, share)
     train_v, train_kw = np.zeros(len(wire)), np.array(np.broadcast_to(np.asarray(power_kw, float), len(wire)))
     if not np.isfinite(train_kw).all():
         raise ValueError("a train's power must be a number")
-    busbar_v, substation_kw = np.zeros((2, circuit.substations.height))
+    busbar_v, substation_kw, store_kw = np.zeros((3, circuit.substations.height))
+    charge_kws = 3600 * np.broadcast_to(np.asarray(charge_kwh, float), len(store_kw))
     converged = True
     for number, grid in enumerate(circuit.grids):
         ours = np.flatnonzero(grid_of == number)
         ours = ours[np.lexsort((at_ohm[ours], wire[ours]))]
         first_train = len(grid.tie_section) + np.searchsorted(wire[ours], np.arange(len(grid.wire_ohm) + 1))
-        is_solved, trains, substations = _moment(grid, first_train, at_ohm[ours], train_kw[ours])
+        stores = new_stores(grid, charge_kws)
+        stores.charge_kws.clip(0, grid.hardware.storage_kws, out=stores.charge_kws)
+        is_solved, trains, substations = _moment(grid, stores, first_train, at_ohm[ours], train_kw[ours])
         converged &= is_solved
         train_v[ours], train_kw[ours] = trains
         busbar_v[grid.substation], substation_kw[grid.substation] = substations
-    return Snapshot(converged, train_v, train_kw, busbar_v, substation_kw)
+        store_kw[grid.substation] = stores.store_kw[:, 0]
+    return Snapshot(converged, train_v, train_kw, busbar_v, substation_kw, store_kw)
 
 
-def _moment(grid: Grid, first_train: Ints, at_ohm: Floats, power_kw: Floats) -> tuple[bool, Floats, Floats]:
-    """Whether it converged, and the voltage and power of each train and of each substation. All lanes are alike."""
+def _moment(
+    grid: Grid, stores: Stores, first_train: Ints, at_ohm: Floats, power_kw: Floats
+) -> tuple[bool, Floats, Floats]:
+    """Returns whether it converged, and the voltage and power of each train and substation. One lane is solved."""
     state, ties = new_state(grid, len(at_ohm)), len(grid.tie_section)
     state.first_train[:], state.at_ohm[ties:], state.power_w[ties:] = (
         first_train,
@@ -72,7 +88,7 @@ def _moment(grid: Grid, first_train: Ints, at_ohm: Floats, power_kw: Floats) -> 
         1000 * power_kw[:, None],
     )
     held_w, supplied_w = np.zeros(len(at_ohm)), np.zeros(len(grid.busbar))
-    converged, volts = _solve_moment(grid, state, held_w, supplied_w), state.volts[:, 0]
+    converged, volts = _solve_moment(grid, state, stores, held_w, supplied_w), state.volts[:, 0]
     return (
         converged,
         np.array([volts[ties:], power_kw - held_w / 1000]),
@@ -81,15 +97,16 @@ def _moment(grid: Grid, first_train: Ints, at_ohm: Floats, power_kw: Floats) -> 
 
 
 @lean_kernel
-def _solve_moment(grid: Grid, state: State, held_w: Floats, supplied_w: Floats) -> bool:
-    unsolved, ties = solve(grid, state, every(1) > 0), len(grid.tie_section)
+def _solve_moment(grid: Grid, state: State, stores: Stores, held_w: Floats, supplied_w: Floats) -> bool:
+    unsolved, ties = solve_with_stores(grid, state, stores, counting(0) < 1), len(grid.tie_section)
     for train in range(len(held_w)):
         volts, excess_a = row(state.volts, ties + train), row(state.excess_a, ties + train)
         held_w[train] = lane(where(is_held(grid, volts, excess_a), excess_a * volts, 0.0), 0)
     for substation in range(len(supplied_w)):
-        volts = row(state.volts, grid.busbar[substation])
-        source_v, siemens = substation_source(grid, substation, volts)
-        supplied_w[substation] = lane(source_v * siemens * (source_v - volts), 0)
+        source_v, current_a = substation_current(grid, state, substation)
+        supplied_w[substation] = lane(source_v * current_a, 0)
+    for substation in grid.hardware.equipped:
+        supplied_w[substation] = 1000 * lane(grid_kw(grid, stores, substation), 0)
     return not is_any(unsolved)
 
 

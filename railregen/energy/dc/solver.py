@@ -5,6 +5,8 @@ stable state is a minimum of that potential with every voltage from `floor_v` to
 A train that presses against either bound is held there, and the current left over at its node is what its resistor
 burns, or what it goes without.
 
+A substation that takes power does so up to a given current, and is a constant current beyond that.
+
 Each second starts from no load and is left alone once it is solved, so its result depends on no other second.
 """
 
@@ -30,7 +32,8 @@ LONGEST_STEP = 0.25
 
 
 class State(NamedTuple):
-    """A row for each node. The caller fills in `first_train`, and `at_ohm` and `power_w` of the trains.
+    """A row for each node. The caller fills in `first_train`, `at_ohm` and `power_w` of the trains, and
+    `most_taken_a`, which has a row for each substation.
 
     The trains on wire w are the nodes `first_train[w] : first_train[w + 1]`, in order along it in every lane.
     `ahead_siemens` joins a train to the next node on its wire, and `first_siemens` a wire's start to its first.
@@ -42,6 +45,7 @@ class State(NamedTuple):
     first_train: Ints
     at_ohm: Rows
     power_w: Rows
+    most_taken_a: Rows
     volts: Rows
     excess_a: Rows
     step_v: Rows
@@ -63,6 +67,7 @@ def new_state(grid: Grid, trains: int) -> State:
         first_train=numbers[0],
         at_ohm=rows[0],
         power_w=rows[1],
+        most_taken_a=np.full((len(grid.busbar), WIDTH), np.inf),
         volts=rows[2],
         excess_a=rows[3],
         step_v=rows[4],
@@ -90,6 +95,7 @@ def solve(grid: Grid, state: State, wanted: Mask) -> Mask:
             break
         longest_v = _recover_trains(grid, state, _solve_ties(grid, state))
         scale = lesser(LONGEST_STEP * grid.limit_v / longest_v, 1.0)
+        scale = _stop_below_limits(grid, state, scale)
         if iteration >= PLAIN_STEPS:
             scale = _descending(grid, state, scale, unsolved)
         scale = where(unsolved, scale, 0.0)
@@ -105,6 +111,21 @@ def substation_source(grid: Grid, substation: int, busbar_v: Lanes) -> tuple[Lan
     inverter_siemens = where(busbar_v > grid.return_v, grid.return_siemens[substation], 0.0)
     source_v = where(supplies, grid.no_load_v[substation], grid.return_v)
     return source_v, where(supplies, grid.supply_siemens[substation], inverter_siemens)
+
+
+@inlined_kernel
+def substation_current(grid: Grid, state: State, substation: int) -> tuple[Lanes, Lanes]:
+    """Returns the voltage behind a busbar and the current from there, which is negative while power is taken."""
+    busbar_v = row(state.volts, grid.busbar[substation])
+    source_v, siemens = substation_source(grid, substation, busbar_v)
+    return source_v, greater(siemens * (source_v - busbar_v), -row(state.most_taken_a, substation))
+
+
+@inlined_kernel
+def _refused_a(grid: Grid, state: State, substation: int, busbar_v: Lanes) -> Lanes:
+    """Returns the current that a substation would take at this voltage, but for its limit."""
+    unlimited_a = grid.return_siemens[substation] * (busbar_v - grid.return_v)
+    return greater(unlimited_a - row(state.most_taken_a, substation), 0.0)
 
 
 @inlined_kernel
@@ -163,6 +184,11 @@ def _linearise(grid: Grid, state: State) -> Mask:
         source_v, siemens = substation_source(grid, substation, row(state.volts, tie))
         add(state.excess_a, tie, siemens * (row(state.volts, tie) - source_v))
         add(state.own_siemens, tie, siemens)
+    for substation in grid.hardware.equipped:
+        tie = grid.busbar[substation]
+        refused_a = _refused_a(grid, state, substation, row(state.volts, tie))
+        add(state.excess_a, tie, -refused_a)
+        add(state.own_siemens, tie, where(refused_a > 0, -grid.return_siemens[substation], 0.0))
     worst_a = zero
     for place in range(state.busy[-1]):
         worst_a = _eliminate_trains(grid, state, state.busy[place], worst_a)
@@ -263,6 +289,21 @@ def _recover_trains(grid: Grid, state: State, longest_v: Lanes) -> Lanes:
 
 
 @inlined_kernel
+def _stop_below_limits(grid: Grid, state: State, scale: Lanes) -> Lanes:
+    """Returns the scale of the step, cut so that no substation goes from its limit to taking nothing at once.
+
+    It has no slope on either side, so Newton's method would leap to and fro over the voltages that regulate it.
+    """
+    for substation in grid.hardware.equipped:
+        tie, most_a = grid.busbar[substation], row(state.most_taken_a, substation)
+        above_v, fall_v = row(state.volts, tie) - grid.return_v, -row(state.step_v, tie)
+        range_v = most_a / grid.return_siemens[substation]
+        leaps = (most_a > TOLERANCE_A) & (above_v > range_v) & (scale * fall_v > above_v)
+        scale = where(leaps, (above_v - range_v / 2) / fall_v, scale)
+    return scale
+
+
+@inlined_kernel
 def _stepped(grid: Grid, state: State, node: int, scale: Lanes) -> Lanes:
     return lesser(greater(row(state.volts, node) + scale * row(state.step_v, node), grid.floor_v), grid.limit_v)
 
@@ -280,12 +321,20 @@ def _descending(grid: Grid, state: State, scale: Lanes, unsolved: Mask) -> Lanes
 
 @inlined_kernel
 def _rise_w(grid: Grid, state: State, scale: Lanes) -> Lanes:
-    """What a step adds to Σ P ln V over the trains, and Σ G ΔV² / 2 over the track and the substations that conduct."""
+    """What a step adds to Σ P ln V over the trains, and Σ G ΔV² / 2 over the track and the substations that conduct.
+
+    Beyond its limit, a substation's part grows only in proportion to its voltage.
+    """
     rise_w = every(0)
     for substation in range(len(grid.busbar)):
         tie = grid.busbar[substation]
         rise_w = rise_w + _substation_w(grid, substation, _stepped(grid, state, tie, scale))
         rise_w = rise_w - _substation_w(grid, substation, row(state.volts, tie))
+    for substation in grid.hardware.equipped:
+        tie = grid.busbar[substation]
+        before_a = _refused_a(grid, state, substation, row(state.volts, tie))
+        after_a = _refused_a(grid, state, substation, _stepped(grid, state, tie, scale))
+        rise_w = rise_w - (after_a * after_a - before_a * before_a) / (2 * grid.return_siemens[substation])
     for wire in range(len(grid.wire_ohm)):
         node, siemens = grid.wire_ends[wire, 0], row(state.first_siemens, wire)
         for train in range(state.first_train[wire], state.first_train[wire + 1] + 1):

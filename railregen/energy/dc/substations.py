@@ -1,7 +1,10 @@
 """Substations, and the user's table of them."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+from pydantic import ValidationError
 
 from railregen.common.checked import Checked
 from railregen.energy.track.layout import Layout, Place, link
@@ -9,6 +12,7 @@ from railregen.timetable.feed import Feed
 from railregen.timetable.stations import stations
 from schemas.findings import Finding, Findings, Severity, some, suggest
 from schemas.study.dc import Dc
+from schemas.study.hardware import HARDWARE_KEYS, Hardware
 
 SWITCH = dict.fromkeys(("yes", "y", "true", "1", "1.0"), True) | dict.fromkeys(("no", "n", "false", "0", "0.0"), False)
 RATINGS = ("no_load_v", "resistance_ohm", "reversible", "rating_kw", "meter_id")
@@ -29,6 +33,28 @@ class Substation:
     rating_kw: float | None
     dc: Dc
     meter_id: str | None = None
+    hardware: Hardware = field(default_factory=Hardware)
+
+    @property
+    def inverter_kw(self) -> float:
+        """The most that its inverter takes: 0 without one, and infinity for one without a limit."""
+        return (self.hardware.inverter_kw or math.inf) if self.reversible else 0.0
+
+    @property
+    def takes_power(self) -> bool:
+        return self.reversible or self.hardware.has_store
+
+    @property
+    def is_equipped(self) -> bool:
+        """Whether it has a store, or an inverter with a limit or a loss."""
+        hardware = self.hardware
+        return hardware.has_store or (self.reversible and bool(hardware.inverter_kw or hardware.inverter_share < 1))
+
+    def with_hardware(self, added: Hardware) -> Self:
+        """Returns the substation with the given keys of `added` in place of its own."""
+        hardware = self.hardware.model_copy(update=added.model_dump(include=set(HARDWARE_KEYS), exclude_none=True))
+        reversible = self.reversible if added.inverter_kw is None else added.inverter_kw > 0
+        return replace(self, reversible=reversible, hardware=hardware)
 
 
 def given_substations(
@@ -41,6 +67,8 @@ def given_substations(
     for row in table.rows.iter_rows(named=True):
         try:
             new = reader.substation(row)
+            for doubt in _doubts(row, new):
+                findings.warn(doubt, table.file, row["line"])
             first = found.get(new.substation_id)
             found[new.substation_id] = _joined(first, new, layout, lines[first.substation_id]) if first else new
             lines.setdefault(new.substation_id, row["line"])
@@ -48,17 +76,29 @@ def given_substations(
             findings.items.append(replace(refused.finding, file=table.file, line=row["line"]))
     for dc in systems:
         ours = {name: substation for name, substation in found.items() if substation.dc is dc}
-        has_reversible = any(substation.reversible for substation in ours.values())
+        takes_power = any(substation.takes_power for substation in ours.values())
         for name, substation in ours.items():
-            if has_reversible and substation.no_load_v > dc.returns_above_v:
+            if takes_power and substation.no_load_v > dc.returns_above_v:
                 findings.error(
-                    f"no_load_v is {substation.no_load_v:g}, above the {dc.returns_above_v:g} V at which reversible "
-                    "substations return power, so current would circle between them.",
+                    f"no_load_v is {substation.no_load_v:g}, above the {dc.returns_above_v:g} V at which inverters "
+                    "and stores take power, so current would circle between them.",
                     table.file,
                     lines[name],
                     "Raise supply.dc.reversible_v.",
                 )
     return list(found.values())
+
+
+def _doubts(row: Row, substation: Substation) -> list[str]:
+    """Returns a warning for each cell of a row that has no effect."""
+    hardware, found = substation.hardware, []
+    if row["reversible"] is not None and SWITCH[row["reversible"].lower()] != substation.reversible:
+        found.append(f"reversible is {row['reversible']}, but inverter_kw is {hardware.inverter_kw:g}, which counts.")
+    if hardware.inverter_efficiency and not substation.reversible and hardware.inverter_kw is None:
+        found.append("inverter_efficiency has no effect, since inverter_kw is blank and the substation is one-way.")
+    if hardware.storage_efficiency and hardware.storage_kwh is None:
+        found.append("storage_efficiency has no effect, since storage_kwh is blank.")
+    return found
 
 
 class _Refused(Exception):
@@ -87,7 +127,9 @@ def _joined(first: Substation, new: Substation, layout: Layout, first_line: int)
             f"substation {new.substation_id} also feeds, in line {first_line}, a route with other DC keys.",
             "One busbar has one voltage: give each line a substation of its own.",
         )
-    if differing := [name for name in RATINGS if getattr(first, name) != getattr(new, name)]:
+    differing = [name for name in RATINGS if getattr(first, name) != getattr(new, name)]
+    differing += [name for name in HARDWARE_KEYS if getattr(first.hardware, name) != getattr(new.hardware, name)]
+    if differing:
         raise _Refused(f"substation {new.substation_id} differs from line {first_line} in {some(differing)}.")
     return replace(first, places=first.places + new.places)
 
@@ -114,7 +156,12 @@ class _Reader:
             raise _Refused(f"reversible is {row['reversible']!r}, not yes or no.")
         ohm, rating_kw = row["resistance_ohm"] or dc.substation_ohm, row.get("rating_kw") or dc.rating_kw
         section, meter_id = self._layout.section(place), row.get("meter_id")
-        return Substation(row["substation_id"], (place,), section, no_load_v, ohm, reversible, rating_kw, dc, meter_id)
+        try:
+            hardware = Hardware.model_validate({name: row.get(name) for name in HARDWARE_KEYS})
+        except ValidationError as error:
+            raise _Refused(f"{error.errors()[0]['msg'].removeprefix('Value error, ')}.") from None
+        bare = Substation(row["substation_id"], (place,), section, no_load_v, ohm, reversible, rating_kw, dc, meter_id)
+        return bare.with_hardware(hardware)
 
     def _place(self, row: Row) -> Place:
         stop, towards, offset_m = row["stop_id"], row["towards_stop_id"], row["offset_m"]

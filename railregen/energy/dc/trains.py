@@ -25,8 +25,8 @@ from railregen.common.lanes import (
     slice_from,
     where,
 )
-from railregen.energy.dc.duties import Duties
 from railregen.energy.dc.grid import Grid, Spans
+from railregen.energy.dc.intervals import RunIntervals
 from railregen.energy.dc.solver import State
 
 
@@ -59,22 +59,22 @@ def new_visits(grid: Grid, count: int) -> Visits:
 
 @inlined_kernel
 def add_visits(
-    grid: Grid, spans: Spans, duties: Duties, run: int, course: int, first_s: int, visits: Visits, count: int
+    grid: Grid, spans: Spans, intervals: RunIntervals, run: int, course: int, first_s: int, visits: Visits, count: int
 ) -> int:
     """Those of one run in the block from `first_s`, after the `count` that there are. Returns how many are then."""
-    second, into_s = counting(first_s), first_s - duties.start_s[run]
-    is_on_line = (second >= duties.appears_s[run]) & (second < duties.leaves_s[run])
-    run_time_s = duties.last[run] - duties.first[run]
+    second, into_s = counting(first_s), first_s - intervals.start_s[run]
+    is_on_line = (second >= intervals.appears_s[run]) & (second < intervals.leaves_s[run])
+    run_time_s = intervals.last[run] - intervals.first[run]
     motor_kw, share = every(0), every(1)
     if into_s < run_time_s:
         sample, has_left, is_under_way = (
-            duties.first[run] + into_s,
+            intervals.first[run] + into_s,
             counting(into_s) >= 0,
             counting(into_s) < run_time_s,
         )
-        motor_kw = where(has_left & is_under_way, _samples(duties.power_kw, sample, visits.spare), 0.0)
-        share = where(has_left, where(is_under_way, _samples(duties.share, sample, visits.spare), 1.0), 0.0)
-    auxiliary_kw = where(second < duties.serves_until_s[run], grid.auxiliary_kw, 0.0)
+        motor_kw = where(has_left & is_under_way, _samples(intervals.power_kw, sample, visits.spare), 0.0)
+        share = where(has_left, where(is_under_way, _samples(intervals.share, sample, visits.spare), 1.0), 0.0)
+    auxiliary_kw = where(second < intervals.serves_until_s[run], grid.auxiliary_kw, 0.0)
     for span in range(spans.first[course], spans.first[course + 1]):
         from_share, to_share = spans.share[span, 0], spans.share[span, 1]
         is_there = is_on_line & (share <= to_share)

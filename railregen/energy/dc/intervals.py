@@ -12,7 +12,7 @@ from railregen.problem.record import Problem
 from railregen.profiles.library import Library
 
 
-class Duties(NamedTuple):
+class RunIntervals(NamedTuple):
     """Each run with the dwell after it; a trip's first run also has the dwell before.
 
     Its train is on the line in [appears_s, leaves_s), and its auxiliaries run until `serves_until_s`. From `start_s`
@@ -38,10 +38,10 @@ TIMES = ("appears_s", "start_s", "halfway_s", "serves_until_s", "leaves_s")
 _shares: WeakKeyDictionary[Library, Floats] = WeakKeyDictionary()
 
 
-def duties_of(problem: Problem, day: RealisedDay) -> Duties:
-    """Returns a duty for each of the day's runs."""
+def intervals_of(problem: Problem, day: RealisedDay) -> RunIntervals:
+    """Returns an interval for each of the day's runs."""
     library, profile = profiles_of(problem, day)
-    return Duties(
+    return RunIntervals(
         appears_s=day.appears_s,
         start_s=day.start_s,
         halfway_s=day.start_s + library.halfway_s[profile],
@@ -56,15 +56,15 @@ def duties_of(problem: Problem, day: RealisedDay) -> Duties:
     )
 
 
-def in_period(duties: Duties, first_s: int, period_s: int) -> tuple[Duties, Ints]:
-    """A duty for each repetition that is on the line during the period from `first_s`; and the run of each."""
-    first, last = (duties.appears_s - first_s) // period_s, (duties.leaves_s - first_s) // period_s
+def in_period(intervals: RunIntervals, first_s: int, period_s: int) -> tuple[RunIntervals, Ints]:
+    """Returns an interval for each repetition that is on the line in the period from `first_s`, and its entry."""
+    first, last = (intervals.appears_s - first_s) // period_s, (intervals.leaves_s - first_s) // period_s
     run = np.arange(len(first)).repeat(last - first + 1)
     earlier_s = (first[run] + np.arange(len(run)) - np.searchsorted(run, run)) * period_s
-    copied = {name: getattr(duties, name)[run] for name in (*TIMES, "goes_on", "sections", "first", "last")}
+    copied = {name: getattr(intervals, name)[run] for name in (*TIMES, "goes_on", "sections", "first", "last")}
     copied |= {name: copied[name] - earlier_s for name in TIMES}
     copied["leaves_s"] = copied["leaves_s"].clip(max=first_s + period_s)
-    return duties._replace(**copied), run
+    return intervals._replace(**copied), run
 
 
 def shares_of_way(library: Library) -> Floats:

@@ -1,0 +1,48 @@
+"""Inverters and storage at a substation: the keys, which are also columns of the table of substations."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from schemas.inputs.substations import INVERTER_EFFICIENCY, LEAST_EFFICIENCY, STORAGE_EFFICIENCY
+from schemas.study.keys import Number, Settings
+
+Size = Annotated[Number, Field(ge=0)]
+Efficiency = Annotated[Number, Field(ge=LEAST_EFFICIENCY, le=1)]
+
+
+class Hardware(Settings):
+    """What a substation has beside its rectifier. A size of 0 means none."""
+
+    inverter_kw: Size | None = Field(default=None, description="The most that its inverter takes from the line.")
+    inverter_efficiency: Efficiency | None = Field(
+        default=None,
+        description=f"The share of that which reaches the grid; {INVERTER_EFFICIENCY} with inverter_kw, otherwise 1.",
+    )
+    storage_kwh: Size | None = Field(default=None, description="The usable capacity of its store.")
+    storage_kw: Size | None = Field(default=None, description="The store's most power, in either direction.")
+    storage_efficiency: Efficiency | None = Field(
+        default=None, description=f"The share of the energy put in that comes out; by default {STORAGE_EFFICIENCY}."
+    )
+
+    @model_validator(mode="after")
+    def _store_has_both_sizes(self) -> Self:
+        for given, other in (("storage_kwh", "storage_kw"), ("storage_kw", "storage_kwh")):
+            if getattr(self, given) and getattr(self, other) is None:
+                raise ValueError(f"{given} is given without {other}, and a store needs both")
+        return self
+
+    @property
+    def has_store(self) -> bool:
+        return bool(self.storage_kwh and self.storage_kw)
+
+    @property
+    def inverter_share(self) -> float:
+        return self.inverter_efficiency or (INVERTER_EFFICIENCY if self.inverter_kw else 1.0)
+
+    @property
+    def round_trip_share(self) -> float:
+        return self.storage_efficiency or STORAGE_EFFICIENCY
+
+
+HARDWARE_KEYS = tuple(Hardware.model_fields)
