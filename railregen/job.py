@@ -69,10 +69,19 @@ class Result:
         return saving_pct(self.before.net_kwh, self.after.net_kwh)
 
     @property
+    def comparison(self) -> Comparison:
+        """The drawn days of the original and of the new timetable, which are none without `[operation]`."""
+        return Comparison(self.stages[0].evaluation.days, self.stages[-1].evaluation.days)
+
+    @property
+    def expected_added_delay_s(self) -> float | None:
+        """How much later trips reach their last stop on average. It is None unless the days are simulated."""
+        return self.comparison.added_delay_s
+
+    @property
     def expected_saving(self) -> Saving | None:
         """In net energy on the drawn days, with its 95% interval; None without `[operation]`."""
-        before, after = self.stages[0].evaluation.days, self.stages[-1].evaluation.days
-        return None if before.is_empty() else Comparison(before, after).saving()
+        return None if self.comparison.before.is_empty() else self.comparison.saving()
 
     @property
     def expected_saving_pct(self) -> float | None:

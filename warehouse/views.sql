@@ -46,7 +46,10 @@ SELECT
     (summary ->> '$.operation.persistence')::DOUBLE AS persistence,
     (summary ->> '$.timing_patterns.before')::BIGINT AS timing_patterns_before,
     (summary ->> '$.timing_patterns.after')::BIGINT AS timing_patterns_after,
-    greatest(finished_at, reused_at) AS holds_since
+    greatest(finished_at, reused_at) AS holds_since,
+    (summary ->> '$.expected_added_delay_s')::DOUBLE AS expected_added_delay_s,
+    (summary ->> '$.sensitivity_low_pct')::DOUBLE AS sensitivity_low_pct,
+    (summary ->> '$.sensitivity_high_pct')::DOUBLE AS sensitivity_high_pct
 FROM core.runs
 LEFT JOIN (SELECT run_id, max(reused_at) AS reused_at FROM core.reuses GROUP BY run_id) USING (run_id)
 JOIN core.stages AS was USING (run_id)
@@ -73,13 +76,15 @@ WHERE command = 'sweep' ORDER BY started_at, trial;
 
 CREATE OR REPLACE VIEW kpi.legs AS
 SELECT
-    legs.*,
+    legs.* EXCLUDE (expected_run_time_before_s, expected_dwell_before_s),
     departure_before_s // 3600 AS hour,
     was.length_m,
     was.traction_kwh AS traction_before_kwh,
     new.traction_kwh AS traction_after_kwh,
     was.regen_kwh AS regen_before_kwh,
-    new.regen_kwh AS regen_after_kwh
+    new.regen_kwh AS regen_after_kwh,
+    expected_run_time_before_s,
+    expected_dwell_before_s
 FROM core.legs
 JOIN core.profiles AS was ON was.run_id = legs.run_id AND was.run_time_s = run_time_before_s
     AND was.from_stop_id = legs.from_stop_id AND was.to_stop_id = legs.to_stop_id

@@ -66,7 +66,8 @@ def _saving(problem: Problem, after: Evaluation) -> list[str]:
     figures: dict[str, object] = {"saving_pct": saving_pct(before.kpis.net_kwh, after.kpis.net_kwh)}
     if problem.punctuality:
         names = (column.name for column in EXPECTED_SAVING)
-        figures |= dict(zip(names, Comparison(before.days, after.days).saving(), strict=True))
+        both = Comparison(before.days, after.days)
+        figures |= dict(zip(names, both.saving(), strict=True)) | {"expected_added_delay_s": both.added_delay_s}
         figures["operation"] = {"spread_s": problem.punctuality.spread_s}
     return saving_lines(figures)
 

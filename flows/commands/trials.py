@@ -19,6 +19,8 @@ EXPECTED = (
     ("expected_saving_pct", "expected %", 1),
     ("expected_saving_low_pct", "from", 1),
     ("expected_saving_high_pct", "to", 1),
+    ("expected_added_delay_s", "added delay s", 1),
+    ("expected_on_time_pct", "on time %", 1),
     ("saving_pct", "planned %", 1),
     ("expected_net_kwh", "expected kWh", 0),
     ("expected_peak_1s_kw", "expected 1 s kW", 0),

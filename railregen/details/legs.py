@@ -2,11 +2,15 @@
 
 import datetime as dt
 import hashlib
+from itertools import islice
 
 import numpy as np
 import polars as pl
 
-from railregen.common.arrays import Ints
+from railregen.common.arrays import Floats, Ints
+from railregen.days import ordinary_model
+from railregen.days.draws import Draws
+from railregen.energy.expected import usual_days
 from railregen.problem.record import Problem
 from railregen.profiles.curves import Curve
 from railregen.profiles.library import Library
@@ -26,21 +30,37 @@ def legs(problem: Problem, times: Ints) -> dict[str, pl.DataFrame]:
     segment, before_s, after_s = runs["segment"].to_numpy(), moving_s(runs, problem.original), moving_s(runs, times)
     segments = library.segments.select(SEGMENT).with_columns(pl.col("train").replace("", None))
     left, reached = (problem.calls[runs[event] // 2] for event in ("from_event", "to_event"))
-    rows = segments[segment].with_columns(
-        left["route_id"],
-        left["trip_id"],
-        stop_sequence=pl.when(~runs["is_crossing"]).then(reached["stop_sequence"]),
-        departure_before_s=starts_s(runs, problem.original),
-        departure_after_s=starts_s(runs, times),
-        run_time_before_s=before_s,
-        run_time_after_s=after_s,
-        assumed_dwell_s=runs["hidden_s"] if "hidden_s" in runs.columns else pl.lit(0),
+    rows = (
+        segments[segment]
+        .with_columns(
+            left["route_id"],
+            left["trip_id"],
+            stop_sequence=pl.when(~runs["is_crossing"]).then(reached["stop_sequence"]),
+            departure_before_s=starts_s(runs, problem.original),
+            departure_after_s=starts_s(runs, times),
+            run_time_before_s=before_s,
+            run_time_after_s=after_s,
+            assumed_dwell_s=runs["hidden_s"] if "hidden_s" in runs.columns else pl.lit(0),
+            **_expected_times(problem),
+        )
+        .fill_nan(None)
     )
     library = library.covering(np.tile(segment, 2), np.concatenate([before_s, after_s]))
     used = np.union1d(library.find(segment, before_s), library.find(segment, after_s))
     profiles, curves = _profiles(library, used)
     profiles = _with_lengths(profiles.hstack(segments[profiles["segment"]]), problem)
     return {"legs": rows, "profiles": profiles.drop("segment"), "curves": curves}
+
+
+def _expected_times(problem: Problem) -> dict[str, Floats]:
+    """Returns each run's mean time under way, and the mean dwell after it, on the original's published days."""
+    if problem.punctuality is None:
+        return {}
+    days = list(islice(ordinary_model(problem)(problem, problem.original, Draws.PUBLISHED), usual_days(problem)))
+    moving_s = np.concatenate([day.moving_s for day in days])
+    dwell_s = np.concatenate([np.where(day.goes_on, day.until_s - day.start_s, np.nan) for day in days]) - moving_s
+    means = (seconds.reshape(-1, problem.runs.height).mean(axis=0) for seconds in (moving_s, dwell_s))
+    return dict(zip(("expected_run_time_before_s", "expected_dwell_before_s"), means, strict=True))
 
 
 def _profiles(library: Library, used: Ints) -> tuple[pl.DataFrame, pl.DataFrame]:

@@ -7,13 +7,21 @@ original's share of losses on top. Three steps lead from the original to the new
    or on `longer_journeys` for the seconds that did not come out of dwells.
 2. The runs take their new times: better-spread `running_time`.
 3. The trains take their new places in time: `reuse`, which is the rest of the saving.
+
+On simulated days, the energy that late trains lose by hurrying more than before is taken off the first step.
 """
+
+from itertools import islice
 
 import numpy as np
 import polars as pl
 
 from railregen.common.arrays import Floats, Ints
+from railregen.days.draws import Draws
+from railregen.days.simulated import simulated_days
 from railregen.energy.evaluator import Kpis
+from railregen.energy.expected import usual_days
+from railregen.energy.placement import library_with
 from railregen.problem.record import Problem
 from railregen.profiles.runs import moving_s
 
@@ -25,14 +33,25 @@ def saving_split(problem: Problem, times: Ints, before: Kpis, after: Kpis) -> pl
 
     `before` and `after` are the KPIs of the original and of `times`. `longer_journeys` has a row only if it is not 0.
     """
-    was_s, now_s = moving_s(problem.runs, problem.original), moving_s(problem.runs, times)
+    usual = problem.behaviour.usual if problem.behaviour else problem.original
+    was_s, now_s = (moving_s(problem.runs, aims).clip(0) for aims in (usual, usual + times - problem.original))
     from_dwells_s, gained_s = _gains_s(problem, times, now_s - was_s)
     steps_kwh = _valued_kwh(problem, before, np.stack([was_s, was_s + from_dwells_s, was_s + gained_s, now_s]))
     parts = dict(zip(("shorter_dwells", "longer_journeys", "running_time"), -np.diff(steps_kwh) + 0.0, strict=True))
+    if problem.behaviour:
+        lost_kwh = _driven_kwh(problem, before, times) - _driven_kwh(problem, before, problem.original)
+        parts["shorter_dwells" if from_dwells_s.any() else "running_time"] -= lost_kwh - (steps_kwh[-1] - steps_kwh[0])
     parts["reuse"] = _net_kwh(before) - _net_kwh(after) - sum(parts.values())
     whole_kwh = abs(_net_kwh(before)) or np.inf
     rows = [(part, kwh, 100 * kwh / whole_kwh) for part, kwh in parts.items() if kwh or part != "longer_journeys"]
     return pl.DataFrame(rows, COLUMNS, orient="row")
+
+
+def _driven_kwh(problem: Problem, before: Kpis, times: Ints) -> float:
+    """Returns the value of all runs at the times that they take on the published days, with late trains hurrying."""
+    days = islice(simulated_days(problem, times, Draws.PUBLISHED), usual_days(problem))
+    run_times_s = np.concatenate([day.moving_s for day in days]).reshape(-1, problem.runs.height)
+    return float(_valued_kwh(problem, before, run_times_s).mean())
 
 
 def _net_kwh(kpis: Kpis) -> float:
@@ -64,7 +83,7 @@ def _valued_kwh(problem: Problem, before: Kpis, run_times_s: Floats) -> Floats:
     run_times_s = run_times_s.clip(max=np.maximum(longest_s[segment], run_times_s[[0, -1]].max(axis=0)))
     ends_s = np.stack([np.floor(run_times_s), np.ceil(run_times_s)]).astype(np.int64)
     segments = np.broadcast_to(segment, ends_s.shape)
-    library = library.covering(segments.ravel(), ends_s.ravel())
+    library = library_with(problem, segments.ravel(), ends_s.ravel())
     power_kw = library.power_kw
     summed_kwh = np.append(0, np.cumsum(np.where(power_kw > 0, power_kw, used * power_kw))) / 3600
     low_kwh, high_kwh = np.diff(summed_kwh[library.start])[library.find(segments, ends_s)]

@@ -62,6 +62,8 @@ SAVINGS = Table(
         Column("timing_patterns_before", "integer", "Count of distinct sets of stops, run times and dwells"),
         Column("timing_patterns_after", "integer", "The same in the new timetable"),
         Column("holds_since", "timestamp", "When it finished or, after other inputs, came to hold again, UTC"),
+        core.ADDED_DELAY,
+        *core.SAVING_RANGE,
     ),
 )
 

@@ -21,6 +21,13 @@ EXPECTED_SAVING = (
     Column("expected_saving_low_pct", "number", "Lower end of its 95% interval, %"),
     Column("expected_saving_high_pct", "number", "Upper end of its 95% interval, %"),
 )
+ADDED_DELAY = Column(
+    "expected_added_delay_s", "number", "How much later trips reach their last stop, s; on simulated days only"
+)
+SAVING_RANGE = (
+    Column("sensitivity_low_pct", "number", "The least expected saving in kpi.sensitivity, %"),
+    Column("sensitivity_high_pct", "number", "The most expected saving in kpi.sensitivity, %"),
+)
 PREDICTION_ERROR = Column("prediction_error_pct", "number", "predicted_net_kwh above net_kwh, %")
 
 NET_BEFORE = Column("net_before_kwh", "number", "Energy from the supply under the original timetable, kWh")

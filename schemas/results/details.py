@@ -2,7 +2,7 @@
 
 from schemas.inputs.gtfs import ROUTE_ID, TRIP_ID
 from schemas.inputs.own import SECTION_ID
-from schemas.results.core import FITS, NET_BEFORE, RUN_ID, SAVING, STAGE
+from schemas.results.core import ADDED_DELAY, FITS, NET_BEFORE, RUN_ID, SAVING, STAGE
 from schemas.table import Column, Table
 
 STARTS = Column("starts_s", "integer", "Its start, s after the service day's midnight")
@@ -102,6 +102,19 @@ SAVING_BY_SPREAD = Table(
     ),
 )
 
+SENSITIVITY = Table(
+    "sensitivity",
+    "One row per run on simulated days, assumed input and end of its range: the same two timetables at that end",
+    (
+        RUN_ID,
+        Column("input", "text", "What was assumed, such as dwell_spare_s, recovery, start_delay_s, supply or train"),
+        Column("value", "text", "Its value at this end: a number in the key's unit, or a description"),
+        Column("expected_saving_pct", "number", "Mean saving over the simulated days with this value, %"),
+        ADDED_DELAY,
+        Column("measurement", "text", "What would have to be measured or given to settle this input"),
+    ),
+)
+
 TIME_CHANGES = Table(
     "time_changes",
     "One row per run, kind of time and size of its change",
@@ -195,4 +208,5 @@ CORE = (
     EXPECTED_SAVINGS,
     SAVING_SPLIT,
     SAVING_BY_SPREAD,
+    SENSITIVITY,
 )

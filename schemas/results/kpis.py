@@ -76,6 +76,9 @@ class Kpis:
     expected_unserved_kwh: float | None = mean("not delivered")
     expected_low_voltage_s: float | None = mean()
     expected_overload_s: float | None = mean()
+    expected_on_time_pct: float | None = optional(
+        "departures on time", "%", "Departures at most 60 s after their aim, %; on simulated days only", shown_in="run"
+    )
 
     net_kwh: float = _energy("net energy", "Energy from the supply", heading="Energy from the supply", shown_in="run")
     traction_kwh: float = _energy(

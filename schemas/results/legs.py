@@ -36,6 +36,8 @@ LEGS = Table(
         *_both("departure", "s", "integer", "Departure after midnight"),
         *_both("run_time", "s", "integer", "Time under way, without an assumed dwell"),
         Column("assumed_dwell_s", "integer", "Dwell assumed inside the timetable's run time, s"),
+        Column("expected_run_time_before_s", "number", "Mean time under way on the original's drawn days, s"),
+        Column("expected_dwell_before_s", "number", "Mean dwell at to_stop_id on those days, s; null at a trip's end"),
     ),
 )
 

@@ -38,10 +38,14 @@ class Figures:
     expected_saving_pct: float | None = if_any()
     expected_saving_low_pct: float | None = if_any()
     expected_saving_high_pct: float | None = if_any()
+    expected_added_delay_s: float | None = if_any()
+    sensitivity_low_pct: float | None = if_any()
+    sensitivity_high_pct: float | None = if_any()
     operation: Mapping[str, Any] | None
     expected_savings: pl.DataFrame
     saving_split: pl.DataFrame
     saving_by_spread: pl.DataFrame
+    sensitivity: pl.DataFrame
     observed: Mapping[str, Any] | None = if_any()
     other_supplies: pl.DataFrame
     timing_patterns: Mapping[str, int]

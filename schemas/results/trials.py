@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from schemas.results.core import (
+    ADDED_DELAY,
     EXPECTED_SAVING,
     JITTERED_SAVING,
     NET_BEFORE,
@@ -40,6 +41,7 @@ TRIALS = Table(
         *columns(*KPIS),
         *EXPECTED_SAVING,
         PREDICTION_ERROR,
+        ADDED_DELAY,
     ),
 )
 

@@ -4,6 +4,7 @@ import datetime as dt
 import json
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import polars as pl
 
@@ -12,7 +13,9 @@ from railregen.details.expected_savings import expected_savings
 from railregen.details.other_supplies import other_supplies
 from railregen.details.saving_by_spread import saving_by_spread
 from railregen.details.saving_split import saving_split
+from railregen.details.sensitivity import saving_range, sensitivity
 from railregen.job import Result, Stage
+from railregen.problem.behaviour import KEYS
 from railregen.problem.prepare import fits_of
 from railregen.problem.record import Problem
 from schemas.findings import Finding
@@ -29,9 +32,11 @@ def analyse(result: Result) -> Analysis:
 
 def figures_of(result: Result) -> Figures:
     """Returns the keys of summary.json that follow from the result alone."""
-    problem, times, punctuality = result.problem, result.times, result.problem.punctuality
+    problem, times = result.problem, result.times
     evaluations = (result.stages[0].evaluation, result.stages[-1].evaluation)
-    saving = result.expected_saving
+    saving, supplies = result.expected_saving, other_supplies(problem, times, evaluations)
+    variants = sensitivity(problem, times, result.comparison, supplies)
+    low_pct, high_pct = saving_range(variants)
     return Figures(
         service_date=str(problem.service_date) if problem.service_date else None,
         period_s=problem.period_s or None,
@@ -41,12 +46,16 @@ def figures_of(result: Result) -> Figures:
         expected_saving_pct=saving.pct if saving else None,
         expected_saving_low_pct=saving.low_pct if saving else None,
         expected_saving_high_pct=saving.high_pct if saving else None,
-        operation={"spread_s": punctuality.spread_s, "persistence": punctuality.persistence} if punctuality else None,
+        expected_added_delay_s=result.expected_added_delay_s,
+        sensitivity_low_pct=low_pct,
+        sensitivity_high_pct=high_pct,
+        sensitivity=variants,
+        operation=operation_keys(problem),
         expected_savings=expected_savings(*evaluations),
         saving_split=saving_split(problem, times, result.before, result.after),
         saving_by_spread=saving_by_spread(problem, times, *evaluations),
         observed=problem.observed.summary() if problem.observed else None,
-        other_supplies=other_supplies(problem, times, evaluations),
+        other_supplies=supplies,
         timing_patterns=timings.pattern_counts(problem, times),
         bound_net_kwh=result.bound_net_kwh,
         before=result.before,
@@ -54,6 +63,14 @@ def figures_of(result: Result) -> Figures:
         whole_day=result.whole_day or None,
         stages=[_stage_summary(stage) for stage in result.stages[1:]],
     )
+
+
+def operation_keys(problem: Problem) -> dict[str, Any] | None:
+    """Returns the keys of `[operation]` that applied, whether written, fitted or assumed."""
+    if (punctuality := problem.punctuality) is None:
+        return None
+    keys = {"days": "simulated"} | {key: getattr(problem.behaviour, key) for key in KEYS} if problem.behaviour else {}
+    return keys | {"spread_s": punctuality.spread_s, "persistence": punctuality.persistence}
 
 
 def tables_of(result: Result) -> dict[str, pl.DataFrame]:

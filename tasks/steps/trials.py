@@ -69,6 +69,7 @@ def _figures(result: Result) -> dict[str, Any]:
         "predicted": dict(last.predicted),
         "prediction_error_pct": prediction_error_pct(last),
         **{column.name: pct for column, pct in zip(EXPECTED_SAVING, result.expected_saving or (), strict=False)},
+        **({"expected_added_delay_s": result.expected_added_delay_s} if result.problem.behaviour else {}),
         **after.as_dict(),
     }
 

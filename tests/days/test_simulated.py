@@ -16,7 +16,7 @@ from railregen.energy.expected import drawn_days
 from railregen.stress import disturbances, stress_days
 from railregen.stress.days import stressed
 from tests.support.builders import event, problem_of, trip, two_way_line
-from tests.support.simulated import twin_day, twin_draws
+from tests.support.simulated import twin_day, twin_draws, with_dwells_cut
 
 SIX = 6 * 3600
 SIMULATED = '[operation]\ndays = "simulated"\n'
@@ -26,13 +26,6 @@ FAR_APART = [trip(f"T{n}", "A B C D E F", SIX + 900 * n, [80, 76, 84, 80, 78], [
 
 def some_days(problem, count, times=None, model=simulated_days):
     return list(islice(model(problem, problem.original if times is None else times, Draws.PUBLISHED), count))
-
-
-def with_dwells_cut(problem, by_s):
-    """Every train arrives that much later, except at its last stop."""
-    times = problem.original.copy()
-    times[problem.calls.filter(is_first=False, is_last=False)["arrival"].to_numpy()] += by_s
-    return times
 
 
 @pytest.mark.parametrize(("recovery", "hold_early"), [(1, True), (0.5, True), (0, True), (0.3, False)])

@@ -35,3 +35,10 @@ def twin_day(problem, aims, draws, least_run_s, recovery=1.0, hold_early=True):
             if hold_early and goes in draws:
                 actual[goes] = max(actual[goes], aims[goes])
     return actual
+
+
+def with_dwells_cut(problem, by_s):
+    """Every train arrives that much later, except at its last stop."""
+    times = problem.original.copy()
+    times[problem.calls.filter(is_first=False, is_last=False)["arrival"].to_numpy()] += by_s
+    return times

@@ -28,13 +28,28 @@ ALTER TABLE raw.stop_visits ADD COLUMN "is_cancelled" VARCHAR;
 
 ALTER TABLE raw.stop_visits ADD COLUMN "is_skipped" VARCHAR;
 
+ALTER TABLE core.trials ADD COLUMN "expected_on_time_pct" DOUBLE;
+
 ALTER TABLE core.trials ADD COLUMN "hardware_loss_kwh" DOUBLE;
+
+ALTER TABLE core.trials ADD COLUMN "expected_added_delay_s" DOUBLE;
+
+ALTER TABLE core.stages ADD COLUMN "expected_on_time_pct" DOUBLE;
 
 ALTER TABLE core.stages ADD COLUMN "hardware_loss_kwh" DOUBLE;
 
 ALTER TABLE core.sections ADD COLUMN "hardware_loss_kwh" DOUBLE;
 
 ALTER TABLE core.substations ADD COLUMN "meter_id" VARCHAR;
+
+CREATE TABLE core.sensitivity (
+    "run_id" VARCHAR,
+    "input" VARCHAR,
+    "value" VARCHAR,
+    "expected_saving_pct" DOUBLE,
+    "expected_added_delay_s" DOUBLE,
+    "measurement" VARCHAR
+);
 
 CREATE TABLE core.driving (
     "run_id" VARCHAR,
@@ -80,6 +95,10 @@ CREATE TABLE core.speeds (
     "speed_kmh" DOUBLE,
     "stop_name" VARCHAR
 );
+
+ALTER TABLE core.legs ADD COLUMN "expected_run_time_before_s" DOUBLE;
+
+ALTER TABLE core.legs ADD COLUMN "expected_dwell_before_s" DOUBLE;
 
 ALTER TABLE core.input_substations ADD COLUMN "meter_id" VARCHAR;
 
