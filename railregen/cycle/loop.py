@@ -15,7 +15,7 @@ from railregen.cycle import motion
 from railregen.profiles.curves import Curve
 from schemas import limits
 from schemas.findings import Finding, Findings, RulesError, fault
-from schemas.study.cycle import Line
+from schemas.study.cycle import LEAST_HEADWAY_S, MOST_HEADWAY_S, Line
 
 RUNS, WAITS = slice(0, None, 2), slice(1, None, 2)
 LEAST_SPACING_M, MOST_STATIONS = 50, 200
@@ -26,14 +26,11 @@ class Loop:
     """`stations` has the station that each run leaves and reaches; `sections`, the section of each of its halves."""
 
     line: Line = field(repr=False)
+    headway_s: int
     stations: Ints
     sections: Ints
     least_s: Ints
     most_s: Ints
-
-    @property
-    def headway_s(self) -> int:
-        return self.line.service.headway_s
 
     @property
     def fleets(self) -> range:
@@ -86,7 +83,8 @@ def build_loop(line: Line) -> Loop:
         raise fault(message, *line.place("station"), "Give each a [[station]] table.")
     findings = Findings()
     _check_stations(line, findings)
-    _check_dwells(line, findings)
+    headway_s = _headway_s(line, findings)
+    _check_dwells(line, headway_s, findings)
     run_times_s = [_run_times_s(line, number, findings) for number in range(len(line.station) - 1)]
     findings.raise_errors()
 
@@ -97,7 +95,7 @@ def build_loop(line: Line) -> Loop:
         wait_s = line.service.turnaround_s if end in (0, last) else line.station[end].dwell_s or line.service.dwell_s
         bounds_s += [(run_times_s[min(start, end)][0], run_times_s[min(start, end)][-1]), wait_s]
     _, section = np.unique([station.section for station in line.station], return_inverse=True)
-    loop = Loop(line, stations, section[stations], *np.array(bounds_s).T.copy())
+    loop = Loop(line, headway_s, stations, section[stations], *np.array(bounds_s).T.copy())
     _check_fleets(loop)
     return loop
 
@@ -127,7 +125,26 @@ def _check_stations(line: Line, findings: Findings) -> None:
         findings.error("a station's speed limit holds up to the next station, and this is the last.", *place)
 
 
-def _check_dwells(line: Line, findings: Findings) -> None:
+def _headway_s(line: Line, findings: Findings) -> int:
+    """Returns the headway that the line file gives, or else the longest that carries its passengers."""
+    service, carrying_s = line.service, line.carrying_headway_s
+    demand = line.place("service", "passengers_per_hour")
+    if service.passengers_per_hour and not line.train.capacity:
+        findings.error("passengers_per_hour needs the capacity of a train.", *demand, "Give train.capacity.")
+    elif service.headway_s:
+        return service.headway_s
+    elif carrying_s is None:
+        remedy = "Give service.headway_s, or service.passengers_per_hour and train.capacity."
+        findings.error("the line has no headway.", *line.place("service"), remedy)
+    elif carrying_s < LEAST_HEADWAY_S:
+        message = f"this demand needs trains less than {LEAST_HEADWAY_S} s apart."
+        findings.error(message, *demand, "Give the passengers of one hour in one direction, and check train.capacity.")
+    else:
+        return min(carrying_s, MOST_HEADWAY_S)
+    return MOST_HEADWAY_S
+
+
+def _check_dwells(line: Line, headway_s: int, findings: Findings) -> None:
     windows = [(line.service.dwell_s, line.place("service", "dwell_s"))]
     for number, station in enumerate(line.station):
         place = line.place("station", number, "dwell_s")
@@ -136,9 +153,9 @@ def _check_dwells(line: Line, findings: Findings) -> None:
         elif station.dwell_s:
             windows.append((station.dwell_s, place))
     for (_, most_s), place in windows:
-        if most_s >= line.service.headway_s:
+        if most_s >= headway_s:
             message = f"the next train would arrive during a dwell of {most_s} s."
-            findings.error(message, *place, f"Keep dwells below the headway of {line.service.headway_s} s.")
+            findings.error(message, *place, f"Keep dwells below the headway of {headway_s} s.")
 
 
 def _run_times_s(line: Line, number: int, findings: Findings) -> range:

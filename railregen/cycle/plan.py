@@ -62,6 +62,9 @@ class Plan:
         if impossible := [fleet for fleet in loop.fleets if fleet not in possible]:
             message = f"{some(impossible)} trains cannot run this headway; it takes {in_words(possible)}."
             found.append(Finding("warning", message, *loop.line.place("service", "trains")))
+        if (carrying_s := loop.line.carrying_headway_s) is not None and carrying_s < loop.headway_s:
+            message = f"A train every {loop.headway_s} s cannot carry the demand, which needs one every {carrying_s} s."
+            found.append(Finding("warning", message, *loop.line.place("service", "headway_s")))
         if stopped := [option.fleet for option in self.options if option.status == "time_limit"]:
             message = f"The time limit stopped the search for {some(stopped)} trains, with its best cycle so far."
             found.append(Finding("warning", message, remedy="A higher --time-limit may save more."))

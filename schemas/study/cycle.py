@@ -23,6 +23,8 @@ def _not_blank(name: str) -> str:
     return name
 
 
+LEAST_HEADWAY_S, MOST_HEADWAY_S = 10, 3600
+
 Count = Annotated[int, Strict(), Field(ge=1, le=1000)]
 Span = Annotated[tuple[Seconds, Seconds], BeforeValidator(_pair), AfterValidator(rising)]
 Share = Annotated[Number, Field(ge=0, le=1)]
@@ -32,7 +34,10 @@ Name = Annotated[str, Field(max_length=200), AfterValidator(_not_blank)]
 
 
 class Service(Settings):
-    headway_s: Annotated[Seconds, Field(ge=10, le=3600)]
+    """`passengers_per_hour` is the demand in one direction at the line's busiest point."""
+
+    headway_s: Annotated[Seconds, Field(ge=LEAST_HEADWAY_S, le=MOST_HEADWAY_S)] | None = None
+    passengers_per_hour: Annotated[Number, Field(gt=0, le=1_000_000)] | None = None
     trains: Annotated[tuple[Count, Count], BeforeValidator(_pair), AfterValidator(rising)]
     dwell_s: Span
     turnaround_s: Span
@@ -58,6 +63,7 @@ class LineTrain(Settings):
     braking_ms2: Rate
     regen_efficiency: Share
     auxiliary_kw: Annotated[Number, Field(ge=0, le=10_000)] = 0
+    capacity: Annotated[int, Strict(), Field(ge=1, le=10_000)] | None = None
 
     @model_validator(mode="after")
     def _brakes_work(self) -> "LineTrain":
@@ -98,3 +104,9 @@ class Line(SettingsFile):
     supply: LineSupply = LineSupply()
     optimize: CycleOptions = CycleOptions()
     station: tuple[Station, ...] = ()
+
+    @property
+    def carrying_headway_s(self) -> int | None:
+        """The longest headway at which the trains carry the demand, or None without a demand and a capacity."""
+        demand, capacity = self.service.passengers_per_hour, self.train.capacity
+        return int(3600 * capacity / demand) if demand and capacity else None

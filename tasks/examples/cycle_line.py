@@ -33,6 +33,7 @@ name = "yizhuang"
 
 [service]
 headway_s = 90
+# passengers_per_hour = 30000   # one way at the busiest point; with train.capacity, in place of headway_s
 trains = [45, 60]               # the fleet sizes to try, or just one; a cycle takes trains x headway_s
 dwell_s = [20, 40]              # assumed: the least and the most
 turnaround_s = 180              # at each end; may be a window too
@@ -47,6 +48,7 @@ acceleration_ms2 = 0.8
 coasting_ms2 = 0.02             # deceleration by running resistance
 braking_ms2 = 0.4
 regen_efficiency = 0.6          # share of the braking energy that is fed back
+# capacity = 1440               # passengers that one train is planned to carry
 # auxiliary_kw = 150            # each train's own load, which counts against a larger fleet
 
 [supply]

@@ -95,6 +95,8 @@ def _findings(plan: Plan) -> list[Finding]:
         "Power is simulated: trains accelerate, coast and brake at constant rates, on level track.",
         "The feed's coordinates, time zone and agency are placeholders.",
     ]
-    if (turning := service.turnaround_s[1] // service.headway_s + 1) > 1:
+    if (turning := service.turnaround_s[1] // plan.loop.headway_s + 1) > 1:
         assumed.append(f"Each terminal has room for up to {turning} trains that turn at the same time.")
+    if not service.headway_s:
+        assumed.append(f"The headway is {plan.loop.headway_s} s, the longest at which full trains carry the demand.")
     return [*(Finding("assumption", message) for message in assumed), *plan.warnings()]

@@ -223,6 +223,8 @@ def test_a_stations_own_dwell_and_speed_limit_hold_both_ways():
         pytest.param(
             SMALL[SMALL.index('[[station]]\nname = "B') :], "", "line 19: a line has 2 to 200", id="one station"
         ),
+        ("headway_s = 60", "", "line 1: the line has no headway."),
+        ("headway_s = 60", "passengers_per_hour = 9000", "line 2: passengers_per_hour needs the capacity of a train."),
         ("= 0.7", "= 70", "line 14: train.regen_efficiency is 70"),
         ("= 0.04", "= 0.9", "line 9: train: braking_ms2 must be above coasting_ms2."),
         ("= 1700", "= 600", "line 31: Cedar at 600 m is not at least 50 m beyond Birch, North at 700 m."),
@@ -237,6 +239,24 @@ def test_a_stations_own_dwell_and_speed_limit_hold_both_ways():
 def test_a_fault_names_its_line_and_cause(old, new, message):
     with pytest.raises(InputError, match=re.escape(f"line.toml {message}")):
         loop_of(SMALL.replace(old, new))
+
+
+def test_the_headway_is_the_longest_that_carries_the_demand():
+    """Trains of 500 carry 30,000 an hour at 60 s, and only 29,508 at 61 s."""
+
+    without_headway = SMALL.replace("headway_s = 60", "")
+
+    def loop(demand, text=without_headway):
+        return loop_of(text, service={"passengers_per_hour": demand}, train={"capacity": 500})
+
+    assert [loop(demand).headway_s for demand in (29_508, 29_509, 30_000, 30_001)] == [61, 60, 60, 59]
+    assert plan_cycle(loop(30_000)).chosen.cycle.tolist() == plan_cycle(loop_of()).chosen.cycle.tolist()
+    for demand, is_crowded in ((30_000, False), (30_001, True)):
+        plan = plan_cycle(loop(demand, SMALL))
+        assert plan.loop.headway_s == 60
+        assert any("needs one every 59 s" in finding.message for finding in plan.warnings()) == is_crowded
+    with pytest.raises(InputError, match="line 2: this demand needs trains less than 10 s apart"):
+        loop(200_000)
 
 
 @pytest.mark.slow
