@@ -15,6 +15,7 @@ from pathlib import Path
 
 from flows.runtime.startup import loading, spare_unused
 from schemas.findings import InputError, RailregenError
+from schemas.writing import cause_in
 from tasks.examples.supplies import SUPPLIES
 from tasks.steps import progress
 
@@ -67,6 +68,8 @@ def _in_words(error: BaseException) -> str:
         return "Interrupted."
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}."
+    if not isinstance(error, RailregenError) and (cause := cause_in(error)):
+        return f"The output, or a temporary file, cannot be written: {cause}."
     if isinstance(error, RailregenError | OSError):
         return str(error)
     return f"railregen failed unexpectedly ({error!r}). Please report it, with the traceback that --debug prints."

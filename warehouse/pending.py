@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING
 import duckdb
 
 from schemas.findings import Finding, RailregenError
+from schemas.writing import cause_in, unwritable, writing_to
 from warehouse.file import Connection, WarehouseLockedError, rewriting, sync, work_folder, writing_turn
 
 if TYPE_CHECKING:
@@ -35,11 +36,11 @@ def under_way(path: Path, run_id: str, if_killed: Batch) -> Iterator[None]:
 
     folder = _folder(path, run_id)
     lock = FileLock(folder / "lock")
-    with writing_turn(path, TURN_WAIT_S):
+    with explained(path), writing_turn(path, TURN_WAIT_S):
         folder.mkdir(parents=True)
         lock.acquire()
     try:
-        _write(folder / IF_KILLED, if_killed)
+        _write(path, folder / IF_KILLED, if_killed)
         yield
     finally:
         lock.release()
@@ -57,7 +58,7 @@ def stage(path: Path, run_id: str, batch: Batch) -> None:
     """Only a pipeline run's first batch counts: a failure to commit it does not make the run a failed one."""
     folder = _folder(path, run_id)
     if folder.exists() and not (folder / ENDED).exists():
-        _write(folder / ENDED, batch)
+        _write(path, folder / ENDED, batch)
 
 
 def commit(path: Path, wait_s: float, turn_wait_s: float = TURN_WAIT_S) -> None:
@@ -92,6 +93,8 @@ def explained(path: Path) -> Iterator[None]:
     try:
         yield
     except (OSError, duckdb.Error) as error:
+        if cause := cause_in(error):
+            raise unwritable(path, cause) from error
         raise RailregenError([Finding("error", f"the warehouse cannot be written: {error}", str(path))]) from error
 
 
@@ -129,16 +132,17 @@ def _is_alive(folder: Path) -> bool:
         return True
 
 
-def _write(folder: Path, batch: Batch) -> None:
+def _write(path: Path, folder: Path, batch: Batch) -> None:
     draft = folder.with_name("draft")
     shutil.rmtree(draft, ignore_errors=True)
-    draft.mkdir()
-    for table, rows in batch.items():
-        with (draft / f"{table}.parquet").open("wb") as file:
-            rows.write_parquet(file)
-        sync(draft / f"{table}.parquet")
-    draft.rename(folder)
-    sync(folder.parent)
+    with writing_to(path):
+        draft.mkdir()
+        for table, rows in batch.items():
+            with (draft / f"{table}.parquet").open("wb") as file:
+                rows.write_parquet(file)
+            sync(draft / f"{table}.parquet")
+        draft.rename(folder)
+        sync(folder.parent)
 
 
 def _insert(connection: Connection, batch: Path) -> None:

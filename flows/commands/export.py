@@ -6,6 +6,7 @@ from pathlib import Path
 
 from schemas.findings import InputError, fault
 from schemas.results.catalog import VIEWS
+from schemas.writing import writing_to
 from tasks.export.past_run import files_of_run
 from tasks.export.tables import write_tables
 from warehouse.extract import Extract, extracting
@@ -21,7 +22,7 @@ def export(run_id: str | None, query: str | None, form: str, out: Path, force: b
         raise InputError("Give a run or --query, not both.")
     store = warehouse_path(warehouse)
     nearest = next(folder for folder in (out.absolute(), *out.absolute().parents) if folder.exists())
-    with tempfile.TemporaryDirectory(prefix=".railregen-", dir=nearest) as name:
+    with writing_to(out), tempfile.TemporaryDirectory(prefix=".railregen-", dir=nearest) as name:
         draft = Path(name)
         with extracting(store, draft) as extract:
             if query:

@@ -9,10 +9,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from schemas.findings import Finding, RailregenError, fault
+from schemas.findings import fault
 from schemas.inputs import timpasslib
 from schemas.study import Study
 from schemas.study.keys import SettingsFile, paths_in
+from schemas.writing import writing_to
 from tasks.ingest.working_files import exported_names
 
 TIMETABLE = timpasslib.TIMETABLE_FILE
@@ -59,7 +60,7 @@ def write_results(out: Path, files: Mapping[str, bytes]) -> None:
 
 def write_together(folder: Path, files: Mapping[str, bytes]) -> None:
     """All files are on the disk before the first replaces an older one."""
-    try:
+    with writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".railregen-", dir=folder) as draft:
             for number, content in enumerate(files.values()):
@@ -67,5 +68,3 @@ def write_together(folder: Path, files: Mapping[str, bytes]) -> None:
             for number, name in enumerate(files):
                 (folder / name).parent.mkdir(parents=True, exist_ok=True)
                 Path(draft, str(number)).replace(folder / name)
-    except OSError as error:
-        raise RailregenError([Finding("error", f"cannot be written: {error.strerror}.", str(folder))]) from error

@@ -8,7 +8,7 @@ from typing import Any
 
 from railregen.methods.names import Names
 from railregen.problem.record import Problem
-from schemas.findings import Finding, RailregenError
+from schemas.writing import writing_to
 
 FOLDER = "models"
 OURS = re.compile(r"\d{4,}-\w+\.(lp|mps)")
@@ -23,14 +23,12 @@ def model_writer(problem: Problem, out: Path) -> Callable[[Any], None]:
 
     def write(model: Any) -> None:
         number, title = next(numbers), re.sub(r"\W+", "_", model.local_name).strip("_")
-        try:
+        with writing_to(folder):
             folder.mkdir(parents=True, exist_ok=True)
             for file in folder.iterdir() if number == 1 else ():
                 if OURS.fullmatch(file.name):
                     file.unlink()
             write_model(model, names, folder / f"{number:04}-{title}.{form}")
-        except OSError as error:
-            raise RailregenError([Finding("error", f"cannot be written: {error.strerror}.", str(folder))]) from error
 
     return write
 

@@ -1,6 +1,7 @@
 """Tables as files for analysts: Parquet, CSV or one xlsx workbook."""
 
 import datetime as dt
+import io
 import itertools
 import math
 from collections.abc import Iterable, Mapping
@@ -16,6 +17,13 @@ SHEET_ROWS, SHEET_NAME_LENGTH, CELL_LENGTH = 1_048_576, 31, 32_767
 LARGEST_EXACT = 10**15
 CUT = " [cut: too long for a cell]"
 DATE_FORMATS = {dt.datetime: "yyyy-mm-dd hh:mm:ss", dt.date: "yyyy-mm-dd"}
+
+
+class _Packed(io.BytesIO):
+    """Takes any write, at any time. A zip that failed writes once more as it is discarded, or prints a traceback."""
+
+    def close(self) -> None:
+        """Leaves it open."""
 
 
 def write_tables(folder: Path, name: str, tables: Mapping[str, Rows], form: str) -> None:
@@ -38,7 +46,8 @@ def _write_workbook(path: Path, tables: Mapping[str, Rows]) -> None:
     """A sheet for each table, and further ones for a table that does not fit."""
     import xlsxwriter
 
-    with xlsxwriter.Workbook(path, {"constant_memory": True, "use_zip64": True}) as book:
+    packed = _Packed()
+    with xlsxwriter.Workbook(packed, {"constant_memory": True, "use_zip64": True}) as book:
         formats: dict[type, Any] = {
             kind: book.add_format({"num_format": shown}) for kind, shown in DATE_FORMATS.items()
         }
@@ -51,6 +60,7 @@ def _write_workbook(path: Path, tables: Mapping[str, Rows]) -> None:
                 _fill(sheet, rows.columns, body, formats)
                 if not (first := next(remaining, None)):
                     break
+    path.write_bytes(packed.getbuffer())
 
 
 def _fill(sheet: Any, columns: list[str], rows: Iterable[tuple[Any, ...]], formats: Mapping[type, Any]) -> None:

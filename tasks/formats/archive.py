@@ -14,6 +14,7 @@ from railregen.timetable.feed import RAIL_TYPES, REPLACEMENT_BUS
 from schemas.findings import Finding, Findings, fault, some
 from schemas.inputs.gtfs import ROUTES
 from tasks.formats.cells import read_cells
+from tasks.formats.foreign import refuse_foreign, refuse_foreign_files, refuse_foreign_path
 from tasks.formats.packing import UNREADABLE_ZIP, check_totals, members, unpacked
 from tasks.formats.text import read_bytes
 
@@ -66,6 +67,7 @@ def unzip(data: bytes, name: str) -> Archive:
         listing, notes = _listed(data, name), Findings()
         return _chosen(_feeds(listing) or _inner_feeds(listing, name, notes), listing, name, notes)
     except UNREADABLE_ZIP as error:
+        refuse_foreign(data, name)
         raise fault(f"this is no zip that can be read ({error}).", name, None, "Give a GTFS zip or folder.") from None
 
 
@@ -96,6 +98,8 @@ def _folder(path: Path) -> Archive:
     found = [file for file in sorted(path.iterdir()) if file.is_file()]
     if not any(_is_table(file.name, MARKER) for file in found):
         found = [file for file in sorted(path.glob("*/*")) if file.is_file() and file.parent.name != "__MACOSX"]
+        if not any(_is_table(file.name, MARKER) for file in found):
+            refuse_foreign_path(path)
     found = [file for file in found if not file.name.endswith((".duckdb", ".duckdb.wal", ".duckdb.lock", ".toml"))]
     listing = {f.relative_to(path).as_posix(): Member(f.stat().st_size, partial(read_bytes, f)) for f in found}
     return _chosen(_feeds(listing), listing, path.name, Findings())
@@ -118,6 +122,7 @@ def _feeds(listing: Listing) -> dict[str, Listing]:
 def _chosen(feeds: dict[str, Listing], listing: Listing, name: str, notes: Findings) -> Archive:
     """The only feed, or the only one with rail routes."""
     if not feeds:
+        refuse_foreign_files({path: member.read for path, member in listing.items()}, name)
         remedy = f"If the feed is {some(_zips(listing))}, give that zip itself." if _zips(listing) else ""
         raise fault(f"there is no {MARKER} in it, so it is no GTFS feed.", name, None, remedy)
     chosen = next(iter(feeds))

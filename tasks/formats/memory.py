@@ -16,8 +16,22 @@ BYTES_PER_BYTE, BYTES_PER_ROW, BYTES_PER_CELL = 4, 150, 36
 TRIFLE_BYTES = 1 << 24
 
 
-def size(count: int) -> str:
-    return f"{count / 2**30:,.1f} GiB" if count >= 2**30 else f"{count / 2**20:,.1f} MiB"
+def size(count: int, decimals: int = 1) -> str:
+    return f"{count / 2**30:,.{decimals}f} GiB" if count >= 2**30 else f"{count / 2**20:,.{decimals}f} MiB"
+
+
+def sizes_apart(larger: int, smaller: int) -> tuple[str, str]:
+    """Returns two sizes in words, as exactly as it takes to tell them apart."""
+    for decimals in (1, 2, 3):
+        if size(larger, decimals) != size(smaller, decimals) and larger - smaller >= 2**20:
+            return size(larger, decimals), size(smaller, decimals)
+    return f"{larger:,} bytes", f"{smaller:,} bytes"
+
+
+def check_limit(count: int, most: int, opening: str, file: str) -> None:
+    """Raises `InputError` if there are too many bytes. The message goes on from `opening`, such as 'the file has'."""
+    if count > most:
+        raise fault("{} {}; the limit is {}.".format(opening, *sizes_apart(count, most)), file)
 
 
 def table_bytes(text_bytes: int, rows: int, columns: int) -> int:
@@ -26,7 +40,8 @@ def table_bytes(text_bytes: int, rows: int, columns: int) -> int:
 
 def check_memory(needed: int, cause: str, file: str) -> None:
     if needed > TRIFLE_BYTES and (room := _room()) is not None and needed > room:
-        message = f"{cause}, which would take about {size(needed)} of memory; {size(max(room, 0))} is left."
+        taken, left = sizes_apart(needed, max(room, 0))
+        message = f"{cause}, which would take about {taken} of memory; {left} is left."
         raise fault(message, file, None, "Cut it down to what is studied, or allow more memory.")
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from schemas import limits
 from schemas.findings import fault
-from tasks.formats.memory import check_memory, size
+from tasks.formats.memory import check_limit, check_memory, size
 
 ZIP, GZIP = b"PK\x03\x04", b"\x1f\x8b"
 UNREADABLE_ZIP = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError, OSError, ValueError)
@@ -24,10 +24,8 @@ def check_size(archive: zipfile.ZipFile, name: str, most_files: int | None = Non
 def check_totals(sizes: list[int], name: str, most_files: int | None = None) -> None:
     if len(sizes) > (most_files := most_files or limits.ARCHIVE_MEMBERS):
         raise fault(f"there are {len(sizes):,} files in it; the limit is {most_files:,}.", name)
-    if sum(sizes) > limits.UNPACKED_BYTES:
-        raise fault(f"it unpacks to {size(sum(sizes))}; the limit is {size(limits.UNPACKED_BYTES)}.", name)
-    if max(sizes, default=0) > limits.FILE_BYTES:
-        raise fault(f"a file in it unpacks to {size(max(sizes))}; the limit is {size(limits.FILE_BYTES)}.", name)
+    check_limit(sum(sizes), limits.UNPACKED_BYTES, "it unpacks to", name)
+    check_limit(max(sizes, default=0), limits.FILE_BYTES, "a file in it unpacks to", name)
     check_memory(sum(sizes) + max(sizes, default=0), f"it unpacks to {size(sum(sizes))}", name)
 
 

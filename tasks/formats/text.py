@@ -6,7 +6,7 @@ from pathlib import Path
 
 from schemas import limits
 from schemas.findings import fault
-from tasks.formats.memory import check_memory, size
+from tasks.formats.memory import check_limit, check_memory, size
 
 # Longest first: the mark of UTF-32 starts with that of UTF-16.
 MARKS = (
@@ -25,8 +25,7 @@ def read_bytes(path: Path, most: int | None = None) -> bytes:
     try:
         if path.is_dir():
             raise fault("this is a folder, where a file is expected.", str(path))
-        if (found := path.stat().st_size) > most:
-            raise fault(f"the file has {size(found)}; the limit is {size(most)}.", path.name)
+        check_limit(found := path.stat().st_size, most, "the file has", path.name)
         check_memory(found, f"the file has {size(found)}", path.name)
         with path.open("rb") as file:
             # A pipe has no size, and asking for the limit outright would reserve that much.

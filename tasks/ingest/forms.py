@@ -9,6 +9,7 @@ from schemas.findings import Findings, InputError, fault, some
 from schemas.study import Study
 from schemas.study.timetable import Timetable
 from tasks.formats import xlsx
+from tasks.formats.foreign import refuse_foreign_path
 from tasks.formats.text import read_bytes
 from tasks.ingest.railml.document import is_xml
 from tasks.ingest.sheets.code_pages import code_page_of
@@ -50,6 +51,7 @@ def only_railml(path: Path) -> Path:
     """The file itself, or the one in a folder."""
     files = files_in(path, RAILML_SUFFIXES) if path.is_dir() else [path]
     if len(files) > 1:
+        refuse_foreign_path(path)
         raise fault(
             f"it holds several railML files: {some([f.name for f in files])}.", str(path), None, "Give one of them."
         )
@@ -92,6 +94,7 @@ def timetable_sheets(path: Path) -> tuple[list[Path], list[Path]]:
     code_page = code_page_of({file.name: content for file, content in contents.items()}, Findings())
     sheets = [file for file, content in contents.items() if _holds_trains(file, content, code_page)]
     if not sheets:
+        refuse_foreign_path(path)
         raise fault("it holds no GTFS feed, no railML file, and no sheet with a timetable.", str(path))
     return sheets, [file for file in contents if file not in sheets]
 

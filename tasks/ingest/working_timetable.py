@@ -6,6 +6,7 @@ from typing import Any
 from railregen.timetable.feed import Feed
 from schemas.findings import Findings, Origin, fault, some
 from schemas.study import Study
+from tasks.formats.foreign import refuse_foreign
 from tasks.ingest.railml import reader as railml
 from tasks.ingest.railml.document import Document, parse
 from tasks.ingest.sheets import reader as sheets
@@ -48,6 +49,8 @@ def convert(study: Study, contents: Contents, findings: Findings) -> Converted:
 def read_railway(study: Study, contents: Contents, findings: Findings) -> Railway:
     """`findings` must have no error yet. Raises `InputError`."""
     keys, document, single_tracks = study.timetable, None, list[list[str]]()
+    for (_, name), content in contents.items():
+        refuse_foreign(content, name)
     tabular = {name: content for (role, name), content in contents.items() if role != RAILML}
     code_page = study.encoding or code_page_of(tabular, findings)
     files = {name: content for (role, name), content in contents.items() if role != POSITIONS}

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from xml.parsers import expat
 
 from schemas.findings import InputError, Place, fault
-from tasks.formats.memory import size
+from tasks.formats.memory import check_limit
 from tasks.formats.text import decode, mark
 
 MOST_BYTES, MOST_ELEMENTS, MOST_DEPTH = 512 << 20, 5_000_000, 100
@@ -65,8 +65,7 @@ def is_xml(content: bytes) -> bool:
 
 def parse(content: bytes, file: str, code_page: str | None) -> Document:
     """`code_page` is for a file that declares none, or the wrong one. Raises `InputError`."""
-    if len(content) > MOST_BYTES:
-        raise fault(f"the file has {size(len(content))}; the limit for railML is {size(MOST_BYTES)}.", file)
+    check_limit(len(content), MOST_BYTES, "the railML file has", file)
     if not is_xml(content):
         raise fault("this is not XML.", file, 1, "Unpack it, if it is a zip.")
     text, encoding = _decoded(content, file, code_page)
