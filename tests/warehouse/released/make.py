@@ -1,26 +1,30 @@
-"""Makes format-1.tar.xz. Run it with the Python of a checkout of commit b390595, the last to write format 1.
+"""Makes format-<n>.tar.xz. Run it with the Python of the last commit to write that format: b390595 or 41906d4.
 
 The archive has that release's warehouse with results still waiting beside it, the studies, and in said.json what the
 release's own `export` and `report` gave for each finished run.
 """
 
+import datetime as dt
 import hashlib
 import json
 import os
+import random
 import re
 import shutil
 import tarfile
 import tempfile
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 
 import duckdb
-from flows.server import prefect_server
 
 from flows.cli import main
 from schemas.findings import RailregenError
 from warehouse import pending, queries
+from warehouse.format import VERSION
 
+prefect_server = import_module("flows.server" if VERSION == 1 else "flows.runtime.server").prefect_server
 STORE = Path("railregen.duckdb")
 ANALYST = """
     CREATE SCHEMA mine;
@@ -41,6 +45,10 @@ methods = ["refine"]
 sweeps = 2
 """
 OWN_FILES = '[simulator]\npower = "data/power.csv"\n[supply]\nsections = "data/sections.csv"'
+SINCE_FORMAT_2 = {
+    "observed": '[operation]\nobserved = "data/visits.csv"\n[rules]\nbands = []',
+    "ac": '[supply]\nmodel = "ac"\n[operation]\nspread_s = 8\n[tariff]\nprice_per_kwh = 0.2',
+}
 
 
 def write_feed(folder: Path, late_s: int) -> None:
@@ -80,6 +88,22 @@ def write_studies(folder: Path) -> None:
     (folder / "data/power.csv").write_text("\n".join(power) + "\n")
     sections = "".join(f"{stop}{way},{'W' if stop < 'C' else 'E'}\n" for stop in "ABC" for way in (0, 1))
     (folder / "data/sections.csv").write_text(f"stop_id,section_id\n{sections}")
+    if VERSION > 1:
+        write_visits(folder / "first/stop_times.txt", folder / "data/visits.csv")
+        for name, more in SINCE_FORMAT_2.items():
+            (folder / f"{name}.toml").write_text(STUDY.format(name=name, feed="first", more=more))
+
+
+def write_visits(plan: Path, file: Path) -> None:
+    rng, lines = random.Random(0), ["service_date,trip_id_performed,stop_id,actual_arrival_time,actual_departure_time"]
+    for day in (f"2026-03-{day:02}" for day in (2, 3, 4, 5, 6, 9, 10, 11, 12, 13)):
+        for trip_id, *times, stop_id, place in (line.split(",") for line in plan.read_text().splitlines()[1:]):
+            if place == "1":
+                late_s = rng.randint(0, 25)
+            late_s += rng.randint(-2, 4)
+            stamps = (dt.datetime.fromisoformat(f"{day}T{time}") + dt.timedelta(seconds=late_s) for time in times)
+            lines.append(",".join([day, trip_id, stop_id, *(stamp.isoformat() for stamp in stamps)]))
+    file.write_text("\n".join(lines) + "\n")
 
 
 def said_of(run_id: str) -> dict[str, object]:
@@ -93,13 +117,12 @@ def said_of(run_id: str) -> dict[str, object]:
 
 
 def fill() -> None:
-    from tasks.refresh import refresh_study
-
     from flows.optimize import optimize_study
     from flows.stress import stress_study
     from flows.trials import compare_methods, sweep_settings
 
-    for name in ("first", "second", "dc", "bad"):
+    refresh_study = import_module("tasks.refresh" if VERSION == 1 else "tasks.steps.refresh").refresh_study
+    for name in ("first", "second", "dc", "bad", *(SINCE_FORMAT_2 if VERSION > 1 else ())):
         with suppress(RailregenError):
             optimize_study(f"studies/{name}.toml", seed=3 if name == "first" else None, force=True)
     stress_study("studies/second.toml", days=4, workers=1)
@@ -120,7 +143,7 @@ def fill() -> None:
 
 
 if __name__ == "__main__":
-    archive = Path(__file__).resolve().with_name("format-1.tar.xz")
+    archive = Path(__file__).resolve().with_name(f"format-{VERSION}.tar.xz")
     with tempfile.TemporaryDirectory() as scratch, prefect_server() as wait_for_server:
         os.chdir(scratch)
         write_studies(Path("studies"))
