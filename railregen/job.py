@@ -13,18 +13,22 @@ from railregen.bound import CheckedBound, checked_bound
 from railregen.common.arrays import Ints
 from railregen.common.interrupt import stopping_on_interrupt
 from railregen.common.saving import saving_pct
+from railregen.details.change_counts import change_counts
+from railregen.details.timings import pattern_counts
 from railregen.energy.comparison import Comparison, Saving
 from railregen.energy.evaluator import Evaluation, Kpis, evaluate
-from railregen.methods import check_solver, find_method
+from railregen.methods import check_solver, find_method, run_method
 from railregen.methods.interface import Budget
-from railregen.problem.portions import merge_portions, unmerged
 from railregen.problem.prepare import start_of, with_fits, with_start
 from railregen.problem.record import Problem, verify
+from railregen.simplify.fewer_changes import simplify
 from railregen.timetable.trips import clock_text
 from schemas.findings import Finding, InputError, RulesError
 
-# These move a few trips at a time, so they need coupled portions as one. The others' programmes move them together.
-TRIP_BY_TRIP = ("refine", "peak-search")
+# Steps that follow the methods, if the study's key of that name is set. They count as part of the last method's stage.
+AFTER_METHODS = {"simplify": simplify}
+# The share of the time limit that the methods leave to those steps.
+LEFT_AFTER_METHODS = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,12 +125,44 @@ def chain(problem: Problem, original: Stage, solve: Callable[[Problem, str, Ints
     problem = with_start(with_fits(problem))
     options = problem.study.optimize
     stages, times, left_s = [original], start_of(problem), options.time_limit_s
+    steps = [step for step in AFTER_METHODS if getattr(options, step)]
+    spared_s = LEFT_AFTER_METHODS * left_s * bool(steps)
     for done, method in enumerate(options.methods):
-        stages.append(solve(problem, method, times, max(left_s, 0) / (len(options.methods) - done)))
+        stages.append(solve(problem, method, times, max(left_s - spared_s, 0) / (len(options.methods) - done)))
         times, left_s = stages[-1].times, left_s - stages[-1].seconds
         if stages[-1].status == "interrupted":
             break
+    for step in steps:
+        if stages[-1].status != "interrupted":
+            later = solve(problem, step, stages[-1].times, max(left_s, 0))
+            stages[-1], left_s = _followed_by(Result(problem, stages), later), left_s - later.seconds
     return Result(problem, stages)
+
+
+def _followed_by(result: Result, step: Stage) -> Stage:
+    """Returns the last stage with the timetable of a step after the methods, and a finding on what that step did."""
+    problem, last = result.problem, result.stages[-1]
+
+    def figures(stage: Stage) -> tuple[str, ...]:
+        one, counts = Result(problem, [result.stages[0], stage]), change_counts(problem, stage.times)
+        patterns, pct = pattern_counts(problem, stage.times)["after"], one.expected_saving_pct
+        sizes = (counts.trip_starts_moved, counts.departures_moved, patterns)
+        return (f"{one.saving_pct if pct is None else pct:z.1f}%", *(f"{size:,}" for size in sizes))
+
+    names = ("the saving", "moved starts", "moved departures", "timing patterns")
+    changed = zip(names, figures(last), figures(step), strict=True)
+    done = "; ".join(f"{name} from {was} to {now}" for name, was, now in changed if was != now)
+    said = f"optimize.{step.method} " + (f"took {done}." if done else "left the timetable as it was.")
+    own = [finding for finding in last.findings if finding not in last.evaluation.findings]
+    return replace(
+        last,
+        status=last.status if step.status == "finished" else step.status,
+        seconds=last.seconds + step.seconds,
+        times=step.times,
+        evaluation=step.evaluation,
+        predicted=last.predicted if (step.times == last.times).all() else {},
+        findings=[*own, *step.findings, Finding("assumption", said)],
+    )
 
 
 def original_stage(problem: Problem) -> Stage:
@@ -142,13 +178,15 @@ def solve_stage(
     progress: Callable[[float], None] = lambda share: None,
     on_model: Callable[[Any], None] = lambda model: None,
 ) -> Stage:
-    solve = find_method(method)
+    # Loading a method takes seconds, which are no part of its time.
+    find_method("refine" if method in AFTER_METHODS else method)
     began = time.monotonic()
     with stopping_on_interrupt() as stop:
-        posed = problem.with_period_offsets(start)
-        merged = merge_portions(posed, start) if method in TRIP_BY_TRIP else unmerged(posed)
-        outcome = solve(merged.problem, merged.held(start), Budget(began + limit_s, progress, on_model, stop))
-    outcome = replace(outcome, times=merged.expanded(outcome.times))
+        budget = Budget(began + limit_s, progress, on_model, stop)
+        if method in AFTER_METHODS:
+            outcome = AFTER_METHODS[method](problem, start, budget)
+        else:
+            outcome = run_method(problem, method, start, budget)
     status = "interrupted" if stop.is_set() else outcome.status
     seconds = time.monotonic() - began
     if broken := verify(problem, outcome.times):

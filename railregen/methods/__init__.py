@@ -4,9 +4,13 @@ A problem, starting times and a budget come in; times that obey the rules go on 
 folder. The modules beside them are what they share: the `interface`, the parts of a Pyomo model, and the solvers.
 """
 
+from dataclasses import replace
 from importlib import import_module
 
-from railregen.methods.interface import Method
+from railregen.common.arrays import Ints
+from railregen.methods.interface import Budget, Method, Outcome
+from railregen.problem.portions import merge_portions, unmerged
+from railregen.problem.record import Problem
 from schemas.study import Study
 
 MODULES = {
@@ -17,11 +21,21 @@ MODULES = {
     "periodic": "railregen.methods.periodic.method",
     "peak-search": "railregen.methods.peak_search.method",
 }
+# These move a few trips at a time, so they need coupled portions as one. The others' programmes move them together.
+TRIP_BY_TRIP = ("refine", "peak-search")
 
 
 def find_method(name: str) -> Method:
     method: Method = import_module(MODULES[name]).solve
     return method
+
+
+def run_method(problem: Problem, name: str, start: Ints, budget: Budget) -> Outcome:
+    """Returns what a method makes of `start`, having posed the problem in the form that the method needs."""
+    posed = problem.with_period_offsets(start)
+    merged = merge_portions(posed, start) if name in TRIP_BY_TRIP else unmerged(posed)
+    outcome = find_method(name)(merged.problem, merged.held(start), budget)
+    return replace(outcome, times=merged.expanded(outcome.times))
 
 
 def check_solver(study: Study) -> None:

@@ -153,5 +153,7 @@ def _holding(problem: Problem, times: Ints, events: Ints, free_share: float) -> 
     if study.optimize.anneals:
         # Annealing uses up whatever time it is given.
         study = study.changed("optimize", time_limit_s=max(limit_s * free_share, min(limit_s, LEAST_ANNEALING_S)))
+    # What is given up is a share of the whole day's saving, of which the held trips have given theirs already.
+    study = study.changed("optimize", simplify=study.optimize.simplify * float(free_share))
     held = replace(problem, study=study, network=network, start=start)
     return None if verify(held, start) else held

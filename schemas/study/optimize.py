@@ -36,6 +36,9 @@ class Optimize(Settings):
     jitter_s: Annotated[Number, Field(ge=0, le=600)] = Field(
         default=5, description="Standard deviation of each run's displacement in the jittered figures."
     )
+    simplify: Annotated[Number, Field(ge=0, lt=1)] = Field(
+        default=0.0, description="Give up at most this share of the saving to move fewer times, in fewer patterns."
+    )
     solver: Annotated[str, Field(min_length=1)] = Field(
         default="highs", description="The solver of the programmes: highs, or another that Pyomo finds."
     )

@@ -148,6 +148,11 @@ class Rules(Windows):
         default=(), description="Stretches on which opposing trains cannot pass"
     )
 
+    @property
+    def added_delay_limit_s(self) -> float:
+        """`max_added_delay_s`, or its default."""
+        return 5 if self.max_added_delay_s is None else self.max_added_delay_s
+
     @field_validator("bands", mode="wrap")
     @classmethod
     def _rising_times(cls, bands: object, validate: ValidatorFunctionWrapHandler) -> object:

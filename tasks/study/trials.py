@@ -26,6 +26,8 @@ def compared_studies(
     base = overridden(read_study(path), {"optimize": {"seed": seed, "time_limit_s": time_limit_s}})
     if "time_limit_s" not in base.optimize.model_fields_set:
         base = base.changed("optimize", time_limit_s=COMPARISON_LIMIT_S, anneal=base.optimize.anneals)
+    # It would hide what each method saves by itself.
+    base = base.changed("optimize", simplify=0.0) if base.optimize.simplify else base
     if chains:
         studies = [_suited(overridden(base, {"optimize": {"methods": chain}})) for chain in chains]
     else:
