@@ -1,8 +1,9 @@
 """Which services run on which dates, and how long those dates are."""
 
 import datetime as dt
+from calendar import FRIDAY
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from zoneinfo import ZoneInfo
 
 import polars as pl
@@ -18,7 +19,7 @@ NOON = dt.time(12)
 class Calendar:
     def __init__(self, feed: Feed) -> None:
         self._zone = ZoneInfo(feed.timezone) if feed.timezone else dt.UTC
-        self._weekly = feed.calendar.rows
+        self._weekly, self._is_undated = feed.calendar.rows, feed.is_undated
         self._exceptions: dict[dt.date, dict[str, bool]] = defaultdict(dict)
         for service, date, kind in feed.calendar_dates.rows.select("service_id", "date", "exception_type").rows():
             self._exceptions[date][service] = kind == 1
@@ -52,6 +53,15 @@ class Calendar:
         return sorted({change + days * DAY for change in inside for days in range(-1, 10)})
 
     def busiest(self, trips_of_service: dict[str, int]) -> dt.date | None:
-        """The first of the dates with the most trips."""
+        """Returns the date to study where none is asked for, or None if no trip ever runs."""
         trips = {d: sum(trips_of_service.get(s, 0) for s in self.services(d)) for d in self.telling_dates()}
-        return max(trips, key=trips.__getitem__) if any(trips.values()) else None
+        return busiest_date(trips, self._is_undated) if any(trips.values()) else None
+
+
+def busiest_date(trips: Mapping[dt.date, int], is_undated: bool) -> dt.date:
+    """Returns the first of the dates with the most trips.
+
+    A week that stands for any is studied on an ordinary working day, Monday to Thursday, if trains run on one.
+    """
+    ordinary = [date for date, count in trips.items() if is_undated and count and date.weekday() < FRIDAY]
+    return max(ordinary or trips, key=trips.__getitem__)

@@ -45,6 +45,8 @@ class Feed:
     # What a working timetable says and GTFS cannot: the unit of its distances, and `CALL_LIMITS` for some calls.
     distance_unit: str | None = None
     call_limits: pl.DataFrame = field(default_factory=CALL_LIMITS.to_frame)
+    # Whether it has only days of the week, so that its calendar is one week that stands for any.
+    is_undated: bool = False
 
     @cached_property
     def timezone(self) -> str | None:

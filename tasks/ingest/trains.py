@@ -111,17 +111,13 @@ def name_apart(trains: Iterable[Train[Any]], date: dt.date | None) -> None:
 
 
 def calendar_span(trains: Sequence[Train[Any]], date: dt.date | None) -> tuple[dt.date, dt.date]:
-    """The dates that weekly services get: those of the dated ones, or else a week that stands for any.
-
-    Unless a date is asked for, the week ends on Thursday: the busiest day is then an ordinary working day.
-    """
+    """Returns the first and last date of weekly services: those of the dated ones, or of a week that stands for any."""
     if dates := frozenset().union(*(days.dates for days in {train.days for train in trains})):
         return min(dates), max(dates)
     if date and dt.MINYEAR < date.year < dt.MAXYEAR:
         sunday = date - dt.timedelta(date.weekday() + 1)
         return sunday, sunday + dt.timedelta(WEEK + 1)
-    has_weekdays = any(train.days.weekdays & {0, 1, 2, 3} for train in trains)
-    return STAND_IN_MONDAY, STAND_IN_MONDAY + dt.timedelta(3 if has_weekdays else WEEK - 1)
+    return STAND_IN_MONDAY, STAND_IN_MONDAY + dt.timedelta(WEEK - 1)
 
 
 def as_feed(
@@ -186,7 +182,8 @@ def as_feed(
             places = [place for place, _ in listed]
             frame = pl.DataFrame([row for _, row in listed], infer_schema_length=None)
         tables[table.name] = _validated(table, frame, files.at(places), findings)
-    return Feed(**tables, distance_unit="m", call_limits=_limits(calls))
+    is_undated = not any(days.dates for days in services)
+    return Feed(**tables, distance_unit="m", call_limits=_limits(calls), is_undated=is_undated)
 
 
 def _stop_times(trains: Sequence[Train[Any]], calls: Sequence[Call[Any]]) -> pl.DataFrame:

@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
+from railregen.timetable.calendar import busiest_date
 from schemas.clock import DAY_S
 from schemas.findings import Findings, InputError, Place, fault, some
 from schemas.study import Study
@@ -264,4 +265,5 @@ def _start_on_its_day(train: Train[Attribute]) -> None:
 def _busiest(trains: Sequence[Train[Attribute]]) -> dt.date:
     counts, (first, last) = Counter(train.days for train in trains), calendar_span(trains, None)
     dates = (first + dt.timedelta(days) for days in range(min((last - first).days + 1, 200 * WEEK)))
-    return max(dates, key=lambda date: sum(count for days, count in counts.items() if date in days))
+    trips = {date: sum(count for days, count in counts.items() if date in days) for date in dates}
+    return busiest_date(trips, is_undated=not any(days.dates for days in counts))
