@@ -29,7 +29,7 @@ FORMS = ("gtfs", "sheets", "railml", "periodic")
 # The keys that only some forms of timetable have.
 FORMS_OF_KEY = {
     **dict.fromkeys(("date", "routes", "skip_bad_trips", "distance_unit", "period_s", "start"), FORMS[:3]),
-    **dict.fromkeys(("tabs", "day_type", "trains_in", "ignore"), ("sheets",)),
+    **dict.fromkeys(("tabs", "day_type", "trains_in", "columns", "ignore"), ("sheets",)),
     **dict.fromkeys(("positions", "position_column"), ("sheets", "railml")),
     "time_unit_s": ("periodic",),
 }
@@ -50,6 +50,24 @@ def _cell_range(text: str) -> str:
     if not found or not (":" in text or (found["left"] and found["top"])):
         raise ValueError('write cells as a spreadsheet does: "C7", "A20:Z40", "C:C", "7:7" or "Sunday!C7"')
     return text
+
+
+class CallColumns(Settings):
+    """The columns of a sheet that has a row for each call, each by its heading or its letter."""
+
+    train: Annotated[Names, Field(min_length=1)] = Field(
+        description="The train's number; or several columns that tell trains apart, the number last"
+    )
+    station: str = Field(description="The station's name")
+    arrival: str | None = Field(None, description="The time of arrival")
+    departure: str | None = Field(None, description="The time of departure, or a call's only time")
+    order: str | None = Field(None, description="A number that rises along each train; default: by rows and times")
+
+    @model_validator(mode="after")
+    def _has_times(self) -> Self:
+        if not self.arrival and not self.departure:
+            raise ValueError("name the column of the arrival, of the departure, or of each")
+        return self
 
 
 class Timetable(Settings):
@@ -90,6 +108,9 @@ class Timetable(Settings):
     trains_in: Literal["rows", "columns"] | None = Field(
         None, description="The sheets' layout; default: told from labels and times"
     )
+    columns: CallColumns | None = Field(
+        None, description="Read the sheets as lists with a row for each call; default: told from headings and times"
+    )
     ignore: Annotated[tuple[Annotated[str, AfterValidator(_cell_range)], ...], BeforeValidator(listed)] | None = Field(
         None, description='Cells to skip, such as "A40:Z44" or "Sunday!C:C"'
     )
@@ -123,6 +144,8 @@ class Timetable(Settings):
         for key, suited in ({forms[0]: (forms[0],)} | FORMS_OF_KEY).items():
             if getattr(self, key) not in (None, False) and forms[-1] not in suited:
                 raise ValueError(f"{key} is for {FORM_IN_WORDS[suited[0]]}, and cannot stand beside {forms[-1]}")
+        if self.columns and self.trains_in:
+            raise ValueError("columns is for a list of calls, and trains_in for a table; give only one of them")
         if (self.period_s is None) != (self.start is None):
             raise ValueError('a pattern needs both period_s and start, such as period_s = 1800 and start = "10:00"')
         return self

@@ -86,7 +86,7 @@ def _sheets(content: bytes, moved_s: Mapping[Cell, int], findings: Findings) -> 
                 splices.append((start, end, csv.text[start:end].replace(csv.text[start:end].strip(), time.text)))
         return _spliced(content, csv.text, csv.encoding, splices)
     grids = {grid.tab: grid for grid in by_grid}
-    cells: dict[Address, NewTime | None] = {(c.grid.tab, c.row, c.column): time for c, time in new.items()}
+    cells: dict[Address, NewTime | None] = {cell.address: time for cell, time in new.items()}
     is_xls = content.startswith(xls.MAGIC)
     content, formulas = (xls.retimed if is_xls else xlsx.retimed)(content, cells)
     findings.items += [_changed_formulas(grids, formulas, is_xls)] if formulas else []
@@ -102,7 +102,7 @@ def _new_times(grid: Grid, moved_s: Mapping[Cell, int]) -> dict[Cell, NewTime | 
             if not grid.notation.is_dated(text) and (grid.wraps or was_s + by_s < 0):
                 by_s = (was_s + by_s) % DAY_S - was_s
             moved = (lengthened or grid.notation).moved(text, by_s)
-            new[cell] = NewTime(moved, by_s if grid.notation.is_number(text) else None)
+            new[cell] = NewTime(moved, by_s if grid.notation.is_number(text) else None, text)
     return new
 
 
@@ -110,7 +110,7 @@ def _changed_formulas(grids: Mapping[str, Grid], cells: list[Address], is_xls: b
     tab, row, column = cells[0]
     how = "its value" if is_xls else "the same with the difference added or, if it is no plain arithmetic, by its value"
     message = f"so that it gives the verified time, this formula is replaced by {how} ({len(cells):,} like it)."
-    return note("warning", grids[tab].place(row, column), message)
+    return note("warning", grids[tab].place_in_sheet(row, column), message)
 
 
 def _railml(content: bytes, document: Document, moved_s: Mapping[Attribute, int]) -> bytes:

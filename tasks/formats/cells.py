@@ -16,7 +16,7 @@ from tasks.formats.headings import find_columns, recognised, with_units_below
 from tasks.formats.memory import check_memory, size, table_bytes
 from tasks.formats.packing import gunzipped
 from tasks.formats.text import decode
-from tasks.formats.workbook import is_workbook, read_sheets
+from tasks.formats.workbook import Sheet, is_workbook, read_sheets
 
 SEPARATORS = ",;\t|"
 LINE_END = re.compile(r"\r\n?|\n")
@@ -260,10 +260,6 @@ def _frame(records: pl.DataFrame, file: str, layout: Layout, findings: Findings)
     return rows.filter(~pl.col("line").is_in(ragged["line"].implode())).select("line", **columns)
 
 
-def _numbered(frame: pl.DataFrame, first_line: int) -> pl.DataFrame:
-    return frame.rename({name: str(i) for i, name in enumerate(frame.columns)}).with_row_index("line", first_line)
-
-
 def _parquet(data: bytes, file: str, table: Table) -> Cells:
     """Lines are counted as if the file were CSV: the header is line 1."""
     try:
@@ -291,7 +287,7 @@ def _as_text(column: pl.Expr, kind: pl.DataType) -> pl.Expr:
 
 def _workbook(data: bytes, file: str, table: Table) -> Cells:
     """Returns the cells of the one sheet that has the table's header."""
-    sheets = {name: sheet for name, sheet in read_sheets(data, file).items() if sheet.height}
+    sheets = {name: sheet for name, sheet in read_sheets(data, file).items() if sheet.cells.height}
     if not sheets:
         raise fault("the workbook is empty.", file)
     known = {name: max(recognised(row, table) for row in _top_rows(sheet)) for name, sheet in sheets.items()}
@@ -301,15 +297,16 @@ def _workbook(data: bytes, file: str, table: Table) -> Cells:
     return cells
 
 
-def _top_rows(sheet: pl.DataFrame) -> list[list[str]]:
-    return [[cell or "" for cell in row] for row in sheet.head(HEADER_WITHIN_LINES).rows()]
+def _top_rows(sheet: Sheet) -> list[list[str]]:
+    return [[cell or "" for cell in row] for row in sheet.cells.head(HEADER_WITHIN_LINES).rows()]
 
 
-def sheet_cells(sheet: pl.DataFrame, file: str, table: Table) -> Cells:
+def sheet_cells(sheet: Sheet, file: str, table: Table) -> Cells:
     """Returns the cells below the row of a sheet that names the most columns. The sheet must have a row."""
     rows = _top_rows(sheet)
     index = max(range(len(rows)), key=lambda at: (recognised(rows[at], table), any(rows[at])))
     joined = with_units_below(rows[index], [*rows, []][index + 1], table)
-    layout = _layout(joined or rows[index], index + 1, file, table, None, "utf-8")
-    _check_size(sheet.height, 0, file, table)
-    return _cells(file, table, _numbered(sheet, 1).slice(index + 1 + bool(joined)), layout)
+    lines = pl.Series("line", list(sheet.survey.rows), pl.Int64) + 1
+    layout = _layout(joined or rows[index], lines[index], file, table, None, "utf-8")
+    _check_size(sheet.cells.height, 0, file, table)
+    return _cells(file, table, sheet.cells.with_columns(lines).slice(index + 1 + bool(joined)), layout)

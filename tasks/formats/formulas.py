@@ -30,7 +30,7 @@ class UnknownValueError(ValueError):
 
 
 def shifted(formula: str, rows: int, columns: int) -> str:
-    """As it reads when it is copied so far down and to the right."""
+    """Returns the formula as it reads when it is copied so far down and to the right."""
 
     def cell(found: re.Match[str]) -> str:
         column = found[2] if found[1] else letters(column_of(found[2]) + columns)
@@ -45,11 +45,22 @@ def shifted(formula: str, rows: int, columns: int) -> str:
 
 
 def precedents(formula: str, sheet: str) -> list[Address]:
-    """Raises `UnknownValueError` if it may also depend on cells that it does not name, as by a defined name."""
+    """Returns the cells that a formula names.
+
+    Raises `UnknownValueError` if it may also depend on others, as by a defined name.
+    """
     rest = re.sub(r"(?<!INDIRECT)(?<!OFFSET)\(", "\0", REFERENCE.sub("", formula))
     if re.search(r"[^\W\d]|:", re.sub(r"[\w.]+\0|TRUE|FALSE|\dE", "", rest)):
         raise UnknownValueError(formula)
     return [cell for found in REFERENCE.finditer(formula) if found["cells"] for cell in _cells(found, sheet)]
+
+
+def cells_in(cell_range: str, sheet: str) -> list[Address]:
+    """Returns the cells of a range such as D2:D7, or none if it is malformed or larger than `MOST_CELLS`."""
+    try:
+        return precedents(cell_range, sheet)
+    except UnknownValueError:
+        return []
 
 
 def _cells(found: re.Match[str], sheet: str) -> list[Address]:
@@ -62,7 +73,7 @@ def _cells(found: re.Match[str], sheet: str) -> list[Address]:
 
 
 def evaluate(formula: str, sheet: str, value_of: Callable[[Address], float]) -> float:
-    """Raises `UnknownValueError` for anything but + - * /, TIME, SUM, MIN, MAX and MOD."""
+    """Returns a formula's result. Raises `UnknownValueError` for anything but + - * /, TIME, SUM, MIN, MAX and MOD."""
     ranges: dict[str, list[Address]] = {}
 
     def named(found: re.Match[str]) -> str:

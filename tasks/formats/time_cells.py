@@ -1,7 +1,6 @@
-"""What the writers of xlsx and xls share: the address of a cell, its new time, and a format that shows seconds."""
+"""What the writers of xlsx and xls share: the address of a cell, and its new time."""
 
 import functools
-import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -9,19 +8,20 @@ from schemas.clock import DAY_S
 
 # Sheet, row and column, both from 0.
 Address = tuple[str, int, int]
-# Excel's own formats for times without seconds.
-BUILT_IN = {18: "h:mm AM/PM", 20: "h:mm", 22: "m/d/yy h:mm", 32: "h:mm"}
-FIRST_CUSTOM = 164
 
 
 class NewTime(NamedTuple):
-    """A cell that holds a fraction of a day moves `by_s`, if that is given. Any other becomes `text`."""
+    """A cell that holds a fraction of a day moves `by_s`, if that is given. Any other becomes `text`.
+
+    `was` is the text that the cell was read as.
+    """
 
     text: str
     by_s: int | None
+    was: str
 
     def number(self, old: float | None) -> float | None:
-        """For a cell that held this number, or none. It keeps its fraction of a second, to a hundredth."""
+        """Returns the number that replaces `old`, or None for text. A fraction of a second is kept to a hundredth."""
         if old is None or self.by_s is None:
             return float(self.text) if old is not None and self.text.isdecimal() else None
         return (round(old * DAY_S, 2) + self.by_s) / DAY_S
@@ -32,23 +32,10 @@ TimeCells = Mapping[Address, NewTime | None]
 
 
 def letters(column: int) -> str:
-    """A for 0, AA for 26."""
+    """Returns a column's name: A for 0, and AA for 26."""
     return (letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
 
 
+@functools.cache
 def column_of(name: str) -> int:
     return functools.reduce(lambda number, letter: 26 * number + ord(letter) - ord("@"), name, 0) - 1
-
-
-def with_seconds(code: str | None, value: float) -> str | None:
-    """The number format with seconds added, if it would hide those of this value."""
-    found = re.search(r"""(?i)h\]?(?P<between>"[^"]*"|\\?[^m]?)m+""", code or "")
-    if (
-        not code
-        or not found
-        or not round(value * DAY_S) % 60
-        or re.search("[sS]", re.sub(r'"[^"]*"|\[\$.*?\]', "", code))
-    ):
-        return None
-    between = found["between"] if found["between"].strip('"\\') in (":", ".", "") else ":"
-    return f"{code[: found.end()]}{between}ss{code[found.end() :]}"

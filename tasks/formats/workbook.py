@@ -1,8 +1,8 @@
-"""The sheets of a workbook as text, each cell in its own row and column."""
+"""Reads the sheets of a workbook as text, each cell in its own row and column."""
 
 import io
-import re
 import zipfile
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 from xml.etree import ElementTree
 
@@ -10,88 +10,71 @@ import polars as pl
 
 from schemas import limits
 from schemas.findings import fault
-from tasks.formats import compound
+from tasks.formats import compound, xls_records, xlsx_parts
 from tasks.formats.packing import UNREADABLE_ZIP, ZIP, check_size
-from tasks.formats.time_cells import column_of
+from tasks.formats.survey import Survey
 
 if TYPE_CHECKING:
     from fastexcel import ExcelSheet
 
-FILLED_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d{1,7})"([^>]*)(?<!/)>(.*?)</c>', re.DOTALL)
-VALUE = re.compile(rb"<v>([^<]+)</v>")
-NEVER_CALCULATED = "a formula that was never calculated"
 
-# By row and column, both from 0.
-Failures = dict[tuple[int, int], str]
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """`cells` lacks most of any long empty stretch, so `survey.rows` and `survey.columns` say where each cell stands.
+
+    A formula that failed gives its error's text, where the library gives a blank that could pass for 'not given'.
+    """
+
+    cells: pl.DataFrame
+    survey: Survey
+    is_hidden: bool
 
 
 def is_workbook(content: bytes) -> bool:
     return content.startswith((ZIP, compound.MAGIC))
 
 
-def read_sheets(data: bytes, file: str) -> dict[str, pl.DataFrame]:
-    """A formula that failed gives its error's text. The library gives a blank, which could pass for 'not given'."""
+def read_sheets(data: bytes, file: str) -> dict[str, Sheet]:
+    """Returns every sheet by its name. Raises `InputError` if the workbook is damaged or too large."""
     import fastexcel
 
     try:
-        failures = _survey(zipfile.ZipFile(io.BytesIO(data)), file) if data.startswith(b"PK") else {}
-        book = fastexcel.read_excel(data)
-        sheets = {
-            name: _from_column_a(book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string"))
+        if data.startswith(ZIP):
+            check_size(zipfile.ZipFile(io.BytesIO(data)), file)
+        container = xlsx_parts if data.startswith(ZIP) else xls_records
+        surveys: dict[str, Survey] = container.surveyed(data)
+        for survey in surveys.values():
+            check_extent(len(survey.rows), len(survey.columns), file)
+        # The library holds a sheet as one full rectangle.
+        has_gaps = any(survey.has_gaps for survey in surveys.values())
+        book = fastexcel.read_excel(container.closed_up(data, surveys) if has_gaps else data)
+        return {
+            name: _sheet(book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string"), surveys.get(name))
             for name in book.sheet_names
         }
     except (fastexcel.FastExcelError, ElementTree.ParseError, *UNREADABLE_ZIP):
         raise fault("this is no workbook that can be read.", file, None, "Save it as xlsx or CSV.") from None
-    return {name: _with_failures(sheet, failures.get(name, {})) for name, sheet in sheets.items()}
 
 
-def hidden_sheets(data: bytes) -> set[str]:
-    """Of a workbook that `read_sheets` has read."""
-    import fastexcel
-
-    book = fastexcel.read_excel(data)
-    return {name for name in book.sheet_names if book.load_sheet(name, header_row=None, n_rows=0).visible != "visible"}
-
-
-def _from_column_a(sheet: "ExcelSheet") -> pl.DataFrame:
-    """The library starts at the first column that is used."""
-    unused = range(sheet.selected_columns[0].absolute_index if sheet.width else 0)
-    return pl.DataFrame(sheet).select(*(pl.lit(None, pl.String).alias(str(index)) for index in unused), pl.all())
-
-
-def _survey(book: zipfile.ZipFile, file: str) -> dict[str, Failures]:
-    check_size(book, file)
-    parts = set(book.namelist())
-    if not {"xl/workbook.xml", "xl/_rels/workbook.xml.rels"} <= parts:
-        return {}
-    links = ElementTree.fromstring(book.read("xl/_rels/workbook.xml.rels"))
-    part_of = {link.get("Id"): "xl/" + link.get("Target", "").removeprefix("/xl/") for link in links}
-    return {
-        sheet.get("name", ""): _failures(book.read(part_of[link]), file)
-        for sheet in ElementTree.fromstring(book.read("xl/workbook.xml")).iterfind(".//{*}sheet")
-        for key, link in sheet.items()
-        if key.endswith("}id") and part_of.get(link) in parts
-    }
-
-
-def _failures(sheet: bytes, file: str) -> Failures:
-    """Also refuses a sheet with a stray value in a far corner: it would be held as one full rectangle."""
-    letters, height, failed = set(), 0, {}
-    for cell in FILLED_CELL.finditer(sheet):
-        letters.add(cell[1])
-        height = max(height, int(cell[2]))
-        if b't="e"' in cell[3] or (b"<f" in cell[4] and b't="str"' not in cell[3] and not VALUE.search(cell[4])):
-            error = VALUE.search(cell[4])
-            failed[int(cell[2]) - 1, column_of(cell[1].decode())] = error[1].decode() if error else NEVER_CALCULATED
-    columns = [column_of(name.decode()) for name in letters] or [0]
-    if (width := max(columns) + 1) * height > limits.SHEET_CELLS:
-        message = f"a sheet spans {height:,} rows by {width:,} columns; the limit is {limits.SHEET_CELLS:,} cells."
+def check_extent(rows: int, columns: int, file: str) -> None:
+    """Raises `InputError` if a rectangle of this size may not be held in memory."""
+    if rows * columns > limits.SHEET_CELLS:
+        message = f"a sheet fills {rows:,} rows by {columns:,} columns; the limit is {limits.SHEET_CELLS:,} cells."
         raise fault(message, file, None, "Delete whatever lies far from the table.")
-    return failed
 
 
-def _with_failures(sheet: pl.DataFrame, failures: Failures) -> pl.DataFrame:
-    for index in {column for _, column in failures if column < sheet.width}:
-        texts = {row: text for (row, column), text in failures.items() if column == index and row < sheet.height}
-        sheet = sheet.with_columns(sheet.to_series(index).cast(pl.String).scatter(list(texts), list(texts.values())))
-    return sheet
+def _sheet(loaded: "ExcelSheet", survey: Survey | None) -> Sheet:
+    """The library starts at the first column that is used, and ends with the last value that it can read."""
+    first = loaded.selected_columns[0].absolute_index if loaded.width else 0
+    found = dict(enumerate(pl.DataFrame(loaded).get_columns(), start=first))
+    survey = survey or Survey(set(range(loaded.height)), set(found))
+    height, columns = len(survey.rows), []
+    failures: dict[int, dict[int, str]] = {}
+    for (row, column), text in survey.failures.items():
+        failures.setdefault(survey.columns[column], {})[survey.rows[row]] = text
+    for index in range(len(survey.columns)):
+        texts = found.get(index, pl.Series(dtype=pl.String)).cast(pl.String).head(height).alias(str(index))
+        texts = texts.extend_constant(None, height - len(texts))
+        own = failures.get(index)
+        columns.append(texts.scatter(list(own), list(own.values())) if own else texts)
+    return Sheet(pl.DataFrame(columns), survey, loaded.visible != "visible")

@@ -1,19 +1,41 @@
 """Puts new times into an Excel 97-2003 workbook by replacing the records of their cells. All else stays as it is."""
 
 import struct
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 
 from schemas.findings import fault
 from tasks.formats.compound import MAGIC as MAGIC
 from tasks.formats.compound import Compound
-from tasks.formats.time_cells import BUILT_IN, FIRST_CUSTOM, Address, TimeCells, with_seconds
+from tasks.formats.number_formats import FIRST_CUSTOM, PADDING, look_of
+from tasks.formats.time_cells import Address, NewTime, TimeCells
+from tasks.formats.xls_records import (
+    BOF,
+    BOUNDSHEET,
+    CELLS,
+    COLINFO,
+    DIMENSIONS,
+    EOF,
+    FILEPASS,
+    FORMAT,
+    FORMULA,
+    LABEL,
+    MULRK,
+    NUMBER,
+    RK,
+    STREAM,
+    XF,
+    CellStyles,
+    Record,
+    columns_of,
+    sheet_names,
+    substreams,
+    text_in,
+)
 
-STREAM = "Workbook"
-BOF, EOF, BOUNDSHEET, FORMAT, XF, UNCALCED, FILEPASS = 0x809, 0x0A, 0x85, 0x41E, 0xE0, 0x5E, 0x2F
-NUMBER, RK, MULRK, LABEL, LABELSST, RSTRING = 0x203, 0x27E, 0xBD, 0x204, 0xFD, 0xD6
-FORMULA, STRING, SHARED_FORMULA, ARRAY = 0x06, 0x207, 0x4BC, 0x221
-CELLS = (NUMBER, RK, LABEL, LABELSST, RSTRING, FORMULA)
+UNCALCED, STRING, SHARED_FORMULA, ARRAY, DEFCOLWIDTH, STANDARDWIDTH = 0x5E, 0x207, 0x4BC, 0x221, 0x55, 0x99
+# A column's width is stored in these parts of a digit. One without a style of its own has this one.
+WIDTH_UNITS, USUAL_STYLE = 256, 15
 # Indexes of positions in the stream, which would be wrong afterwards. Excel does without them.
 INDEXES = (0x20B, 0xD7, 0xFF)
 # Later Excels' exact colours, which hold only for the list of formats that they were written with.
@@ -22,22 +44,9 @@ FORMAT_EXTENSIONS = (0x87C, 0x87D)
 TOKENS_AT, AS_IN_CELL = 22, 1
 
 
-class Record(NamedTuple):
-    kind: int
-    data: bytes
-
-    @property
-    def at(self) -> tuple[int, int]:
-        row, column = struct.unpack_from("<2H", self.data)
-        return row, column
-
-    def packed(self) -> bytes:
-        return struct.pack("<2H", self.kind, len(self.data)) + self.data
-
-
 def check_writable(content: bytes, file: str) -> None:
     try:
-        if all(record.kind != FILEPASS for record in _substreams(Compound(content).stream(STREAM))[0]):
+        if all(record.kind != FILEPASS for record in substreams(Compound(content).stream(STREAM))[0]):
             return
     except (LookupError, struct.error):
         pass
@@ -45,24 +54,24 @@ def check_writable(content: bytes, file: str) -> None:
 
 
 def retimed(content: bytes, times: TimeCells) -> tuple[bytes, list[Address]]:
-    """The workbook, and the times that were formulas: each gives way to its value.
+    """Returns the new workbook, and the cells whose formulas gave way to their values, as those of times all do.
 
-    A format that would hide the new seconds is replaced by one that shows them.
+    A format that would hide the new seconds is replaced by one that shows them, and a column that is then too narrow
+    is widened.
     """
     if not any(times.values()):
         return content, []
     container = Compound(content)
-    substreams = _substreams(container.stream(STREAM))
-    book, styles, replaced = substreams.pop(0), Styles(), list[Address]()
-    names = {}
-    for record in book:
-        styles.read(record)
-        if record.kind == BOUNDSHEET:
-            names[struct.unpack_from("<I", record.data)[0]] = _text(record.data[7:], record.data[6])
-    sheets = {
-        start: b"".join(record.packed() for record in _sheet(records, names.get(start, ""), times, styles, replaced))
-        for start, records in substreams.items()
+    found = {
+        start: [record for record in records if record.kind not in INDEXES]
+        for start, records in substreams(container.stream(STREAM)).items()
     }
+    book = found.pop(0)
+    names, styles, replaced, sheets = sheet_names(book), Styles(book), list[Address](), {}
+    for start, records in found.items():
+        name = names.get(start, "")
+        edited = list(_sheet(records, name, _with_whole_arrays(times, records, name), styles, replaced))
+        sheets[start] = b"".join(map(Record.packed, _widened(edited, styles.widths[name])))
     book = styles.put_into(book)
     starts, end = {}, sum(len(record.packed()) for record in book)
     for start, sheet in sheets.items():
@@ -74,26 +83,37 @@ def retimed(content: bytes, times: TimeCells) -> tuple[bytes, list[Address]]:
     return container.with_stream(STREAM, b"".join([*map(Record.packed, book), *sheets.values()])), replaced
 
 
-def _substreams(stream: bytes) -> dict[int, list[Record]]:
-    """The workbook's own records, then each sheet's, by where they start. A sheet may have charts inside it."""
-    found: dict[int, list[Record]] = {}
-    at = start = depth = 0
-    while at + 4 <= len(stream):
-        kind, length = struct.unpack_from("<2H", stream, at)
-        if not depth:
-            if kind != BOF:
-                break
-            found[start := at] = []
-        depth += (kind == BOF) - (kind == EOF)
-        if kind not in INDEXES:
-            found[start].append(Record(kind, stream[at + 4 : at + 4 + length]))
-        at += 4 + length
-    return found
+def _with_whole_arrays(times: TimeCells, records: list[Record], name: str) -> TimeCells:
+    """An array formula cannot be changed in part. So if it gives a time, its other cells keep their values too."""
+    others: dict[Address, NewTime | None] = {}
+    for record in records:
+        if record.kind == ARRAY:
+            top, bottom, left, right = struct.unpack_from("<2H2B", record.data)
+            cells = [(name, row, column) for row in range(top, bottom + 1) for column in range(left, right + 1)]
+            others |= dict.fromkeys(cells if any(at in times for at in cells) else ())
+    return {**others, **times} if others else times
 
 
-def _text(data: bytes, length: int) -> str:
-    """After a byte that says whether a character takes two."""
-    return data[1 : 1 + 2 * length].decode("utf-16-le") if data[0] & 1 else data[1 : 1 + length].decode("latin-1")
+def _widened(records: list[Record], needed: Mapping[int, float]) -> list[Record]:
+    """Returns a sheet's records with each of these columns at least as wide as it needs to be."""
+    kinds = [record.kind for record in records]
+    if DIMENSIONS not in kinds or not needed:
+        return records
+    head, rest = records[: kinds.index(DIMENSIONS)], records[kinds.index(DIMENSIONS) :]
+    usual = next((record.short(0) + PADDING for record in head if record.kind == DEFCOLWIDTH), 8 + PADDING)
+    usual = next((record.short(0) / WIDTH_UNITS for record in records if record.kind == STANDARDWIDTH), usual)
+    unlisted = struct.pack("<4H", round(usual * WIDTH_UNITS), USUAL_STYLE, 0, 0)
+    # Each column's width, followed by its style and flags.
+    listed = {column: record.data[4:] for record in head if record.kind == COLINFO for column in columns_of(record)}
+    wider = {}
+    for column, width in needed.items():
+        old = listed.get(column, unlisted)
+        if 0 < struct.unpack_from("<H", old)[0] / WIDTH_UNITS < width - 0.05:
+            wider[column] = struct.pack("<H", min(round(width * WIDTH_UNITS), 0xFFFF)) + old[2:]
+    if not wider:
+        return records
+    columns = [Record(COLINFO, struct.pack("<2H", at, at) + data) for at, data in sorted((listed | wider).items())]
+    return [*(record for record in head if record.kind != COLINFO), *columns, *rest]
 
 
 def _written(text: str) -> bytes:
@@ -111,7 +131,7 @@ def _number(record: Record) -> float | None:
 
 
 def _singly(records: list[Record], name: str, times: TimeCells) -> Iterator[Record]:
-    """A run of numbers in one record becomes a record for each, if one of them changes."""
+    """Yields the records, with a run of numbers split into a record for each if one of them changes."""
     for record in records:
         row, first = record.at if record.kind == MULRK else (0, 0)
         count = (len(record.data) - 6) // 6 if record.kind == MULRK else 0
@@ -159,42 +179,37 @@ def _sheet(
 def _cell(record: Record, at: Address, times: TimeCells, styles: "Styles", following: list[Record]) -> Record:
     new, number, (style,) = times[at], _number(record), struct.unpack_from("<H", record.data, 4)
     number = new.number(number) if new else number
+    if new:
+        style = styles.showing(at, style, new, number)
     if number is None:
-        results = (_text(one.data[2:], one.data[0]) for one in following if one.kind == STRING)
+        results = (text_in(one.data[2:], one.data[0]) for one in following if one.kind == STRING)
         return Record(LABEL, record.data[:6] + _written(new.text if new else next(results, "")))
-    if new and new.by_s is not None:
-        style = styles.showing_seconds(style, number)
     return Record(NUMBER, record.data[:4] + struct.pack("<Hd", style, number))
 
 
-class Styles:
-    """Adds copies of cell formats that show seconds."""
+class Styles(CellStyles):
+    """Adds copies of cell styles that show seconds, and notes the `widths` that each sheet's columns need."""
 
-    def __init__(self) -> None:
-        self._codes, self._formats = dict(BUILT_IN), list[bytes]()
-        self._added: dict[int, int] = {}
+    def __init__(self, book: list[Record]) -> None:
+        super().__init__(book)
+        self.widths: dict[str, dict[int, float]] = defaultdict(dict)
+        self._added: dict[tuple[int, str], int] = {}
         self._new: dict[int, list[Record]] = {FORMAT: [], XF: []}
 
-    def read(self, record: Record) -> None:
-        if record.kind == FORMAT:
-            number, length = struct.unpack_from("<2H", record.data)
-            self._codes[number] = _text(record.data[4:], length)
-        elif record.kind == XF:
-            self._formats.append(record.data)
-
-    def showing_seconds(self, style: int, value: float) -> int:
-        old = self._formats[style]
-        if not (code := with_seconds(self._codes.get(struct.unpack_from("<H", old, 2)[0]), value)):
+    def showing(self, at: Address, style: int, new: NewTime, number: float | None) -> int:
+        """Returns a style like the cell's own that shows its new time."""
+        code, width = look_of(new, number, self.code(style), self.font(style), self.fonts[0])
+        self.widths[at[0]][at[2]] = max(width, self.widths[at[0]].get(at[2], 0))
+        if not code:
             return style
-        if style not in self._added:
-            self._codes[number := max(FIRST_CUSTOM - 1, *self._codes) + 1] = code
-            self._new[FORMAT].append(Record(FORMAT, struct.pack("<H", number) + _written(code)))
+        if (style, code) not in self._added:
+            self.codes[code_id := max(FIRST_CUSTOM - 1, *self.codes) + 1] = code
+            old, packed_id = self.formats[style].data, struct.pack("<H", code_id)
+            self._new[FORMAT].append(Record(FORMAT, packed_id + _written(code)))
             # The flag says that the number format is the cell's own.
-            self._new[XF].append(
-                Record(XF, old[:2] + struct.pack("<H", number) + old[4:9] + bytes([old[9] | 4]) + old[10:])
-            )
-            self._added[style] = len(self._formats) + len(self._added)
-        return self._added[style]
+            self._new[XF].append(Record(XF, old[:2] + packed_id + old[4:9] + bytes([old[9] | 4]) + old[10:]))
+            self._added[style, code] = len(self.formats) + len(self._added)
+        return self._added[style, code]
 
     def put_into(self, book: list[Record]) -> list[Record]:
         if not self._added:

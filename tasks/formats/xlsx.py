@@ -3,40 +3,40 @@
 import io
 import re
 import zipfile
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from html import escape, unescape
-from xml.etree import ElementTree
 
 from schemas.clock import DAY_S
 from schemas.findings import fault
-from tasks.formats.formulas import UnknownValueError, evaluate, precedents, shifted
-from tasks.formats.time_cells import BUILT_IN, FIRST_CUSTOM, Address, TimeCells, column_of, with_seconds
+from tasks.formats.formulas import UnknownValueError, cells_in, evaluate, precedents, shifted
+from tasks.formats.time_cells import Address, NewTime, TimeCells
+from tasks.formats.xlsx_looks import Styles, string_item, widened
+from tasks.formats.xlsx_parts import BOOK as BOOK
+from tasks.formats.xlsx_parts import (
+    FORMULA,
+    LINKS,
+    STYLES,
+    VALUE,
+    attribute,
+    elements,
+    filled_cells,
+    sheet_parts,
+    with_attribute,
+)
 
-BOOK, STYLES, CALC_CHAIN = "xl/workbook.xml", "xl/styles.xml", "xl/calcChain.xml"
-LINKS, TYPES = "xl/_rels/workbook.xml.rels", "[Content_Types].xml"
-# Some programs give every element a prefix.
-ROW_OR_CELL = re.compile(r"<(?:\w+:)?row\b([^>]*)>|<(\w+:|)c\b([^>]*?)(?:/>|>(.*?)</\2c>)", re.DOTALL)
-FORMULA = re.compile(r"<(\w+:|)f\b([^>]*?)(?:/>|>(.*?)</\1f>)", re.DOTALL)
-VALUE = re.compile(r"<(\w+:|)v>([^<]*)</\1v>")
+CALC_CHAIN, STRINGS, TYPES = "xl/calcChain.xml", "xl/sharedStrings.xml", "[Content_Types].xml"
 SAME_S = 0.01
-
-
-def _attribute(tag: str, name: str) -> str | None:
-    found = re.search(rf"""\s{name}\s*=\s*(["'])(.*?)\1""", tag)
-    return found[2] if found else None
-
-
-def _with_attribute(tag: str, name: str, value: object) -> str:
-    """`tag` is what stands between an element's name and the end of its tag. None takes the attribute away."""
-    written = "" if value is None else f' {name}="{value}"'
-    edited, count = re.subn(rf"""\s{name}\s*=\s*(["']).*?\1""", lambda _: written, tag)
-    return edited if count else tag + written
 
 
 @dataclass
 class XmlCell:
-    """`formula` is written out, also where the cell shares that of a `group`."""
+    """`formula` is written out, also where the cell shares that of a `group`.
+
+    An array formula computes all the cells of its range. Each of them has that `formula`, and the range in `array`.
+    """
 
     span: tuple[int, int]
     prefix: str
@@ -45,24 +45,35 @@ class XmlCell:
     number: float | None
     formula: str | None
     group: str | None
+    array: str | None
 
-    def written(self, value: float | str, formula: str | None) -> str:
-        p, is_text = self.prefix, isinstance(value, str)
+    def with_number(self, number: float, formula: str | None) -> str:
+        p = self.prefix
         body = f"<{p}f>{escape(formula, quote=False)}</{p}f>" if formula else ""
-        if isinstance(value, str) and not formula:
-            return (
-                f"<{p}c{_with_attribute(self.tag, 't', 'inlineStr')}><{p}is><{p}t>{escape(value)}</{p}t></{p}is></{p}c>"
-            )
-        tag = self.tag if is_text else _with_attribute(self.tag, "t", None)
-        return f"<{p}c{tag}>{body}<{p}v>{str(value).removesuffix('.0')}</{p}v></{p}c>"
+        return self._xml(self._typed(None), f"{body}<{p}v>{str(number).removesuffix('.0')}</{p}v>")
+
+    def with_string(self, item: str) -> str:
+        return self._xml(self._typed("inlineStr"), f"<{self.prefix}is>{item}</{self.prefix}is>")
+
+    def without_formula(self) -> str:
+        if attribute(self.tag, "t") == "str" and (value := VALUE.search(self.body)):
+            return self.with_string(string_item("", unescape(value[2]), self.prefix))
+        return self._xml(with_attribute(self.tag, "cm", None), FORMULA.sub("", self.body))
 
     def unshared(self) -> str:
         own = f"<{self.prefix}f>{escape(self.formula or '', quote=False)}</{self.prefix}f>"
-        return f"<{self.prefix}c{self.tag}>{FORMULA.sub(lambda _: own, self.body)}</{self.prefix}c>"
+        return self._xml(self.tag, FORMULA.sub(lambda _: own, self.body))
 
-    def with_value(self, value: float) -> str:
-        body = VALUE.sub(f"<{self.prefix}v>{value!r}</{self.prefix}v>", self.body)
-        return f"<{self.prefix}c{self.tag}>{body}</{self.prefix}c>"
+    def with_result(self, value: float) -> str:
+        """Returns the cell with its formula, no longer shared, and this as the formula's stored result."""
+        return VALUE.sub(f"<{self.prefix}v>{value!r}</{self.prefix}v>", self.unshared())
+
+    def _typed(self, kind: str | None) -> str:
+        """The attribute `cm` marks the formula of a dynamic array, and goes with it."""
+        return with_attribute(with_attribute(self.tag, "t", kind), "cm", None)
+
+    def _xml(self, tag: str, body: str) -> str:
+        return f"<{self.prefix}c{tag}>{body}</{self.prefix}c>"
 
 
 def check_writable(content: bytes, file: str) -> None:
@@ -71,25 +82,26 @@ def check_writable(content: bytes, file: str) -> None:
 
 
 def retimed(content: bytes, times: TimeCells) -> tuple[bytes, list[Address]]:
-    """The workbook, and the cells whose formulas had to change.
+    """Returns the new workbook, and the cells whose formulas had to change.
 
     A formula stays if it still gives its time. Otherwise it gets the difference added, or gives way to the time itself
-    if we cannot work it out. A format that would hide the new seconds is replaced by one that shows them.
+    if we cannot work it out. A format that would hide the new seconds is replaced by one that shows them, and a column
+    that is then too narrow is widened.
     """
     if not any(times.values()):
         return content, []
     with zipfile.ZipFile(io.BytesIO(content)) as book:
         members, parts = book.infolist(), {name: book.read(name) for name in book.namelist()}
-    sheets = {name: (part, parts[part].decode()) for name, part in _sheet_parts(parts)}
-    cells = {(name, *at): cell for name, (_, xml) in sheets.items() for at, cell in _cells(xml)}
+        sheets = {name: (part, parts[part].decode()) for name, part in sheet_parts(book).items()}
+    cells = {at: cell for name, (_, xml) in sheets.items() for at, cell in _cells(xml, name)}
     styles = Styles(parts.get(STYLES, b"").decode())
-    edits, changed = _edits(cells, times, styles)
+    edits = Edits(cells, times, styles, parts.get(STRINGS, b"").decode())
     for name, (part, xml) in sheets.items():
         pieces, done = [], 0
-        for (start, end), text in sorted((cells[at].span, text) for at, text in edits.items() if at[0] == name):
+        for (start, end), text in sorted((cells[at].span, text) for at, text in edits.xml.items() if at[0] == name):
             pieces += [xml[done:start], text]
             done = end
-        parts[part] = ("".join(pieces) + xml[done:]).encode()
+        parts[part] = widened("".join(pieces) + xml[done:], edits.widths[name]).encode()
     if styles.added:
         parts[STYLES] = styles.xml.encode()
     if any(cell.formula for cell in cells.values()):
@@ -99,37 +111,25 @@ def retimed(content: bytes, times: TimeCells) -> tuple[bytes, list[Address]]:
         for member in members:
             if member.filename in parts:
                 book.writestr(member, parts[member.filename])
-    return buffer.getvalue(), changed
+    return buffer.getvalue(), edits.changed_formulas
 
 
-def _sheet_parts(parts: dict[str, bytes]) -> Iterator[tuple[str, str]]:
-    targets = {link.get("Id"): link.get("Target", "") for link in ElementTree.fromstring(parts[LINKS])}
-    for sheet in ElementTree.fromstring(parts[BOOK]).iterfind(".//{*}sheet"):
-        link = next((value for key, value in sheet.items() if key.endswith("}id")), None)
-        if (part := "xl/" + targets.get(link, "").removeprefix("/xl/")) in parts:
-            yield sheet.get("name", ""), part
-
-
-def _cells(xml: str) -> Iterator[tuple[tuple[int, int], XmlCell]]:
-    """A row or cell that does not say where it is follows the one before."""
-    row, column = -1, -1
+def _cells(xml: str, sheet: str) -> Iterator[tuple[Address, XmlCell]]:
     shared: dict[str | None, tuple[str, int, int]] = {}
-    for found in ROW_OR_CELL.finditer(xml):
-        if found[1] is not None:
-            row, column = int(_attribute(found[1], "r") or row + 2) - 1, -1
-            continue
-        prefix, tag, body = found[2], found[3], found[4] or ""
-        name = _attribute(tag, "r")
-        column = column_of(name.rstrip("0123456789")) if name else column + 1
-        if not body:
-            continue
+    arrays: dict[Address, tuple[str, str]] = {}
+    for row, column, found in filled_cells(xml):
+        at, tag, body = (sheet, row, column), found["tag"], found["body"]
         value, written = VALUE.search(body), FORMULA.search(body)
-        number = float(value[2]) if value and value[2] and _attribute(tag, "t") in (None, "n") else None
-        formula, group = (unescape(written[3] or ""), _attribute(written[2], "si")) if written else (None, None)
+        number = float(value[2]) if value and value[2] and attribute(tag, "t") in (None, "n") else None
+        formula, group = (unescape(written[3] or ""), attribute(written[2], "si")) if written else (None, None)
         if group is not None:
             first, from_row, from_column = shared.setdefault(group, (formula or "", row, column))
             formula = shifted(first, row - from_row, column - from_column)
-        yield (row, column), XmlCell(found.span(), prefix, tag, body, number, formula, group)
+        elif written and formula and attribute(written[2], "t") == "array":
+            cell_range = attribute(written[2], "ref") or ""
+            arrays |= dict.fromkeys([at, *cells_in(cell_range, sheet)], (formula, cell_range))
+        formula, array = arrays.get(at, (formula, None))
+        yield at, XmlCell(found.span(), found["prefix"], tag, body, number, formula, group, array)
 
 
 class Values:
@@ -152,11 +152,11 @@ class Values:
         return value
 
     def result(self, at: Address) -> float | None:
-        """Of a cell's formula; None if nothing that it depends on moves."""
+        """Returns the new result of a cell's formula, or None if nothing that it depends on moves."""
         formula = self._cells[at].formula or ""
         if not any(map(self._moves, precedents(formula, at[0]))):
             return None
-        if abs(evaluate(formula, at[0], self.was) - self.was(at)) * DAY_S > SAME_S:
+        if self._cells[at].array or abs(evaluate(formula, at[0], self.was) - self.was(at)) * DAY_S > SAME_S:
             raise UnknownValueError(formula)
         return evaluate(formula, at[0], self.now)
 
@@ -174,83 +174,66 @@ class Values:
         return self._known[at] is None or self._known[at] != cell.number
 
 
-def _edits(
-    cells: dict[Address, XmlCell], times: TimeCells, styles: "Styles"
-) -> tuple[dict[Address, str], list[Address]]:
-    """The new XML of each cell that changes, and those of them whose formula does."""
-    values, edits, changed = Values(cells, times), {}, []
-    for at, cell in cells.items():
-        new = times.get(at)
-        if not new and not cell.formula:
-            continue
-        try:
-            result, is_known = values.result(at) if cell.formula else None, True
-        except (UnknownValueError, RecursionError):
-            result, is_known = None, False
-        if at not in times:
-            if result is not None:
-                edits[at] = cell.with_value(result)
-        elif new or result is not None or not is_known:
-            number = new.number(cell.number) if new else cell.number
-            formula = None
-            if number is not None and cell.formula and is_known and (not new or new.by_s is not None):
-                lacking_s = round((number - (values.was(at) if result is None else result)) * DAY_S, 2)
-                formula = cell.formula + f"{lacking_s:+g}/{DAY_S}" * (abs(lacking_s) > SAME_S)
-                formula = formula if formula == cell.formula or not re.search("[<>=&]", cell.formula) else None
-            if number is not None and new and new.by_s is not None:
-                cell.tag = styles.showing_seconds(cell.tag, number)
-            old = VALUE.search(cell.body)
-            text = new.text if new else unescape(old[2] if old else "")
-            edits[at] = cell.written(text if number is None else number, formula)
-            changed += [at] * (formula != cell.formula)
-    # The first cell of a group holds the formula of them all.
-    broken = {(at[0], cells[at].group) for at in edits if cells[at].group is not None}
-    return edits | {
-        at: c.unshared() for at, c in cells.items() if (at[0], c.group) in broken and at not in times
-    }, changed
+class Edits:
+    """Works out the new `xml` of each cell that changes, and the `widths` that each sheet's columns need."""
 
+    def __init__(self, cells: dict[Address, XmlCell], times: TimeCells, styles: Styles, strings: str) -> None:
+        self._styles, self._strings_xml, self._values = styles, strings, Values(cells, times)
+        self.xml: dict[Address, str] = {}
+        self.widths: dict[str, dict[int, float]] = defaultdict(dict)
+        self.changed_formulas: list[Address] = []
+        for at, cell in cells.items():
+            new = times.get(at)
+            if not new and not cell.formula:
+                continue
+            try:
+                result, is_known = self._values.result(at) if cell.formula else None, True
+            except (UnknownValueError, RecursionError):
+                result, is_known = None, False
+            if at not in times:
+                self.xml |= {} if result is None else {at: cell.with_result(result)}
+            elif new or result is not None or not is_known:
+                self._put_time(at, cell, new, result, is_known)
+        self._release_companions(cells)
 
-class Styles:
-    """Adds copies of cell formats that show seconds."""
+    def _put_time(self, at: Address, cell: XmlCell, new: NewTime | None, result: float | None, is_known: bool) -> None:
+        number, formula = new.number(cell.number) if new else cell.number, None
+        if number is not None and cell.formula and is_known and not cell.array and (not new or new.by_s is not None):
+            lacking_s = round((number - (self._values.was(at) if result is None else result)) * DAY_S, 2)
+            formula = cell.formula + f"{lacking_s:+g}/{DAY_S}" * (abs(lacking_s) > SAME_S)
+            formula = formula if formula == cell.formula or not re.search("[<>=&]", cell.formula) else None
+        if new:
+            cell.tag, width = self._styles.showing(cell.tag, new, number)
+            self.widths[at[0]][at[2]] = max(width, self.widths[at[0]].get(at[2], 0))
+        if number is not None:
+            self.xml[at] = cell.with_number(number, formula)
+        elif new:
+            self.xml[at] = cell.with_string(string_item(self._string_of(cell), new.text, cell.prefix))
+        else:
+            self.xml[at] = cell.without_formula()
+        self.changed_formulas += [at] * (formula != cell.formula)
 
-    def __init__(self, xml: str) -> None:
-        self.xml = xml
-        self.added: dict[int, int] = {}
-        self._codes = dict(BUILT_IN)
-        for tag in re.findall(r"<(?:\w+:)?numFmt\b([^>]*)>", xml):
-            self._codes[int(_attribute(tag, "numFmtId") or 0)] = unescape(_attribute(tag, "formatCode") or "")
-        listed = re.search(r"<(\w+:|)cellXfs\b[^>]*>(.*?)</\1cellXfs>", xml, re.DOTALL)
-        self._prefix = listed[1] if listed else ""
-        self._formats = re.findall(
-            r"<(?:\w+:)?xf\b([^>]*?)(/>|>.*?</(?:\w+:)?xf>)", listed[2] if listed else "", re.DOTALL
+    def _release_companions(self, cells: dict[Address, XmlCell]) -> None:
+        """The first cell of a group holds the formula of them all, and an array cannot be changed in part."""
+        groups = {(at[0], cells[at].group) for at in self.xml if cells[at].group is not None}
+        arrays = {(at[0], cells[at].array) for at in self.xml if cells[at].array}
+        for at, cell in cells.items():
+            if at not in self.xml and (at[0], cell.group) in groups:
+                self.xml[at] = cell.unshared()
+            elif at not in self.xml and (at[0], cell.array) in arrays:
+                self.xml[at] = cell.without_formula()
+                self.changed_formulas.append(at)
+
+    def _string_of(self, cell: XmlCell) -> str:
+        """Returns the XML of a cell's text, which is inline or among the workbook's shared strings."""
+        index = VALUE.search(cell.body)
+        return (
+            self._strings[int(index[2])] if index and self._strings and attribute(cell.tag, "t") == "s" else cell.body
         )
 
-    def showing_seconds(self, tag: str, value: float) -> str:
-        """A cell's attributes, with a style under which this value can be read."""
-        style = int(_attribute(tag, "s") or 0)
-        if style >= len(self._formats):
-            return tag
-        opening, rest = self._formats[style]
-        if not (code := with_seconds(self._codes.get(int(_attribute(opening, "numFmtId") or 0)), value)):
-            return tag
-        if style not in self.added:
-            self._codes[number := max(FIRST_CUSTOM - 1, *self._codes) + 1] = code
-            opening = _with_attribute(_with_attribute(opening, "numFmtId", number), "applyNumberFormat", 1)
-            self._append("numFmts", f'<{self._prefix}numFmt numFmtId="{number}" formatCode="{escape(code)}"/>')
-            self._append("cellXfs", f"<{self._prefix}xf{opening}{rest}")
-            self.added[style] = len(self._formats) + len(self.added)
-        return _with_attribute(tag, "s", self.added[style])
-
-    def _append(self, name: str, element: str) -> None:
-        name = self._prefix + name
-        if f"<{name}" not in self.xml:
-            self.xml = re.sub(r"<(?:\w+:)?styleSheet\b[^>]*>", rf"\g<0><{name}/>", self.xml, count=1)
-
-        def longer(found: re.Match[str]) -> str:
-            tag = _with_attribute(found[1], "count", int(_attribute(found[1], "count") or 0) + 1)
-            return f"<{name}{tag}>{found[2] or ''}{element}</{name}>"
-
-        self.xml = re.sub(rf"<{name}\b([^>]*?)(?:/>|>(.*?)</{name}>)", longer, self.xml, count=1, flags=re.DOTALL)
+    @cached_property
+    def _strings(self) -> Sequence[str]:
+        return [item.body for item in elements(self._strings_xml, "si")]
 
 
 def _have_recalculated(parts: dict[str, bytes]) -> None:
@@ -266,4 +249,4 @@ def _have_recalculated(parts: dict[str, bytes]) -> None:
         )
         xml = f"{xml[: last.end()]}<{last[1] or last[2] or ''}calcPr/>{xml[last.end() :]}"
     tagged = re.compile(r"(<(?:\w+:)?calcPr)\b([^>]*?)(/?>)")
-    parts[BOOK] = tagged.sub(lambda f: f[1] + _with_attribute(f[2], "fullCalcOnLoad", 1) + f[3], xml).encode()
+    parts[BOOK] = tagged.sub(lambda f: f[1] + with_attribute(f[2], "fullCalcOnLoad", 1) + f[3], xml).encode()

@@ -1,21 +1,23 @@
 """Tells what form of timetable a path holds, and the keys that a study needs to read it."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 from zipfile import BadZipFile, ZipFile
 
-from schemas.findings import Findings, InputError, fault, some
+from schemas.findings import Finding, Findings, InputError, Place, fault, some
 from schemas.study import Study
 from schemas.study.timetable import Timetable
 from tasks.formats import xlsx
 from tasks.formats.foreign import refuse_foreign_path
 from tasks.formats.text import read_bytes
+from tasks.ingest.left_out import KIND, left_out
 from tasks.ingest.railml.document import is_xml
 from tasks.ingest.sheets.code_pages import code_page_of
 from tasks.ingest.sheets.grid import read_grids
-from tasks.ingest.sheets.orientation import oriented_blocks
-from tasks.ingest.sheets.reader import ClashError
+from tasks.ingest.sheets.readings import read_blocks
+from tasks.ingest.sheets.versions import ClashError
 from tasks.ingest.working_files import working_files
 from tasks.ingest.working_timetable import read_railway
 
@@ -58,31 +60,34 @@ def only_railml(path: Path) -> Path:
     return files[0]
 
 
-def timetable_keys(path: Path, findings: Findings) -> dict[str, object]:
-    """The keys of `[timetable]`, in the order in which to write them. Raises `InputError`."""
+def timetable_keys(path: Path, findings: Findings, given: Mapping[str, Any] | None = None) -> dict[str, object]:
+    """Returns the keys of `[timetable]`, in the order in which to write them. Raises `InputError`.
+
+    `given` are keys that the user has set, to say how the sheets are read.
+    """
     if (form := form_of(path)) != "sheets":
-        return {form: only_railml(path) if form == "railml" else path}
+        return {form: only_railml(path) if form == "railml" else path, **(given or {})}
     sheets, others = timetable_sheets(path)
-    keys: dict[str, Any] = {"sheets": tuple(sheets)}
+    keys: dict[str, Any] = {"sheets": tuple(sheets), **(given or {})}
     while clash := _clash(keys):
         chosen = dict[str, Any](clash.keys)
         if "sheets" in chosen:
             chosen["sheets"] = tuple(file for file in sheets if file.name in chosen["sheets"])
-        if keys == keys | chosen:
+        # Each turn must leave fewer sheets than the last, or be the only one to choose a day type.
+        if keys == keys | chosen or "day_type" in chosen.keys() & keys.keys() or chosen.keys() & (given or {}):
             raise clash
         keys |= chosen
-        first = clash.findings[0]
-        findings.warn(
-            first.message, first.file, first.line, f"The first is studied, by timetable.{some(list(chosen))}."
-        )
+        first, key = clash.findings[0], some(list(chosen))
+        message = f"{first.message} Choosing one leaves out {clash.dropped:,} of {clash.trains:,} trains."
+        remedy = f"The first is studied, by timetable.{key}."
+        findings.items.append(Finding("warning", message, first.file, first.line, remedy, KIND + key))
     for file in others:
         with suppress(InputError):
             if "positions" not in keys and not _clash(keys | {"positions": file}):
                 keys["positions"] = file
-    if unused := [file.name for file in others if file != keys.get("positions")]:
-        findings.assume(
-            f"Files that hold neither a timetable nor its stations' positions are left out: {some(unused)}."
-        )
+    why = "it holds neither a timetable nor its stations' positions"
+    unused = (file for file in others if file != keys.get("positions"))
+    findings.items += [left_out("assumption", Place(file.name, None), "the file", why) for file in unused]
     return keys
 
 
@@ -103,9 +108,7 @@ def _holds_trains(file: Path, content: bytes, code_page: str | None) -> bool:
     """A file that cannot be read, or not one way only, is taken to: reading it will then say what is wrong."""
     try:
         grids = read_grids(file.name, content, code_page)
-        return any(
-            ":" in "".join(grid.text.flat) or len(grid.text.T) > 4 for grid in grids if oriented_blocks(grid, None)
-        )
+        return any(":" in "".join(grid.text.flat) or len(grid.text.T) > 4 for grid in grids if read_blocks(grid))
     except InputError:
         return True
 

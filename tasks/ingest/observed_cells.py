@@ -54,7 +54,7 @@ def _workbook(content: bytes, name: str, table: Table, findings: Findings, known
             sheet_cells(sheet, f"{name}!{tab}", table if table_of(tab) is STOP_VISITS else table_of(tab)), known
         )
         for tab, sheet in read_sheets(content, name).items()
-        if sheet.height
+        if sheet.cells.height
     }
     visits = {tab: cells for tab, cells in tabs.items() if cells.table is table}
     if not visits:

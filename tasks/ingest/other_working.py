@@ -89,7 +89,8 @@ def _with_files(study: Study, path: Path, problem: Problem) -> Study:
         timetable = Timetable(railml=only_railml(path), date=problem.date)
     else:
         sheets = tuple(timetable_sheets(path)[0])
-        timetable = Timetable(sheets=sheets, date=problem.date, day_type=keys.day_type, trains_in=keys.trains_in)
+        layout = {key: getattr(keys, key) for key in ("day_type", "trains_in", "columns")}
+        timetable = Timetable(sheets=sheets, date=problem.date, **layout)
     return study.model_copy(update={"timetable": timetable})
 
 

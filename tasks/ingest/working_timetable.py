@@ -13,6 +13,7 @@ from tasks.ingest.sheets import reader as sheets
 from tasks.ingest.sheets.code_pages import code_page_of
 from tasks.ingest.sheets.grid import read_grids
 from tasks.ingest.sheets.positions import measure
+from tasks.ingest.sheets.routes import mark_main_lines
 from tasks.ingest.trains import Station, Train, as_feed, calendar_span, name_apart
 from tasks.ingest.working_files import POSITIONS, RAILML, Contents
 
@@ -76,4 +77,6 @@ def read_railway(study: Study, contents: Contents, findings: Findings) -> Railwa
         raise fault(
             "no such column has positions that fit the run times.", *study.place("timetable", "position_column")
         )
+    if not document:
+        mark_main_lines(trains, findings)
     return Railway(trains, stations, document, single_tracks)

@@ -278,10 +278,17 @@ def test_too_many_rows_are_refused(way, monkeypatch):
     assert "rows; the limit is 1." in refusal(SAVED[way])
 
 
-def test_a_value_in_a_sheets_far_corner_is_refused():
-    file = io.BytesIO()
-    with xlsxwriter.Workbook(file) as book:
-        sheet = book.add_worksheet()
-        sheet.write_row(0, 0, HEADER.split(","))
-        sheet.write(39_999, 999, "stray")
-    assert "a sheet spans 40,000 rows by 1,000 columns" in refusal(file.getvalue())
+def test_a_far_row_keeps_its_line_and_values_all_over_a_sheet_are_refused():
+    def with_strays(cells):
+        file = io.BytesIO()
+        with xlsxwriter.Workbook(file) as book:
+            sheet = book.add_worksheet()
+            sheet.write_row(0, 0, HEADER.split(","))
+            for row, column in cells:
+                sheet.write(row, column, "stray")
+        return file.getvalue()
+
+    assert "t.csv line 1048576: " in refusal(with_strays([(1_048_575, 0), (39_999, 16_383)]))
+    assert "a sheet fills 10,001 rows by 10,001 columns" in refusal(
+        with_strays((n, n) for n in range(100, 10_001, 100))
+    )

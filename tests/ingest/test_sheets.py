@@ -272,7 +272,7 @@ def test_a_workbook_says_which_sheets_it_leaves_and_which_it_lacks():
     book = {"plan.xlsx": as_workbook({"Notes": [["Draft"]], "Line 1": rows}, Layout(kind="xlsx", notation="number"))}
     trains, said = read(book)
     assert trains == TWO
-    assert "are not read: 'Notes'" in said
+    assert "sheet 'Notes' is left out: it holds no timetable" in said
     assert "Did you mean Line 1?" in refusal(book, tabs=["Line1"])
 
 

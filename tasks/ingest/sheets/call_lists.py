@@ -1,96 +1,249 @@
-"""A sheet with a row for each call: train, station, and one or two times. The rows may be in any order."""
+"""Reads a sheet with a row for each call: finds the columns of the train, the station and the times."""
 
+import json
 import re
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
+from schemas.findings import InputError, note, some, suggest
+from schemas.study.timetable import CallColumns
+from tasks.formats.time_cells import column_of, letters
 from tasks.ingest.sheets import words
-from tasks.ingest.sheets.blocks import Block, Stop, View, is_label, median, step_s
-from tasks.ingest.sheets.grid import Grid, Times
-from tasks.ingest.sheets.words import event_in, has
+from tasks.ingest.sheets.blocks import (
+    DURATION_S,
+    GOES_ON_S,
+    Block,
+    Stop,
+    View,
+    filled_down,
+    is_label,
+    median,
+    step_s,
+    with_heading,
+)
+from tasks.ingest.sheets.grid import Grid
+from tasks.ingest.sheets.journeys import MOST_KINDS, Calls, groups_of
+from tasks.ingest.sheets.words import Event, are_names, event_in, has, plain
 
-# A column that parts day types or directions has no more values than this.
-MOST_KINDS = 12
 LONGEST_USUAL_DWELL_S = 90
+FEWEST_CALLS = 4
 
 
-def listed_calls(grid: Grid) -> list[Block]:
-    """A block for each train; nothing if the sheet is not laid out this way."""
+class CallList(NamedTuple):
+    """A sheet read as a list. `lead` is how far that is ahead of any table, and `setting` the key that says so."""
+
+    blocks: list[Block]
+    lead: int
+    setting: str
+
+
+@dataclass(frozen=True)
+class Columns:
+    """`train` ends with the column of the number. `times` has what each column of times is called, if that is known."""
+
+    train: tuple[int, ...]
+    station: int
+    times: Mapping[int, Event | None]
+    order: int | None
+
+
+def named_list(grid: Grid, keys: CallColumns) -> list[Block]:
+    """Returns a block for each train, by the columns that the study names. Raises `InputError` if one is not there."""
+    view = View(grid, is_transposed=False)
+    names = [name for name in (*keys.train, keys.station, keys.arrival, keys.departure, keys.order) if name]
+    wanted = set(map(plain, names))
+    top = max(range(len(view.text)), key=lambda row: len(wanted.intersection(map(plain, view.text[row]))))
+    headings = [plain(text) for text in view.text[top]]
+
+    def column(name: str) -> int:
+        if headings.count(plain(name)) == 1:
+            return headings.index(plain(name))
+        if re.fullmatch("[A-Z]{1,3}", name) and column_of(name) in grid.survey.used_columns:
+            return grid.survey.columns[column_of(name)]
+        known = [text for text in view.text[top] if text]
+        cause = "more than one column" if plain(name) in headings else "no column"
+        hint = "" if plain(name) in headings else suggest(name, known) or f" This row has {some(known, 10)}."
+        remedy = "Give its letter instead" + ", or name the sheets to read in timetable.tabs" * bool(grid.tab) + "."
+        message = f"timetable.columns names {name!r}, but {cause} is headed so.{hint}"
+        raise InputError([note("error", view.place(top, 0), message, remedy)])
+
+    events: dict[Event, str | None] = {"arrival": keys.arrival, "departure": keys.departure}
+    times: dict[int, Event | None] = {column(name): event for event, name in events.items() if name}
+    order = column(keys.order) if keys.order else None
+    columns = Columns(tuple(map(column, keys.train)), column(keys.station), times, order)
+    rows = _timed_rows(view, times)
+    return _blocks(view, columns, _headings(view, rows[0], times)) if rows else []
+
+
+def guessed_list(grid: Grid) -> CallList | None:
+    """Returns the sheet as a list of calls, or None if it cannot be one.
+
+    Raises `InputError` if it plainly is one, but has more columns of times than a call has times.
+    """
     view = View(grid, is_transposed=False)
     counts = (~np.isnan(view.times)).sum(0)
     timed = np.flatnonzero(2 * counts >= max(counts.max(initial=0), 1)).tolist()
-    rows = np.flatnonzero((~np.isnan(view.times[:, timed])).any(1)).tolist()
-    if len(timed) > 2 or len(rows) < 4 or not rows[0]:
-        return []
-    headings = view.text[rows[0] - 1]
-    events = {column: event_in(headings[column]) for column in timed}
-    times = view.times[np.ix_(rows, timed)]
-    is_pair = all(events.values()) or median(abs(step_s(times[:, 0], times[:, -1]))) <= LONGEST_USUAL_DWELL_S
-    at_s = np.where(np.isnan(times[:, -1]), times[:, 0], times[:, -1])
-    texts = {column: view.text[rows, column].tolist() for column in range(len(headings)) if column not in timed}
-    if not is_pair or not (found := _train_and_station(texts, at_s, headings.tolist())):
-        return []
-    train, station = found
-    trains = _groups(*(texts[column] for column in _key(texts, train, station)))
-    # Two trains in two columns, under a day type or a direction, have few such groups and no heading for them.
-    if not has(words.TRAIN, headings[train]) and len(trains) <= MOST_KINDS and not all(events.values()):
-        return []
-    blocks = []
-    for calls in trains:
-        if calls[-1] - calls[0] >= len(calls):
-            calls.sort(key=lambda call, first=calls[0]: step_s(at_s[first], at_s[call]))  # type: ignore[misc]
-        stops = [Stop(" ".join(texts[station][call].split()), (rows[call],)) for call in calls]
-        same = {column: own[calls[0]] for column, own in texts.items() if len({own[call] for call in calls}) == 1}
+    if len(timed) > MOST_KINDS or len(rows := _timed_rows(view, timed)) < FEWEST_CALLS:
+        return None
+    headings = _headings(view, rows[0], timed)
+    times = {column: event_in(headings[column]) for column in _clock_columns(view, rows, timed, headings)}
+    rows = _timed_rows(view, times)
+    texts = {column: view.text[rows, column].tolist() for column in range(len(headings)) if column not in times}
+    station = _station_column(texts, headings)
+    if not times or station is None or (train := _train_column(texts, station, headings)) is None:
+        return None
+    order = next((c for c, own in texts.items() if has(words.ORDER, headings[c]) and "".join(own).isdecimal()), None)
+    columns = Columns((train,), station, times, order)
+    spread_s = median(np.fmax.reduce(abs(step_s(view.times[rows, min(times)], view.times[np.ix_(rows, [*times])].T))))
+    is_headed = has(words.TRAIN, headings[train]) and has(words.STATION, headings[station])
+    is_numbered = all(re.search(r"\d", headings[column]) and not event for column, event in times.items())
+    if len(times) > 2:
+        if is_numbered or not (spread_s <= LONGEST_USUAL_DWELL_S or (is_headed and any(times.values()))):
+            return None
+        found = some([with_heading(view.column_name(column), headings[column]) for column in times], 6)
+        message = f"this is a list of calls, but nothing tells which times to retime: {found}."
+        setting = _setting(view, replace(columns, times=_first_pair(times)), headings)
+        raise InputError([note("error", view.place(rows[0], min(times)), message, f"Name them, as in {setting}.")])
+    numbers = set(filter(None, texts[train]))
+    signs = (
+        (has(words.TRAIN, headings[train]), 2),
+        (all(times.values()), 2),
+        (len(numbers) > MOST_KINDS or all(re.search(r"\d", number) for number in numbers), 1),
+        (spread_s <= LONGEST_USUAL_DWELL_S, 1),
+        # Two trains in two columns, under a day type or a direction, have their numbers there.
+        (is_numbered, -5),
+        (all(map(words.days_of, numbers)), -2),
+    )
+    if (lead := sum(points for holds, points in signs if holds)) <= 0:
+        return None
+    blocks = _blocks(view, columns, headings)
+    return CallList(blocks, lead - 3 * (not _times_interlock(blocks)), _setting(view, columns, headings))
+
+
+def _timed_rows(view: View, columns: Iterable[int]) -> list[int]:
+    return list(np.flatnonzero((~np.isnan(view.times[:, list(columns)])).any(1)).tolist())
+
+
+def _headings(view: View, first_row: int, times: Iterable[int]) -> list[str]:
+    """Returns the heading of each column, from the two rows above the calls. A list may have none, or only a title."""
+    above = [view.text[row] for row in range(first_row) if (view.text[row] != "").sum() > 1][-2:]
+    if not any(row[column] for row in above for column in times):
+        return [""] * view.text.shape[1]
+    return [last or first for first, last in zip(above[0], above[-1], strict=True)]
+
+
+def _clock_columns(view: View, rows: Sequence[int], timed: Sequence[int], headings: Sequence[str]) -> list[int]:
+    """Returns the columns with times of day, and not durations or numbers that can be read as times."""
+    times = {column: view.times[rows, column] for column in timed}
+    distinct = {column: len(np.unique(own)) for column, own in times.items()}
+    main = max(timed, key=lambda column: (bool(event_in(headings[column])), distinct[column]))
+
+    def is_clock(column: int) -> bool:
+        if any(has(kind, headings[column]) for kind in (words.DURATION, words.ORDER, words.DISTANCE)):
+            return bool(np.nanmax(times[column]) >= DURATION_S and 2 * distinct[column] >= distinct[main])
+        is_near = median(abs(step_s(times[main], times[column]))) <= GOES_ON_S
+        may_be = 2 * distinct[column] >= distinct[main] and (is_near or np.nanmax(times[column]) >= DURATION_S)
+        return bool(event_in(headings[column]) or may_be)
+
+    return list(filter(is_clock, timed))
+
+
+def _station_column(texts: Mapping[int, list[str]], headings: Sequence[str]) -> int | None:
+    """Returns the column that is headed as stations or, failing that, has the most names that recur."""
+
+    def rank(column: int) -> tuple[int, ...]:
+        distinct = set(texts[column]) - {""}
+        is_lettered = any(re.search(r"[^\W\d_]{2}", name) for name in distinct)
+        is_headed = has(words.STATION, headings[column]) and "platform" not in plain(headings[column])
+        is_other = has(words.TRAIN, headings[column]) and not is_headed
+        is_named = are_names(distinct) and not all(map(words.days_of, distinct))
+        return not is_other, is_headed, is_named, is_lettered, len(distinct) < len(texts[column]), len(distinct)
+
+    filled = [c for c, own in texts.items() if _is_filled(own) and len(set(filter(is_label, own))) > 1]
+    return max(filled, key=rank, default=None)
+
+
+def _train_column(texts: Mapping[int, list[str]], station: int, headings: Sequence[str]) -> int | None:
+    """Returns the column with the most values, among those whose every value is seen at many stations."""
+    reach, counts = {}, {}
+    for column, own in texts.items():
+        if column != station and (_is_filled(own) or (own[0] and has(words.TRAIN, headings[column]))):
+            own = filled_down(own)
+            counts[column] = len(set(own))
+            reach[column] = len(groups_of(own, texts[station])) / counts[column]
+    along = {c: far for c, far in reach.items() if far >= 2 and counts[c] > 1 and any(map(is_label, texts[c]))}
+
+    def rank(column: int) -> tuple[int, ...]:
+        is_far = along[column] >= 0.5 * max(along.values())
+        return has(words.TRAIN, headings[column]), is_far, not has(words.ORDER, headings[column]), counts[column]
+
+    return max(along, key=rank, default=None)
+
+
+def _is_filled(texts: Sequence[str]) -> bool:
+    """A total or a note below the list may have a time, but no station."""
+    return texts.count("") <= max(1, len(texts) // 10)
+
+
+def _first_pair(times: Mapping[int, Event | None]) -> dict[int, Event | None]:
+    by_event = {event: column for column, event in reversed(list(times.items())) if event}
+    return {column: times[column] for column in (sorted(by_event.values()) or list(times)[:2])}
+
+
+def _setting(view: View, columns: Columns, headings: Sequence[str]) -> str:
+    """Returns the key that names these columns, as it is written in a study."""
+
+    def name(column: int) -> str:
+        is_unique = headings[column] and headings.count(headings[column]) == 1
+        return json.dumps(headings[column] if is_unique else letters(view.grid.columns[column]), ensure_ascii=False)
+
+    usual = ("arrival", "departure")[-len(columns.times) :]
+    events = columns.times.values() if set(columns.times.values()) == {"arrival", "departure"} else usual
+    keys = {"train": columns.train[-1], "station": columns.station} | dict(zip(events, columns.times, strict=True))
+    return f"timetable.columns = {{ {', '.join(f'{key} = {name(column)}' for key, column in keys.items())} }}"
+
+
+def _times_interlock(blocks: Sequence[Block]) -> bool:
+    """Tells whether a row's times are over before the next row's begin, as those of two trains would not be."""
+    fits = []
+    for block in blocks:
+        times = block.view.times[np.ix_(block.rows, block.columns)]
+        dwells_s, runs_s = abs(step_s(times[:, 0], times[:, -1])), abs(step_s(times[:-1], times[1:]))
+        fits += list(~(dwells_s[:-1] > np.fmax.reduce(runs_s, axis=1)))
+    return 5 * sum(fits) >= 4 * len(fits)
+
+
+def _blocks(view: View, columns: Columns, headings: Sequence[str]) -> list[Block]:
+    """Returns a block for each train. A call whose times cannot be read is kept, so that its fault is reported."""
+    timed = set(_timed_rows(view, columns.times))
+    rows = [
+        row
+        for row in range(len(view.text))
+        if view.text[row, columns.station]
+        and (row in timed or (view.text[row, columns.train[-1]] and _has_failed_time(view, row, columns, min(timed))))
+    ]
+    others = [column for column in range(len(headings)) if column not in columns.times]
+    texts = {column: view.text[rows, column].tolist() for column in others}
+    texts |= {column: filled_down(view.text[rows, column]) for column in columns.train}
+    for column in others if rows else ():
+        if column in (*columns.train, columns.station, columns.order):
+            view.times[:, column] = np.nan
+        elif 2 * (~np.isnan(view.times[rows, column])).sum() >= len(rows):
+            name = with_heading(view.column_name(column), headings[column])
+            view.leave_out(rows, [column], name, "it is taken for neither the arrival nor the departure")
+    calls, blocks = Calls(view, rows, list(columns.times), texts, columns.station, columns.order), []
+    for own in calls.journeys(columns.train, _setting(view, columns, headings)) if rows else ():
+        stops = [Stop(" ".join(texts[columns.station][call].split()), (rows[call],)) for call in own]
+        same = {column: text[own[0]] for column, text in texts.items() if len({text[call] for call in own}) == 1}
         labels = {column: text for column, text in same.items() if is_label(text)}
-        blocks.append(Block(view, stops, [tuple(timed)], station, list(texts), [], events, labels, True, train))
+        layout = columns.station, others, [], dict(columns.times), labels, True, columns.train[-1], headings
+        blocks.append(Block(view, stops, [tuple(columns.times)], *layout))  # type: ignore[arg-type]
     return blocks
 
 
-def _groups(*columns: Sequence[str]) -> list[list[int]]:
-    """The indexes of the rows that agree in these columns."""
-    groups = defaultdict(list)
-    for index, key in enumerate(zip(*columns, strict=True)):
-        groups[key].append(index)
-    return list(groups.values())
-
-
-def _train_and_station(texts: dict[int, list[str]], at_s: Times, headings: list[str]) -> tuple[int, int] | None:
-    """Where the headings do not say: a train is under way for less time than a station is open."""
-    groups = {column: _groups(own) for column, own in texts.items() if all(own) and 1 < len(set(own)) <= len(own) / 2}
-    span_s = {
-        column: median(np.array([np.ptp(step_s(at_s[rows[0]], at_s[rows])) for rows in own if len(rows) > 1]))
-        for column, own in groups.items()
-    }
-    is_train = {column: has(words.TRAIN, headings[column]) and len(own) > 1 for column, own in groups.items()}
-    most = max((len(groups[column]) for column in groups if is_train[column]), default=0)
-    train = min(
-        groups, key=lambda column: (len(groups[column]) != most or not is_train[column], span_s[column]), default=-1
-    )
-
-    def rank(column: int) -> tuple[bool, ...]:
-        return bool(re.search(r"[^\W\d_]{2}", texts[column][0])), has(words.STATION, headings[column])
-
-    # Along a train, the station changes with every call.
-    along = [
-        column
-        for column in groups
-        if column != train and len(_groups(texts[train], texts[column])) >= 2 * len(groups[train])
-    ]
-    if not along:
-        return None
-    distinct = {column: len(_groups(texts[train], texts[column])) for column in along}
-    return train, max((column for column in along if distinct[column] > 0.8 * max(distinct.values())), key=rank)
-
-
-def _key(texts: dict[int, list[str]], train: int, station: int) -> list[int]:
-    """The columns that tell one train from another: numbers repeat from one day type or line to the next."""
-    key = [train]
-    kinds = [column for column, own in texts.items() if column != station and 1 < len(set(own)) <= MOST_KINDS]
-    for column in sorted(kinds, key=lambda column: not any(map(words.days_of, set(texts[column])))):
-        calls, parted = (len(_groups(*(texts[one] for one in (*key, *more, station)))) for more in ((), (column,)))
-        trains = len(_groups(*(texts[one] for one in (*key, column))))
-        if parted > 1.1 * calls and 2 * trains <= parted:
-            key.append(column)
-    return key
+def _has_failed_time(view: View, row: int, columns: Columns, first_row: int) -> bool:
+    pattern = r"\d|^#[A-Z]|formula" if row > first_row else r"\d[:.]\d|^#[A-Z]|formula"
+    return any(re.search(pattern, view.text[row, column]) for column in columns.times)

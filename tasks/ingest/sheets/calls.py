@@ -1,4 +1,4 @@
-"""Each train of a block, call by call: which way it runs, which time is its arrival, and where it passes."""
+"""Reads each train of a block, call by call: which way it runs, which time is its arrival, and where it passes."""
 
 import re
 from collections import Counter, defaultdict
@@ -12,8 +12,8 @@ from schemas.clock import DAY_S, HOUR_S
 from schemas.findings import Finding, Findings, Severity, note, some
 from tasks.ingest.sheets import words
 from tasks.ingest.sheets.blocks import Block, Stop
-from tasks.ingest.sheets.grid import Cell, Times
-from tasks.ingest.sheets.notation import DOTTED
+from tasks.ingest.sheets.grid import Cell
+from tasks.ingest.sheets.notation import COLON, FOOTNOTE
 from tasks.ingest.sheets.words import has
 from tasks.ingest.trains import Call
 
@@ -29,7 +29,9 @@ class Written(NamedTuple):
     time_s: int
 
 
-MARKED_PASS = re.compile(r"[(\[]|\d\d?/\d\d")
+# A letter that would move its time by twelve hours if it stood for the half of the day.
+HALF_DAY_MARK = re.compile(r"(?<![\d:])(?:(?:0?[1-9]|1[01]):[\d:]+\s?[pP]|12:[\d:]+\s?[aA])$")
+MARKED_PASS = re.compile(rf"(?!{FOOTNOTE})[(\[]|\d\d?/\d\d")
 Visits = list[tuple[Stop, list[Written]]]
 # Two rows or columns of a station, and the way that trains run through the block: 1 is down.
 Pair = tuple[int, int, int]
@@ -38,9 +40,8 @@ Pair = tuple[int, int, int]
 def read_calls(
     block: Block, stop_ids: Mapping[str, str], findings: Findings
 ) -> dict[tuple[int, ...], list[Call[Cell]]]:
-    """By the train's columns. Times go on past 24:00 within a train; which day it starts on is still open."""
+    """Returns the calls of each train, by its columns. Times go on past 24:00, from a day that is still open."""
     trains = {}
-    findings.items += _unread_stations(block)
     for columns in block.trains:
         visits = _visits(block, columns, findings)
         if len(visits) > 1:
@@ -53,7 +54,7 @@ def read_calls(
         columns: _calls(block, columns, way, visits, arrives_first, paired, stop_ids)
         for columns, (way, visits) in trains.items()
     }
-    findings.items += _unmarked_afternoon(block, list(found.values()))
+    findings.items += _unclear_letters(block, [*found.values()]) or _unmarked_afternoon(block, [*found.values()])
     if passes := [call.place for calls in found.values() for call in calls if call.passes]:
         message = "a time in brackets, with a slash, or alone where other trains have two, is taken to be a pass"
         _say_once(note("assumption", passes[0], f"{message}.", kind=message), findings)
@@ -61,34 +62,30 @@ def read_calls(
 
 
 def _say_once(finding: Finding, findings: Findings) -> None:
-    """For each file."""
+    """Adds a finding unless its file has one of that kind."""
     if not any((said.kind, said.file) == (finding.kind, finding.file) for said in findings.items):
         findings.items.append(finding)
 
 
-def _unread_stations(block: Block) -> list[Finding]:
-    """A station none of whose times can be read is no row of the block, and must not just be missed."""
-    view, rows = block.view, block.rows
-    between = sorted(set(range(rows[0], rows[-1])) - set(rows)) if block.number_column is None else []
-    return [
-        note("error", view.place(row, column), f"{view.text[row, column]!r} is not one time.", IGNORE, "time")
-        for row in between
-        for columns in block.trains
-        for column in columns
-        if np.isnan(view.grid.times[view.cell(row, column)[1:]])
-        and _looks_timed(view.text[row, column], view.times[rows, column])
-    ]
+def _unclear_letters(block: Block, trains: list[list[Call[Cell]]]) -> list[Finding]:
+    """Returns an error if the footnote a or p could be meant for half of the day, and so be twelve hours out.
 
-
-def _looks_timed(text: str, trains_s: Times) -> bool:
-    """1.25 may be a length, unless the train is under way at about that time."""
-    if re.search(r"\d:\d\d", text):
-        return True
-    return (time_s := DOTTED.seconds(text)) is not None and bool((abs(trains_s - time_s) < HOUR_S / 2).any())
+    It cannot in a sheet that has hours past 12, nor where the rest of the train's times lack it and still fit.
+    """
+    grid = block.view.grid
+    for calls in trains if grid.notation is COLON else ():
+        cells = [cell for call in calls for cell in call.arrivals + call.departures]
+        texts = [grid.text[cell.row, cell.column] for cell in cells]
+        would_move = [bool(HALF_DAY_MARK.search(text)) for text in texts]
+        is_meant = all(would_move) or (would_move[0] and texts[0][-1] in "pP")
+        if is_meant and not (grid.times >= 13 * HOUR_S).any():
+            message = f"the letter in {texts[0]!r} may be a footnote, or stand for the half of the day."
+            return [note("error", grid.place(*cells[0][1:]), message, "Add AM and PM, or use the 24-hour clock.")]
+    return []
 
 
 def _unmarked_afternoon(block: Block, trains: list[list[Call[Cell]]]) -> list[Finding]:
-    """Printed timetables show the afternoon in bold, and its trains would be taken for the night's."""
+    """Returns an error if the hours start again at 1. Print shows the afternoon in bold, which is lost here."""
     late = (later for one, later in pairwise(trains) if one[0].left_s - later[0].left_s > 8 * HOUR_S)
     if not (first := next(late, None)) or (block.view.times >= 13 * HOUR_S).any() or first[0].left_s < HOUR_S:
         return []
@@ -101,7 +98,7 @@ def _step(one: Written, other: Written) -> int:
 
 
 def _visits(block: Block, columns: tuple[int, ...], findings: Findings) -> Visits:
-    """From top to bottom. Text without a digit is a mark for a station that is passed or not served."""
+    """Returns a train's times from top to bottom. Text without a digit marks a station that it does not serve."""
     view, visits = block.view, Visits()
     for stop in block.stops:
         times = []
@@ -124,7 +121,7 @@ def _visits(block: Block, columns: tuple[int, ...], findings: Findings) -> Visit
 
 
 def _order_of_pairs(block: Block, trains: list[tuple[int, Visits]], findings: Findings) -> dict[Pair, bool]:
-    """Whether the first line of each pair has the arrivals.
+    """Returns, for each pair of rows or columns, whether the first has the arrivals.
 
     Most trains decide, so that one mistyped time is reported, and not taken for a swap. Where no train has a dwell,
     the labels decide; failing those, the block's other stations, or the order of travel.

@@ -8,7 +8,11 @@ from collections.abc import Mapping
 from schemas.clock import DAY_S, HOUR_S
 
 # Brackets, or a footnote's sign or letter, may stand around a time.
-BEFORE, AFTER = r"(?P<before>[^\w-]{0,2}(?:[^\W\d]\s)?)", r"(?P<after>\s?[^\d\s:.,]{0,2})"
+BEFORE, AFTER = r"[^\w-]{0,2}(?:[^\W\d]\s)?", r"\s?[^\d\s:.,]{0,2}"
+# A colon leaves no doubt that a cell is a time, so it may have bolder marks: x06:14, 06:12 (1), 06:12*2.
+FOOTNOTE = r"[(\[]\w{1,2}[)\]]"
+MARK_BEFORE = rf"{FOOTNOTE}\s?|[^\w-]{{0,2}}(?:[^\W\d]\s?)?"
+MARK_AFTER = rf"[)\]]?\s?(?:{FOOTNOTE}|[*†‡※#]\d{{1,2}})|\s?[^\d\s:.,]{{0,3}}"
 HALF_DAY, HALF_DAY_LETTER = r"(?P<half>\s?[AaPp]\.?[Mm]\.?)?", r"(?P<half>\s?[AaPp])"
 # Morning and afternoon, where they stand before the time.
 HALVES = (("오전", "오후"), ("午前", "午後"), ("上午", "下午"))
@@ -22,25 +26,26 @@ MOST_HOURS = 48
 
 
 class Notation(ABC):
-    """With `is_number`, a workbook holds the time as a fraction of a day."""
+    """One way of writing times, which holds for a whole file."""
 
     @abstractmethod
     def seconds(self, text: str) -> int | None:
-        """After midnight, to the nearest second; None if this is no time."""
+        """Returns the seconds after midnight, to the nearest one, or None if the text is no time."""
 
     @abstractmethod
     def moved(self, text: str, by_s: int) -> str:
-        """In the same style, but with seconds if the new time has any."""
+        """Returns the later or earlier time in the same style, but with seconds if it has any."""
 
     def is_number(self, text: str) -> bool:
+        """Tells whether a workbook holds this time as a fraction of a day."""
         return False
 
     def is_dated(self, text: str) -> bool:
-        """A time with its date goes on into the next date, and never wraps."""
+        """Tells whether the time has a date, so that it goes on into the next date and never wraps."""
         return False
 
     def with_seconds(self) -> "Notation | None":
-        """What every time of the sheet must be written in, where only some could not be told to have seconds."""
+        """Returns the notation that all times must take once any has seconds, or None if they can be mixed."""
         return None
 
 
@@ -51,9 +56,11 @@ class Clock(Notation):
     """
 
     def __init__(self, separators: str, half_day: str = HALF_DAY) -> None:
+        before, after = (MARK_BEFORE, MARK_AFTER) if ":" in separators else (BEFORE, AFTER)
         self._pattern = re.compile(
-            rf"(?P<date>\d{{4}}-\d\d-\d\d[ T])?{HALF_FIRST}{BEFORE}(?P<hours>\d{{1,2}})(?P<separator>[{separators}])"
-            rf"(?P<minutes>[0-5]\d)(?:{THEN}{SECONDS}|(?P<and_half>\s?½)|[.,](?P<tenths>\d))?{half_day}{AFTER}"
+            rf"(?P<date>\d{{4}}-\d\d-\d\d[ T])?{HALF_FIRST}(?P<before>{before})"
+            rf"(?P<hours>\d{{1,2}})(?P<separator>[{separators}])(?P<minutes>[0-5]\d)"
+            rf"(?:{THEN}{SECONDS}|(?P<and_half>\s?½)|[.,](?P<tenths>\d))?{half_day}(?P<after>{after})"
         )
 
     def seconds(self, text: str) -> int | None:
@@ -66,8 +73,7 @@ class Clock(Notation):
             if not 1 <= hours <= 12:
                 return None
             hours = hours % 12 + 12 * ("p" in found["half"].lower())
-        elif found["after"].strip().lower() in ("a", "p"):
-            # Morning and afternoon, or arrive and pass, or a footnote: a guess could be twelve hours out.
+        elif found["after"].strip().lower() in ("am", "pm"):
             return None
         seconds = int(found["seconds"] or 0) + 30 * bool(found["and_half"]) + 6 * int(found["tenths"] or 0)
         seconds += float((found["fraction"] or ".0").replace(",", ".")) >= 0.5
@@ -112,14 +118,14 @@ class Clock(Notation):
 
 
 def _in_digits(text: str, zero: str) -> str:
-    """With the digits of the script that has this zero."""
+    """Returns the text with the digits of the script that has this zero."""
     if zero == "0" and text.isascii():
         return text
     return re.sub(r"\d", lambda digit: chr(ord(zero) + int(digit[0])), text)
 
 
 def _days(date: str | None) -> int | None:
-    """None for a real date, and for none at all."""
+    """Returns the whole days in a workbook's time such as 25:00, and None for a real date or none at all."""
     try:
         days = [(dt.date.fromisoformat((date or "")[:10]) - zero).days for zero in DAY_ZERO]
     except ValueError:
@@ -182,13 +188,16 @@ FEWEST_TIMES = 4
 
 
 def notation_of(counts: Mapping[str, int]) -> Notation:
-    """From how often each text occurs in a file. Colons leave no doubt; another must explain the most cells."""
+    """Returns a file's notation, given how often each text occurs in it.
+
+    Colons leave no doubt. Without them, the notation that explains the most cells is taken.
+    """
 
     def explained(notation: Notation) -> int:
         return sum(count for text, count in counts.items() if notation.seconds(text) is not None)
 
     colons = explained(COLON)
-    if colons < sum(counts.values()) / 2 and explained(LETTERED) > max(10 * colons, FEWEST_TIMES):
+    if (lettered := explained(LETTERED)) > max(10 * (colons - lettered), FEWEST_TIMES):
         return LETTERED
     is_long = [len(text) > 4 for text in counts if text.isdecimal()]
     other = max((DOTTED, Digits(2 * sum(is_long) > len(is_long)), DayFraction()), key=explained)

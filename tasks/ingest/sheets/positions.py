@@ -12,7 +12,6 @@ import numpy as np
 from railregen.timetable.distances import UNIT_M
 from schemas.findings import Findings, InputError, Place, note, some
 from schemas.study.timetable import Timetable
-from tasks.formats.time_cells import letters
 from tasks.ingest.sheets import words
 from tasks.ingest.sheets.blocks import View
 from tasks.ingest.sheets.grid import Grid
@@ -28,7 +27,7 @@ SAME_LENGTH = 0.05
 FEWEST_IN_ORDER = 5
 
 
-class Reading(NamedTuple):
+class Candidate(NamedTuple):
     """One way to take one column. `rank` is higher the more there is to say for it."""
 
     rank: tuple[bool, bool]
@@ -40,7 +39,7 @@ class Reading(NamedTuple):
 
 
 def bare(name: str) -> str:
-    """A station's name without spaces, signs, or an addition in brackets."""
+    """Returns a station's name without spaces, signs, or an addition in brackets."""
     return re.sub(r"\W", "", re.sub(r"(?<=\w)\s*\(.*\)$", "", plain(name)))
 
 
@@ -52,7 +51,7 @@ def measure(
     findings: Findings,
     is_named: bool,
 ) -> bool:
-    """Gives the calls their lengths, and says whether a table has any.
+    """Gives the calls their lengths, and returns whether a table has any.
 
     Unless the study names the table (`is_named`), only a column whose heading speaks of distance is taken.
     """
@@ -66,8 +65,11 @@ def measure(
     lengths_m: dict[Segment, float] = {}
     used = []
     for grid in grids:
-        readings = [one for across in (False, True) for one in _readings(View(grid, across), names, runs_s, keys)]
-        if best := _best([one for one in readings if is_named or keys.position_column or one.rank[1]], keys):
+        views = (View(grid, is_transposed) for is_transposed in (False, True))
+        candidates = [
+            one for view in views for one in _candidates(view, names, runs_s, keys.position_column, keys.distance_unit)
+        ]
+        if best := _best([one for one in candidates if is_named or keys.position_column or one.rank[1]], keys):
             used += [best] if best.lengths_m.keys() - lengths_m.keys() else []
             lengths_m = best.lengths_m | lengths_m
     if not used:
@@ -84,13 +86,21 @@ def measure(
     return True
 
 
-def _best(readings: list[Reading], keys: Timetable) -> Reading | None:
+def has_fitting_distances(view: View, runs_s: Mapping[Segment, float]) -> bool:
+    """Tells whether a column that is headed as distances gives a train's speeds over these runs."""
+    if not any(has(words.DISTANCE, text) for text in set(view.text.flat)):
+        return False
+    names = {plain(name): name for segment in runs_s for name in segment}
+    return any(one.rank[1] for one in _candidates(view, names, runs_s, None, None))
+
+
+def _best(candidates: list[Candidate], keys: Timetable) -> Candidate | None:
     if wanted := keys.position_column:
-        readings = [one for one in readings if plain(wanted) == plain(one.heading) or wanted == one.letter]
-    if not readings:
+        candidates = [one for one in candidates if plain(wanted) == plain(one.heading) or wanted == one.letter]
+    if not candidates:
         return None
-    best = max(readings, key=lambda one: (one.rank, len(one.lengths_m)))
-    for other in readings:
+    best = max(candidates, key=lambda one: (one.rank, len(one.lengths_m)))
+    for other in candidates:
         both = best.lengths_m.keys() & other.lengths_m.keys()
         differs = [abs(other.lengths_m[segment] / best.lengths_m[segment] - 1) > SAME_LENGTH for segment in both]
         if other.rank == best.rank and other.letter != best.letter and 2 * sum(differs) > len(both):
@@ -100,9 +110,9 @@ def _best(readings: list[Reading], keys: Timetable) -> Reading | None:
     return best
 
 
-def _readings(
-    view: View, names: Mapping[str, str], runs_s: Mapping[Segment, float], keys: Timetable
-) -> Iterator[Reading]:
+def _candidates(
+    view: View, names: Mapping[str, str], runs_s: Mapping[Segment, float], wanted: str | None, given_unit: str | None
+) -> Iterator[Candidate]:
     known = {text: names.get(plain(text)) or names.get(bare(text)) for text in set(view.text.flat) if text}
     stops = [[known.get(text) for text in column] for column in view.text.T]
     found = max(stops, key=lambda column: len(set(column)), default=[])
@@ -123,30 +133,30 @@ def _readings(
         ):
             continue
         stated = next((unit for unit, word in UNITS.items() if has(words.any_of(word), heading)), None)
-        letter = str(column + 1) if view.is_transposed else letters(column)
+        letter = view.column_name(column).split()[1]
         for comma in (".", ""):
             values = [_number(text, comma) for text in view.text[rows, column]]
             if ends:
                 ways = [(_between(ends, values), False)]
             else:
-                along = _along(values, is_hinted or bool(keys.position_column), has(words.LENGTH, heading))
+                along = _along(values, is_hinted or bool(wanted), has(words.LENGTH, heading))
                 ways = [(_apart([found[row] for row in rows], at, runs_s), is_position) for at, is_position in along]
             for lengths, is_position in ways:
-                for unit in [named] if (named := keys.distance_unit or stated) else ["km", "m"]:
+                for unit in [named] if (named := given_unit or stated) else ["km", "m"]:
                     if lengths_m := _possible(lengths, UNIT_M[unit], runs_s):
                         rank = (is_position, is_hinted)
-                        yield Reading(rank, heading, letter, view.place(rows[0], column), unit, lengths_m)
+                        yield Candidate(rank, heading, letter, view.place(rows[0], column), unit, lengths_m)
                         break
 
 
 def _number(text: str, comma: str) -> float | None:
-    """`comma` is what a comma stands for. A chainage of 12+345 is 12,345 m."""
+    """Returns the number in a cell, where a comma stands for `comma`. A chainage of 12+345 is 12,345 m."""
     text = re.sub(r"(?<=\d)[+ '\xa0](?=\d{3}\b)|\s*k?m$", "", plain(text)).replace(",", comma)
     return float(text) if re.fullmatch(r"[-+]?\d{0,9}\.?\d+(e[-+]?0?\d)?", text) else None
 
 
 def _along(values: list[float | None], is_hinted: bool, is_length: bool) -> Iterator[tuple[list[float | None], bool]]:
-    """Positions, and whether the column has them as such.
+    """Yields the positions that a column gives, if any, and whether it has them as such.
 
     If it is empty at one end it may have the distance from the station before, or to the next. A few of those may
     rise by chance, so there a heading that speaks of length (`is_length`) decides.
@@ -167,7 +177,7 @@ def _along(values: list[float | None], is_hinted: bool, is_length: bool) -> Iter
 
 
 def _between(ends: Sequence[Segment], values: Sequence[float | None]) -> dict[Segment, float]:
-    """A segment that is listed one way only is as long the other way."""
+    """Returns the listed lengths. A segment that is listed one way only is as long the other way."""
     listed = {pair: value for pair, value in zip(ends, values, strict=True) if value}
     return {(end, start): value for (start, end), value in listed.items()} | listed
 
@@ -175,7 +185,7 @@ def _between(ends: Sequence[Segment], values: Sequence[float | None]) -> dict[Se
 def _apart(
     stops: Sequence[str | None], positions: Sequence[float | None], segments: Iterable[Segment]
 ) -> dict[Segment, float]:
-    """A station of several lines is taken where it stands nearest the other."""
+    """Returns the segments' lengths. A station of several lines is taken where it stands nearest the other."""
     places: dict[str | None, list[tuple[int, float]]] = defaultdict(list)
     for row, (stop, at) in enumerate(zip(stops, positions, strict=True)):
         places[stop] += [] if at is None else [(row, at)]
@@ -189,7 +199,7 @@ def _apart(
 
 
 def _possible(lengths: Mapping[Segment, float], unit_m: float, runs_s: Mapping[Segment, float]) -> dict[Segment, float]:
-    """In metres. Nothing unless they give a train's speeds."""
+    """Returns the lengths in metres, or nothing unless they give a train's speeds."""
     lengths_m = {segment: round(length * unit_m, 3) for segment, length in lengths.items() if segment in runs_s}
     speeds_ms = {segment: length_m / runs_s[segment] for segment, length_m in lengths_m.items()}
     if not speeds_ms or not USUAL_MS[0] <= median(speeds_ms.values()) <= USUAL_MS[1]:

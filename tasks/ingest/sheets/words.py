@@ -4,6 +4,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from functools import cache
 from typing import Literal
 
@@ -25,7 +26,7 @@ EVENTS: dict[str, Event] = {
 
 
 def any_of(words: str) -> re.Pattern[str]:
-    """Whole words, but in scripts that put no space between them."""
+    """Returns a pattern for any of these as a whole word, or anywhere in a script that has no spaces."""
     return re.compile(rf"(?<![a-zà-ž])(?:{'|'.join(words.split())})(?![a-zà-ž])")
 
 
@@ -41,8 +42,16 @@ BLOCK = any_of("block diagram vehicle unit rake umlauf roulement 運用 운용")
 ROUTE = any_of("route line linie ligne línea linea linha 路線 노선 线路")
 DURATION = any_of(
     r"run\s?times? running dwell duration journey travel minutes layover turnaround headway "
-    r"trip\stime fahrzeit haltezeit 所要 소요 정차시간"
+    r"trip\stime cumul\w* elapsed offset interval gap frequency total fahrzeit haltezeit 所要 累計 소요 누계 정차시간"
 )
+ORDER = any_of(r"seq sequence order 順 순서 순번 站序")
+STOCK = any_of(r"stock class formation units? sets? cars coaches portions? vehicles? baureihe 編成 편성")
+# Another vehicle that a timetable shows for its passengers' sake. Ferry alone may well be a station.
+CONNECTION = any_of(
+    r"connect(?:s|ing|ions?) change\s(?:at|for) anschl[uü]ss\w* correspondances? coincidenz[ae] enlaces? 接続 "
+    r"(?:bus|buses|coach|ferry|boat|ship|tram|shuttle|flight|taxi|train|fähre|schiff|zug)\s(?:to|from|for|nach|von|vers)"
+)
+ROAD_VEHICLE = any_of(r"(?:bus|coach|shuttle|taxi|バス|버스|автобус)(?!\s?[^\W\d])")
 FOLLOWS = any_of(r"forms formed next previous ex 折返し?")
 REPEATS = any_of("every alle cada toutes ogni 毎 間隔 간격")
 DISTANCE = any_of(
@@ -50,6 +59,9 @@ DISTANCE = any_of(
     "キロ 距離 거리 키로 里程 км"
 )
 LENGTH = any_of(r"length länge dist\w* entfernung 距離 거리")
+
+# A train's number, such as 101K or 2A01.
+CODE = re.compile(r"\d?[A-Z]?\d{2,}[A-Z]?")
 
 HOLIDAY = 7
 # Monday to Sunday.
@@ -88,7 +100,7 @@ TELLING = [
 
 @cache
 def plain(text: str) -> str:
-    """Without the differences that nobody means: case, width, and runs of spaces."""
+    """Returns the text without the differences that nobody means: case, width, and runs of spaces."""
     return " ".join(unicodedata.normalize("NFKC", text).casefold().replace("_", " ").split())
 
 
@@ -96,20 +108,32 @@ def has(words: re.Pattern[str], text: str) -> bool:
     return bool(words.search(plain(text)))
 
 
+def stems_of(labels: Iterable[str]) -> set[str]:
+    """Returns the words in these labels, without their digits. The letter in a code such as 101K is no word."""
+    return {"" if CODE.fullmatch(label) else re.sub(r"[\d\W]+", " ", label).strip() for label in labels}
+
+
+def are_names(labels: Iterable[str]) -> bool:
+    """Tells whether labels differ by their words, as stations do, and not just by their numbers, as trains do."""
+    distinct = set(labels)
+    return len(stems_of(distinct) - {""}) > 0.6 * len(distinct)
+
+
+@cache
 def event_of(label: str) -> Event | None:
-    """What a label such as 'Arr.', 'departure_time' or '着' calls its times."""
+    """Returns what a label such as 'Arr.', 'departure_time' or '着' calls its times."""
     return EVENTS.get(re.sub(r"\W|time$", "", plain(label)))
 
 
 def event_in(heading: str) -> Event | None:
-    """The same for a heading with more words, such as 'Planned arrival' or '열차도착시간'."""
+    """Returns the event in a heading that may have more words, such as 'Planned arrival' or '열차도착시간'."""
     found = {EVENTS[word] for word in EVENT_WORD.findall(plain(heading))}
     return event_of(heading) or (found.pop() if len(found) == 1 else None)
 
 
 @cache
 def days_of(text: str) -> frozenset[int]:
-    """The days that a label names: 0 is Monday, and 7 a public holiday."""
+    """Returns the days that a label names: 0 is Monday, and 7 a public holiday."""
     named, *excepted = EXCEPT.split(plain(text), maxsplit=1)
     days, without = _days(named), _days(excepted[0]) if excepted else set()
     return frozenset((days or (set(range(7)) if without else set())) - without)

@@ -1,0 +1,152 @@
+"""Leaves out the times in a table that are no train's: run times, totals, headways, connections and next trips."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from schemas.clock import HOUR_S
+from schemas.findings import Finding
+from tasks.ingest.left_out import left_out
+from tasks.ingest.sheets import words
+from tasks.ingest.sheets.blocks import DURATION_S, GOES_ON_S, View, is_label, nearest_above, step_s, with_heading
+from tasks.ingest.sheets.grid import Grid, Texts, Times
+from tasks.ingest.sheets.words import has, plain
+
+# No time of a train lies further from those of both neighbouring stations.
+FAR_S = 2 * HOUR_S
+# Times from the first station may be rounded, or taken from another train.
+SAME_ELAPSED_S = 60
+
+
+def blank_run_times(grid: Grid) -> list[Finding]:
+    """Empties the run times that stand between the stations' names, and returns a note for each such row or column.
+
+    The trains' times are in line with the names, and the run times in line with nothing but other durations.
+    """
+    notes = []
+    for is_transposed in (False, True):
+        text, times = (grid.text.T, grid.times.T) if is_transposed else (grid.text, grid.times)
+        is_short, counts = times < DURATION_S, (~np.isnan(times)).sum(1)
+        for column in np.flatnonzero(is_short.any(0)).tolist():
+            timed = np.flatnonzero(~np.isnan(times[:, column]))
+            named = [row for row in np.flatnonzero(counts).tolist() if _is_name(text[row, column], times[row, column])]
+            if len(set(text[named, column])) < 2 or not is_short[timed, column].all():
+                continue
+            if not np.isin(timed - 1, named).mean() + np.isin(timed + 1, named).mean() > 1:
+                continue
+            is_alone = 2 * np.median(counts[timed]) <= np.median(counts[named])
+            if is_alone or np.nanmax(times[timed]) < GOES_ON_S < np.nanmin(times[named]):
+                view = View(grid, is_transposed)
+                what = f"each time between the stations' names in {view.column_name(column)}"
+                notes.append(left_out("assumption", view.place(timed[0], column), what, "it is taken for a run time"))
+                text[timed, column], times[timed, column] = "", np.nan
+    return notes
+
+
+def _is_name(text: str, time_s: float) -> bool:
+    return bool(np.isnan(time_s) and is_label(text) and re.search(r"[^\W\d_]", text))
+
+
+def leave_out_other_rows(view: View, columns: Sequence[int], station_column: int, label_columns: Sequence[int]) -> None:
+    """Leaves out the rows of a panel that have times, but are no station."""
+
+    def leave_out(row: int, why: str) -> None:
+        view.leave_out([row], columns, with_heading(view.row_name(row), " ".join(view.text[row, label_columns])), why)
+
+    is_connection = False
+    # Durations side by side are near each other, so those that show by themselves go first.
+    for row, name in enumerate(view.text[:, station_column]):
+        own = view.times[row, columns]
+        own = own[~np.isnan(own)]
+        is_connection = len(own) > 0 and (has(words.CONNECTION, name) if name else is_connection)
+        if is_connection:
+            leave_out(row, "it is taken for a connection, not a station")
+        elif len(own) and own.max() < DURATION_S and (has(words.DURATION, name) or (len(own) > 2 and not np.ptp(own))):
+            leave_out(row, "it is taken to hold durations, not a station")
+    times = view.times[:, columns]
+    rows = np.flatnonzero((~np.isnan(times)).any(1))
+    times = times[rows]
+    above, below = nearest_above(times), nearest_above(times[::-1])[::-1]
+    nearest_s = np.fmin(abs(step_s(above, times)), abs(step_s(below, times)))
+    for row, own, next_s, apart_s in zip(rows.tolist(), times, below, nearest_s, strict=True):
+        apart_s = apart_s[~np.isnan(apart_s)]
+        is_far = len(apart_s) > 0 and np.mean(apart_s > FAR_S) > 0.5
+        name = plain(view.text[row, station_column])
+        is_heading = any(
+            has(one, name) and not one.sub("", name).strip(" .#no") for one in (words.TRAIN, words.STATION)
+        )
+        if is_heading or _are_numbers(view.text[row, columns], own, next_s):
+            leave_out(row, "it is taken for the trains' numbers, not a station")
+        elif is_far and (np.nanmax(own) < DURATION_S or np.ptp(apart_s) > GOES_ON_S or not name):
+            leave_out(row, "its times are hours from those of the stations beside it")
+        elif words.FOLLOWS.match(name):
+            leave_out(row, "it is taken for the trains' next or last trips, not a station")
+
+
+def _are_numbers(texts: Texts, own: Times, below: Times) -> bool:
+    """Tells the trains' numbers from times in bare digits: they count up, whatever the times below them do."""
+    both = ~np.isnan(own + below)
+    if both.sum() < 3 or not all(text.isdecimal() for text in texts[both]):
+        return False
+    steps = set(np.diff(list(map(int, texts[both]))).tolist()) - {0}
+    return bool(steps) and steps <= {1, 2} and bool(np.ptp(step_s(own, below)[both]) > 60)
+
+
+def train_columns(view: View, stations: Mapping[int, str], columns: Sequence[int], headers: Sequence[int]) -> list[int]:
+    """Returns the columns of a block that hold trains, and leaves out those of run times, dwells or elapsed times.
+
+    `stations` has the name in each of the block's rows.
+    """
+    rows = list(stations)
+    used = [column for column in columns if not np.isnan(view.times[rows, column]).all()]
+    times, kept = view.times[np.ix_(rows, used)], []
+    # A row of the trains' numbers has a digit over nearly all of them.
+    has_digit = np.array([[bool(re.search(r"\d", text)) for text in view.text[row, used]] for row in headers], bool)
+    numbered = [row for row in has_digit if 2 * row.sum() > len(used)]
+    for index, column in enumerate(used):
+        heading = " ".join(view.text[headers, column])
+        is_numbered = any(row[index] for row in numbered)
+        is_odd = not is_numbered and (
+            bool(numbered) or any(_alone_has_text(view.text[r, used], index) for r in headers)
+        )
+        if _holds_durations(times[:, index], list(stations.values()), heading) or (
+            not is_numbered and _holds_elapsed_times(times, index, is_odd)
+        ):
+            name = with_heading(view.column_name(column), heading)
+            view.leave_out(rows, [column], name, "it is taken to hold durations, not a train")
+        else:
+            kept.append(column)
+    return kept
+
+
+def _alone_has_text(texts: Texts, index: int) -> bool:
+    return len(texts) > 2 and np.flatnonzero(texts != "").tolist() == [index]
+
+
+def _holds_durations(times: Times, stations: Sequence[str], heading: str) -> bool:
+    """Tells whether a column is headed as durations, or has short times that stand still or go up and down."""
+    # Where a train runs up the sheet, its arrivals may still stand above its departures.
+    steps = np.diff(list({plain(name): time for name, time in zip(stations, times, strict=True) if time >= 0}.values()))
+    if np.nanmax(times) < DURATION_S and has(words.DURATION, heading):
+        return True
+    if len(steps) < 2 or np.nanmax(times) >= GOES_ON_S:
+        return False
+    return bool(min((steps > 0).mean(), (steps < 0).mean()) > 0.2 or (steps == 0).mean() > 0.5)
+
+
+def _holds_elapsed_times(times: Times, index: int, is_odd: bool) -> bool:
+    """Tells whether a column counts from a train's start, or down to its end, and so is no train of midnight.
+
+    Such a train has others near it, and a heading like theirs. `is_odd` says that this one's heading is not.
+    """
+    own = times[:, index]
+    if times.shape[1] < 2 or np.nanmin(own) >= DURATION_S:
+        return False
+    others = np.delete(times, index, axis=1)
+    clocks = others[:, np.nanmax(others, 0) >= DURATION_S]
+    if not is_odd and (not clocks.size or np.nanmin(abs(step_s(np.zeros(1), clocks))) < FAR_S):
+        return False
+    ends_s = (nearest_above(np.vstack([side, side[:1]]))[-1] for side in (others, others[::-1]))
+    misfits_s = (np.fmax.reduce(abs(abs(step_s(end_s, others)) - own[:, None])) for end_s in ends_s)
+    return bool(np.nanmin(own) == 0 or any((misfit_s <= SAME_ELAPSED_S).any() for misfit_s in misfits_s))
