@@ -15,6 +15,7 @@ from railregen.days.horizon import followed_periods
 from railregen.problem.record import Problem
 from railregen.stress import Disturbances, stress_days, summarise_days
 from schemas.findings import Findings, warnings_and_assumptions
+from schemas.study.resolved import written_keys
 from tasks.ingest.delays import read_disturbances
 from tasks.ingest.inputs import Inputs
 from tasks.library import Loaded
@@ -115,9 +116,8 @@ def publish(
 ) -> tuple[dict[str, Any], WarehouseLockedError | None]:
     """Returns the summary and, if the results have to wait for the next publish, the reason."""
     hashes, figures = [file.content_hash for file in inputs.files], summarise_days(days)
-    pipeline_run.input_hash = hash_with_product(
-        pipeline_run.input_hash, sorted(hashes), pipeline_run.stress_settings(), times.tolist()
-    )
+    keys = pipeline_run.stress_settings(), list(written_keys(pipeline_run.study.stress))
+    pipeline_run.input_hash = hash_with_product(pipeline_run.input_hash, sorted(hashes), keys, times.tolist())
     summary = _summary(pipeline_run, figures)
     figures = figures.with_columns(
         study=pl.lit(pipeline_run.study.name), optimize_run_id=pl.lit(pipeline_run.optimize_run_id)
