@@ -29,7 +29,7 @@ def front_of_study(
     with recorded(pipeline_run, store):
         inputs = ingest(pipeline_run, store)
         problem = validate(pipeline_run, inputs)
-        summary = front.publish(pipeline_run, inputs, problem, front.trace(pipeline_run, problem, levels), store)
+        summary = front.publish(pipeline_run, inputs, problem, *front.trace(pipeline_run, problem, levels), store)
     # Outside the record: if the warehouse is held, the run has still finished, and enters it later.
     if locked := pending.commit_or_keep(store):
         raise locked

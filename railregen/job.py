@@ -191,7 +191,7 @@ def solve_stage(
     seconds = time.monotonic() - began
     if broken := verify(problem, outcome.times):
         raise RulesError([Finding("error", f"The result of {method} breaks rules, and was discarded."), *broken])
-    notes = [Finding("warning", f"{method}: {note}") for note in outcome.notes]
+    notes = [Finding("warning", f"{method}: {note}") for note in dict.fromkeys([*budget.notes, *outcome.notes])]
     if status == "interrupted":
         notes.append(Finding("warning", f"{method} was interrupted, and gave its best timetable so far."))
     elif status == "time_limit":

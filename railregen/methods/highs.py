@@ -24,6 +24,8 @@ ENDINGS: dict[str, Ending] = {
     "kSolutionLimit": "node_limit",
     "kInfeasible": "infeasible",
 }
+# These blame the model. After any other status, such as unknown or out of memory, the timetable at hand still stands.
+MODEL_FAULTS = ("kLoadError", "kModelError", "kUnbounded", "kUnboundedOrInfeasible")
 
 
 def solve_with_highs(matrix: Matrix, start: Floats | None, limits: Limits, stop: threading.Event) -> Answer:
@@ -40,10 +42,12 @@ def solve_with_highs(matrix: Matrix, start: Floats | None, limits: Limits, stop:
         if unfinished := _run(highs, limits.deadline, stop):
             return unfinished
     status, info = highs.getModelStatus(), highs.getInfo()
-    if status.name not in ENDINGS:
+    if status.name in MODEL_FAULTS:
         raise RailregenError(f"HiGHS ended with the status '{highs.modelStatusToString(status)}'.")
     solution = highs.getSolution()
     values = np.array(solution.col_value) if solution.value_valid else None
+    if status.name not in ENDINGS:
+        return Answer("failed", values, cause=highs.modelStatusToString(status))
     return Answer(ENDINGS[status.name], values, info.mip_dual_bound if is_mip and info.valid else -np.inf)
 
 
@@ -71,7 +75,7 @@ def loaded(matrix: Matrix, limits: Limits) -> Any:
 
 
 def _run(highs: Any, deadline: float, stop: threading.Event) -> Answer | None:
-    """None if HiGHS ended in time; otherwise its last incumbent, and HiGHS is interrupted at its next callback."""
+    """Returns HiGHS's last incumbent if it overran or ran out of memory, and None if it ended by itself in time."""
     incumbent, abandoned = [Answer("time_limit")], threading.Event()
 
     def keep(event: Any) -> None:
@@ -81,17 +85,23 @@ def _run(highs: Any, deadline: float, stop: threading.Event) -> Answer | None:
         if abandoned.is_set():
             event.interrupt()
 
+    def run() -> None:
+        try:
+            highs.run()
+        except MemoryError:
+            incumbent[0] = Answer("failed", incumbent[0].values, cause="Memory limit reached")
+
     highs.cbMipImprovingSolution.subscribe(keep)
     highs.cbMipInterrupt.subscribe(interrupt_if_abandoned)
     highs.cbIpmInterrupt.subscribe(interrupt_if_abandoned)
     left_s = max(deadline - time.monotonic(), 0.001)
     highs.setOptionValue("time_limit", left_s)
-    thread = threading.Thread(target=highs.run, name="highs")
+    thread = threading.Thread(target=run, name="highs")
     thread.start()
     try:
         overrun = time.monotonic() + left_s + OVERRUN_S
         while thread.is_alive() and time.monotonic() < overrun and not stop.is_set():
             thread.join(POLL_S)
-        return incumbent[0] if thread.is_alive() else None
+        return incumbent[0] if thread.is_alive() or incumbent[0].status == "failed" else None
     finally:
         abandoned.set()

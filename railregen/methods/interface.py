@@ -17,13 +17,14 @@ Status = Literal["optimal", "finished", "time_limit"]
 @dataclass(frozen=True)
 class Budget:
     """`deadline` is by `time.monotonic`. `progress` is called with the share of the work done, and `on_model` with
-    each Pyomo model before it is solved. Once `stop` is set, no time is left.
+    each Pyomo model before it is solved. Once `stop` is set, no time is left. `notes` collects the solver's failures.
     """
 
     deadline: float
     progress: Callable[[float], None] = lambda share: None
     on_model: Callable[[Any], None] = lambda model: None
     stop: threading.Event = field(default_factory=threading.Event)
+    notes: list[str] = field(default_factory=list)
 
     @property
     def left_s(self) -> float:

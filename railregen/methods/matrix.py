@@ -11,7 +11,7 @@ from pyomo.repn.plugins.standard_form import BoundType, LinearStandardFormCompil
 
 from railregen.common.arrays import Bools, Floats
 
-Ending = Literal["optimal", "time_limit", "node_limit", "infeasible"]
+Ending = Literal["optimal", "time_limit", "node_limit", "infeasible", "failed"]
 
 # Some solvers print their solution to only eight digits.
 TOLERANCE = 1e-4
@@ -29,11 +29,12 @@ class Limits:
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    """`values` are by column; `bound` is a floor on the cost."""
+    """`values` are by column; `bound` is a floor on the cost. `cause` is the solver's word for why it failed."""
 
     status: Ending
     values: Floats | None = None
     bound: float = -np.inf
+    cause: str = ""
 
 
 class Matrix:

@@ -75,7 +75,9 @@ def solve_with_other(study: Study, model: Any, matrix: Matrix, start: Floats | N
     elif condition == "feasible":
         status = "optimal" if limits.gap else "time_limit"
     if status is None:
-        raise RailregenError(f"The solver {name} ended with the status '{condition}'.")
+        if condition in ("unbounded", "invalidProblem", "licensingProblems"):
+            raise RailregenError(f"The solver {name} ended with the status '{condition}'.")
+        return Answer("failed", values, cause=condition)
     bound = results.problem.lower_bound
     return Answer(status, values, float(bound) if is_mip and isinstance(bound, int | float) else -np.inf)
 

@@ -11,7 +11,6 @@ from railregen.methods.first_order import solve_first_order
 from railregen.methods.highs import solve_with_highs
 from railregen.methods.interface import Budget
 from railregen.methods.matrix import Answer, Ending, Limits, Matrix
-from schemas.findings import RailregenError
 from schemas.study import Study
 
 SEEDS = 2_000_000_000
@@ -76,7 +75,11 @@ def solve_model(
 
     found = answer.values if answer.values is not None and matrix.holds_for(answer.values) else None
     if answer.status == "optimal" and found is None:
-        raise RailregenError(f"The solver {study.optimize.solver} gave a solution that does not obey the model.")
+        answer = Answer("failed", cause="its solution does not obey the model")
+    if answer.status == "failed":
+        budget.notes.append(
+            f"the solver {study.optimize.solver} gave up ({answer.cause}), so the best times so far were kept."
+        )
     best = min((values for values in (found, start) if values is not None), key=matrix.cost_of, default=None)
     if best is None:
         matrix.load(given)

@@ -18,18 +18,19 @@ from tasks.steps.optimize import as_task, step
 from warehouse import pending
 
 
-def trace(pipeline_run: PipelineRun, problem: Problem, levels: int) -> pl.DataFrame:
+def trace(pipeline_run: PipelineRun, problem: Problem, levels: int) -> tuple[pl.DataFrame, list[str]]:
+    """Returns the front, and a note of each failure of the solver."""
     with progress.step("front", pipeline_run.seconds) as show:
         budget = Budget(time.monotonic() + pipeline_run.study.optimize.time_limit_s, show)
-        return as_task("front", trace_front, problem, budget, levels)
+        return as_task("front", trace_front, problem, budget, levels), budget.notes
 
 
 @step
 def publish(
-    pipeline_run: PipelineRun, inputs: Inputs, problem: Problem, front: pl.DataFrame, warehouse: Path
+    pipeline_run: PipelineRun, inputs: Inputs, problem: Problem, front: pl.DataFrame, notes: list[str], warehouse: Path
 ) -> dict[str, Any]:
     """Stages the front for the warehouse, and returns the summary."""
-    findings = list(problem.findings)
+    findings = [*problem.findings, *(Finding("warning", f"front: {note}") for note in dict.fromkeys(notes))]
     if stopped := front.filter(status="time_limit").height:
         message = f"{stopped} levels were stopped by the time limit, with their best timetable so far."
         findings.append(Finding("warning", message, remedy="A higher --time-limit may find more overlap."))

@@ -47,7 +47,7 @@ def solve(problem: Problem, start: Ints, budget: Budget) -> Outcome:
                 return Outcome(times, "time_limit", objective.predict(times))
             solutions.append(solution)
     predicted, bounds_kwh = objective.predict(times), [one.bound for one in solutions if one.bound is not None]
-    if len(windows) > 1:
+    if len(windows) > 1 or any(one.status == "failed" for one in solutions):
         return Outcome(times, "finished", predicted)
     predicted["objective_bound_kwh"] = objective.kwh(start) + sum(bounds_kwh)
     return Outcome(times, "finished" if is_first_order else "optimal", predicted)

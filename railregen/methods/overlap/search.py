@@ -47,7 +47,7 @@ class OverlapSearch:
             self._improve(self._model(window, pairs), free, budget, WINDOW_GAP, WINDOW_NODES)
 
     def solve_day(self, budget: Budget) -> bool:
-        """Whether the programme of all events, in whole steps, was solved in time. Lowers `bound_s`."""
+        """Whether the programme of all events, in whole steps, ended in time. Lowers `bound_s`."""
         window = self._window(self.movable)
         pairs = self._moving_pairs(window)
         outside_s = self.overlap_s - pairs.overlap_s(window.reach.now_s) + self._unmodelled_s(window.reach)
@@ -59,7 +59,7 @@ class OverlapSearch:
         solution = self._improve(model, self.movable, budget)
         if solution.bound is not None:
             self.bound_s = min(self.bound_s, outside_s + solution.bound)
-        return solution.status == "optimal"
+        return solution.status != "time_limit"
 
     def _unmodelled_s(self, reach: Reach) -> float:
         """The most by which the pairs' true overlap can pass that of the model, whose edges are straight lines."""

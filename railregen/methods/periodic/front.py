@@ -41,7 +41,8 @@ def trace_front(problem: Problem, budget: Budget, count: int = LEVELS) -> pl.Dat
         robustness = robustness_of(problem, weights)
         least, most = (extreme(problem, bounds, start_of(problem), robustness, sign, budget) for sign in (-1, 1))
         if least is None or most is None:
-            raise RailregenError("The time was up before the range of robustness was known; raise --time-limit.")
+            cause = budget.notes[-1] if budget.notes else "the time was up; raise --time-limit."
+            raise RailregenError(f"The range of robustness is not known: {cause}")
         floors_s = np.linspace(robustness.of(least), robustness.of(most), count).tolist()
         levels += [Level(name, n, replace(robustness, floor_s=s)) for n, s in enumerate(floors_s, start=1)]
         found.append(most)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from railregen.common.arrays import Ints
 from railregen.methods.credit import credit_notes
-from railregen.methods.interface import Budget, Outcome
+from railregen.methods.interface import Budget, Outcome, Status
 from railregen.methods.periodic.robustness import Robustness, robustness_of
 from railregen.methods.periodic.search import PeriodicSearch, extreme, robust_enough
 from railregen.methods.shifts import linear_bounds
@@ -22,7 +22,8 @@ def solve(problem: Problem, start: Ints, budget: Budget) -> Outcome:
     notes: tuple[str, ...] = ()
     if not robustness.holds_for(start):
         if (most_robust := extreme(problem, bounds, start, robustness, 1, budget)) is None:
-            return Outcome(start, "time_limit", notes=("there was no time to reach the floor on robustness.",))
+            status: Status = "finished" if budget.left_s > 0 and budget.notes else "time_limit"
+            return Outcome(start, status, notes=("the search ended before it reached the floor on robustness.",))
         if not robustness.holds_for(most_robust):
             robustness, notes = _within_reach(problem, robustness, most_robust)
         start = robust_enough(start, most_robust, robustness, bounds.step_s)

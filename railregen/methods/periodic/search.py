@@ -117,7 +117,7 @@ class PeriodicSearch:
 def extreme(
     problem: Problem, bounds: Bounds, times: Ints, robustness: Robustness, sign: int, budget: Budget
 ) -> Ints | None:
-    """The most robust timetable or, with a `sign` of -1, the least. None if the time is up."""
+    """The most robust timetable or, with a `sign` of -1, the least. None if the solver did not get there."""
     moves = moves_of(bounds, times)
     if len(moves) == 1:
         return times
