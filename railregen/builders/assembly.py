@@ -7,7 +7,7 @@ import polars as pl
 
 from railregen.builders.bands import with_bands
 from railregen.builders.operation import with_punctuality
-from railregen.builders.supply import with_supply
+from railregen.builders.supply import check_meters, with_supply
 from railregen.common.checked import Checked
 from railregen.energy.sections import SectionSupply
 from railregen.periodic.rules import REACH
@@ -77,6 +77,7 @@ def finished(problem: Problem, tables: Tables, findings: Findings) -> Problem:
         message = f"rules.grid_s is {problem.network.grid_s}, which does not divide the period of {problem.period_s} s."
         findings.error(message, *problem.study.place("rules", "grid_s"))
         findings.raise_errors()
+    check_meters(problem, findings)
     problem = with_bands(with_supply(with_punctuality(problem, findings), findings, tables.sections), findings)
     if broken := verify(problem, problem.original):
         kinds = ", ".join(dict.fromkeys(finding.kind for finding in broken))

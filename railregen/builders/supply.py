@@ -48,6 +48,30 @@ def with_supply(problem: Problem, findings: Findings, sections: Checked | None =
     return replace(problem, supply=dc if on_dc.all() else MixedSupply(dc, summed, on_dc))
 
 
+def check_meters(problem: Problem, findings: Findings) -> None:
+    """Raises `InputError` if the tariff names a meter that no substation has. Warns of substations without one."""
+    study, table, errors = problem.study, problem.substations, findings.errors
+    cells = table.rows.get_column("meter_id", default=None) if table and "dc" in study.supply.models else None
+    known = [] if cells is None else cells.drop_nulls().unique(maintain_order=True).to_list()
+    for key, entries in (("demand", study.tariff.demand), ("export", study.tariff.export)):
+        for index, entry in enumerate(entries):
+            for meter_id in (meter_id for meter_id in entry.meter_ids if meter_id not in known):
+                findings.error(
+                    f"tariff.{key} names meter {meter_id}, which no DC substation has.{suggest(meter_id, known)}",
+                    *study.place("tariff", key, index, "meter_ids"),
+                    "Give it as meter_id in the table supply.substations.",
+                )
+    if table and known and study.tariff.has_prices:
+        findings.each(
+            "warning",
+            table.file,
+            table.rows.filter(pl.col("meter_id").is_null()),
+            "substation {substation_id} has no meter_id. All that have none are billed as one further supply point.",
+        )
+    if findings.errors > errors:
+        findings.raise_errors()
+
+
 def under_supply(problem: Problem, keys: SupplyKeys) -> Problem:
     """The same timetable and rules under another supply, all of it assumed. Raises `InputError`."""
 

@@ -1,6 +1,5 @@
 """What an analyst sums by: the legs with their power curves, and the dates on which the studied day runs."""
 
-import datetime as dt
 import hashlib
 from itertools import islice
 
@@ -15,12 +14,10 @@ from railregen.problem.record import Problem
 from railregen.profiles.curves import Curve
 from railregen.profiles.library import Library
 from railregen.profiles.runs import moving_s, starts_s
+from railregen.timetable.dates import dates_like
 from railregen.timetable.distances import segment_lengths
 from schemas.findings import Findings
-from schemas.inputs.gtfs import WEEKDAYS
 
-# Some feeds run until the year 9999.
-REACH = dt.timedelta(days=3653)
 SEGMENT = ("from_stop_id", "to_stop_id", "train")
 
 
@@ -113,18 +110,4 @@ def dates(problem: Problem) -> pl.DataFrame:
     """Each `service_date` on which the studied routes have exactly the studied trips."""
     if not (date := problem.service_date):
         return pl.DataFrame()
-    feed = problem.service.feed
-    ours = feed.trips.rows.filter(pl.col("route_id").is_in(problem.service.routes)).select("service_id").unique()
-    weekly, exceptions = (t.rows.join(ours, on="service_id") for t in (feed.calendar, feed.calendar_dates))
-    first, last = date - min(REACH, date - dt.date.min), date + min(REACH, dt.date.max - date)
-    span = pl.date_ranges(pl.col("start_date").clip(lower_bound=first), pl.col("end_date").clip(upper_bound=last))
-    on_weekday = pl.any_horizontal(
-        (pl.col(name) == 1) & (pl.col("date").dt.weekday() == number) for number, name in enumerate(WEEKDAYS, start=1)
-    )
-    key = ["service_id", "date"]
-    regular = weekly.with_columns(date=span).explode("date").filter(on_weekday).select(key)
-    added = exceptions.filter(pl.col("exception_type") == 1, pl.col("date").is_between(first, last)).select(key)
-    running = pl.concat([regular.join(exceptions, on=key, how="anti"), added]).unique()
-    studied = running.filter(date=date)["service_id"]
-    is_alike = (pl.len() == len(studied)) & pl.col("service_id").is_in(studied.implode()).all()
-    return running.group_by(service_date="date").agg(alike=is_alike).filter("alike").drop("alike").sort("service_date")
+    return dates_like(problem.service, date).to_frame()

@@ -54,7 +54,7 @@ def evaluate(problem: Problem, times: Ints | None = None, *, name: str = "the ti
     figures: dict[str, Any] = sections.select(pl.selectors.ends_with("_kwh", "pairs", "overlap_s").sum()).to_dicts()[0]
     figures |= {peak: load.peak_kw(window_s) for peak, window_s in zip(PEAKS, PEAK_WINDOWS_S, strict=True)}
     figures |= {"net_kwh": load.net_kwh} | _jittered(problem, times)
-    figures |= load.more_kpis() | tariff_kpis(problem.study.tariff, load, problem.period_s)
+    figures |= load.more_kpis() | tariff_kpis(problem, load)
     days = drawn_days(problem, times) if problem.punctuality else pl.DataFrame()
     kpis = Kpis.of(figures, {day.name: day.mean() for day in days})
     mean_kw = load.means_kw(QUARTER_S)

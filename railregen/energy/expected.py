@@ -17,7 +17,7 @@ from railregen.days.draws import Draws
 from railregen.days.simulated import service_figures
 from railregen.energy.placement import library_for
 from railregen.energy.tariff import tariff_kpis
-from railregen.problem.load import Load
+from railregen.problem.load import Load, SupplyPoint
 from railregen.problem.realised import RealisedDay
 from railregen.problem.record import Problem
 from schemas.clock import QUARTER_S
@@ -80,7 +80,7 @@ def figures_of(problem: Problem, load: Load, periods: int = 1) -> dict[str, floa
     """Those of a day, or of the mean of several periods."""
     rows = [
         {"net_kwh": one.net_kwh, "peak_1s_kw": one.peak_kw(1), "peak_900s_kw": one.peak_kw(QUARTER_S)}
-        | tariff_kpis(problem.study.tariff, one, problem.period_s)
+        | tariff_kpis(problem, one)
         for one in ([load] if periods == 1 else [_Period(load, number, periods) for number in range(periods)])
     ]
     sums = {"unserved_kwh": load.unserved_kwh} | {
@@ -111,13 +111,8 @@ class _Period(Load):
     def net_kw(self) -> Floats:
         return self._own(self.whole.net_kw)
 
-    @property
-    def drawn_kw(self) -> Floats:
-        return self._own(self.whole.drawn_kw)
-
-    @property
-    def returned_kw(self) -> Floats:
-        return self._own(self.whole.returned_kw)
+    def supply_points(self) -> list[SupplyPoint]:
+        return [point.over(self._own) for point in self.whole.supply_points()]
 
     @property
     def sections(self) -> pl.DataFrame:

@@ -11,7 +11,7 @@ import polars as pl
 from railregen.common.arrays import Bools, Floats, Ints
 from railregen.energy.dc import OFF_CIRCUIT, Circuit, DcSupply, Flow
 from railregen.energy.sections import SectionLoad, SectionSupply
-from railregen.problem.load import Load
+from railregen.problem.load import Load, SupplyPoint
 from railregen.problem.realised import RealisedDay
 from railregen.problem.record import Problem, Supply
 from schemas.findings import Finding
@@ -120,6 +120,13 @@ class MixedLoad(Load):
     def section_kw(self) -> Iterator[Floats]:
         for flow_kw, summed_kw in zip(self._flow.section_kw(), self._summed.section_kw(), strict=True):
             yield flow_kw + self._aligned(summed_kw)
+
+    def supply_points(self) -> list[SupplyPoint]:
+        """Where the substations have meters, all other sections are one further supply point."""
+        metered = self._flow.supply_points()
+        if not any(point.meter_id for point in metered):
+            return super().supply_points()
+        return [*metered, *(point.over(self._aligned) for point in self._summed.supply_points())]
 
     def more_kpis(self) -> dict[str, float]:
         return self._flow.more_kpis()

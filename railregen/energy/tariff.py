@@ -1,63 +1,168 @@
-"""Money and carbon."""
+"""Money and carbon: the bill for the mean day of a year on which a timetable runs."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
+import polars as pl
 
-from railregen.common.arrays import Floats, Ints
-from railregen.problem.load import Load
-from schemas.clock import DAY_S, QUARTER_S
-from schemas.study.tariff import Tariff
+from railregen.common.arrays import Bools, Floats, Ints
+from railregen.periodic.wrap import window_means
+from railregen.problem.load import Load, SupplyPoint
+from railregen.problem.record import Problem
+from railregen.timetable.dates import dates_like
+from schemas.clock import DAY_S, HOUR_S, QUARTER_S, clock
+from schemas.study.tariff import DAYS, MONTHS, Demand, Tariff, When
+
+# A timetable sets the month's peak on a day of the week if it runs on that at least this often, against its commonest.
+USUAL_SHARE = 0.5
 
 
-@dataclass(frozen=True)
-class Bill:
-    """For the day or period that is studied, in the tariff's currency."""
+class DemandCharge(NamedTuple):
+    """One of the tariff's demand charges at one supply point.
 
-    energy_cost: float
-    demand_cost: float
+    `per_kw` is the day's share of a year's charge. It is paid on the highest of the `quarters_kw` that `counts`.
+    """
+
+    demand: Demand
+    meter_id: str | None
+    per_kw: float
+    quarters_kw: Floats
+    counts: Bools
 
     @property
-    def cost(self) -> float:
-        return self.energy_cost + self.demand_cost
+    def peak_kw(self) -> float:
+        return float(self.quarters_kw[self.counts].max(initial=0))
 
 
-def prices(tariff: Tariff, at_s: Ints) -> Floats:
-    """The price of a kWh in each of these seconds of the service day."""
-    price = np.full(len(at_s), tariff.price_per_kwh or 0.0)
-    for period in tariff.period:
-        price[(at_s - period.between[0]) % DAY_S < period.length_s] = period.price_per_kwh
-    return price
+class BillLine(NamedTuple):
+    """Has the columns of `kpi.bill`."""
+
+    meter_id: str | None
+    item: str
+    applies: str | None
+    energy_kwh: float | None
+    peak_kw: float | None
+    cost: float
 
 
-def export_prices(tariff: Tariff, at_s: Ints, credit: float) -> Floats:
-    """What a returned kWh earns in each of these seconds, where it counts as `credit` of one drawn."""
-    if tariff.export_price_per_kwh is None:
-        return credit * prices(tariff, at_s)
-    return np.full(len(at_s), tariff.export_price_per_kwh)
+@dataclass(frozen=True, eq=False)
+class Rates:
+    """A tariff as it applies to one timetable. `weekdays` has the share of its days that fall on each, from Monday.
+
+    Its days are taken to be spread evenly over the months. A periodic timetable's period bears its share of 24 h.
+    """
+
+    tariff: Tariff
+    weekdays: Floats
+    period_s: int = 0
+
+    def prices(self, at_s: Ints) -> Floats:
+        """Returns the mean price of a kWh in each of these seconds of the service day."""
+        days_later, first = at_s // DAY_S, int(at_s.min()) // DAY_S
+        in_periods, covered = np.zeros((2, len(at_s)))
+        for period in self.tariff.period:
+            shares = [self._share(period, later) for later in range(first, int(days_later.max()) + 1)]
+            share = np.take(shares, days_later - first) * _within_hours(period, at_s)
+            in_periods += share * period.price_per_kwh
+            covered += share
+        return np.asarray(in_periods + (1 - covered) * (self.tariff.price_per_kwh or 0.0))
+
+    def export_prices(self, at_s: Ints, meter_id: str | None = None) -> Floats:
+        """Returns what a kWh that is returned through a meter, and credited in full, earns in each of these seconds."""
+        price = self.tariff.export_price(meter_id)
+        return self.prices(at_s) if price is None else np.full(len(at_s), price)
+
+    def demand_charges(self, load: Load, points: list[SupplyPoint]) -> list[DemandCharge]:
+        """Returns each demand charge at each of these supply points of the load that pays it."""
+        found = []
+        for point in points if self.tariff.demands else []:
+            quarters_kw = window_means(point.demand_kw, QUARTER_S)
+            starts_s = load.first_s + QUARTER_S * np.arange(len(quarters_kw))
+            for demand in self.tariff.demands:
+                if not demand.meter_ids or point.meter_id in demand.meter_ids:
+                    a_year = len(set(demand.months or MONTHS)) * demand.charge_per_kw_month
+                    per_kw = a_year / self.tariff.service_days_per_year * (self.period_s / DAY_S or 1)
+                    found.append(
+                        DemandCharge(demand, point.meter_id, per_kw, quarters_kw, self._counts(demand, starts_s))
+                    )
+        return found
+
+    def bill(self, load: Load) -> list[BillLine]:
+        """Returns the lines of the load's bill. Returned energy without a price earns its credit in `net_kw`."""
+        price, points, lines = self.prices(load.first_s + np.arange(len(load.total_kw))), load.supply_points(), []
+        for point in points:
+            drawn_kwh, returned_kwh = (float(kw.sum() / HOUR_S) for kw in (point.drawn_kw, point.returned_kw))
+            cost = float((price * point.drawn_kw).sum() / HOUR_S)
+            lines.append(BillLine(point.meter_id, "energy", None, drawn_kwh, None, cost))
+            if returned_kwh > 0:
+                own = self.tariff.export_price(point.meter_id)
+                earned = (price * (point.drawn_kw - point.net_kw)).sum() / HOUR_S if own is None else own * returned_kwh
+                lines.append(BillLine(point.meter_id, "export", None, returned_kwh, None, 0.0 - float(earned)))
+        for charge in self.demand_charges(load, points):
+            applies, cost = _in_words(charge.demand), charge.per_kw * charge.peak_kw
+            lines.append(BillLine(charge.meter_id, "demand", applies, None, charge.peak_kw, cost))
+        return lines
+
+    def _share(self, when: When, days_later: int) -> float:
+        """Returns the share of the service days on which a rate holds, so many days later."""
+        on_days = np.roll(self.weekdays, days_later)[np.isin(DAYS, when.days)].sum() if when.days else 1.0
+        return float(on_days * len(set(when.months or MONTHS)) / len(MONTHS))
+
+    def _counts(self, demand: Demand, starts_s: Ints) -> Bools:
+        """Returns which quarter hours count. A period stands for every hour of its day."""
+        usual = np.flatnonzero(self.weekdays >= USUAL_SHARE * self.weekdays.max())
+        weekdays = (usual + (starts_s[:, None] // DAY_S) * (not self.period_s)) % len(DAYS)
+        on_a_day = np.isin(DAYS, demand.days or DAYS)[weekdays].any(axis=1)
+        return np.asarray(on_a_day & (_within_hours(demand, starts_s) | bool(self.period_s)))
 
 
-def daily_demand_charge(tariff: Tariff, period_s: int = 0) -> float:
-    """Per kW: a year's charge spread over its service days. A periodic timetable's period bears its share of 24 h."""
-    return 12 * tariff.demand_charge_per_kw_month / tariff.service_days_per_year * (period_s / DAY_S or 1)
+_known: WeakKeyDictionary[Problem, Rates] = WeakKeyDictionary()
 
 
-def bill(tariff: Tariff, load: Load, period_s: int = 0) -> Bill:
-    """Returned energy earns the export price or, without one, its credit in `net_kw` at the price of the moment."""
-    price = prices(tariff, load.first_s + np.arange(len(load.total_kw)))
-    if tariff.export_price_per_kwh is None:
-        per_hour = (price * load.net_kw).sum()
-    else:
-        per_hour = (price * load.drawn_kw).sum() - tariff.export_price_per_kwh * load.returned_kw.sum()
-    return Bill(float(per_hour / 3600), daily_demand_charge(tariff, period_s) * max(load.peak_kw(QUARTER_S), 0))
+def rates_of(problem: Problem) -> Rates:
+    """Returns the study's tariff for the days of the week on which the calendar runs the studied trips."""
+    if problem not in _known:
+        tariff, counts = problem.study.tariff, np.zeros(len(DAYS))
+        if problem.service_date and any(when.days for when in (*tariff.period, *tariff.demand)):
+            dates = dates_like(problem.service, problem.service_date)
+            counts += np.bincount([6 if date in tariff.holidays else date.weekday() for date in dates], None, len(DAYS))
+        counts += not counts.any()
+        _known[problem] = Rates(tariff, counts / counts.sum(), problem.period_s)
+    return _known[problem]
 
 
-def tariff_kpis(tariff: Tariff, load: Load, period_s: int = 0) -> dict[str, float]:
-    """Only those that the tariff has the figures for."""
-    figures = {}
+def tariff_kpis(problem: Problem, load: Load) -> dict[str, float]:
+    """Returns the load's cost and carbon, as far as the tariff has the figures for them."""
+    tariff, figures = problem.study.tariff, {}
     if tariff.has_prices:
-        billed = bill(tariff, load, period_s)
-        figures = {"energy_cost": billed.energy_cost, "demand_cost": billed.demand_cost, "cost": billed.cost}
+        lines = rates_of(problem).bill(load)
+        energy_cost = sum(line.cost for line in lines if line.item != "demand")
+        demand_cost = sum((line.cost for line in lines if line.item == "demand"), 0.0)
+        figures = {"energy_cost": energy_cost, "demand_cost": demand_cost, "cost": energy_cost + demand_cost}
     if tariff.co2_kg_per_kwh is not None:
         figures["co2_kg"] = tariff.co2_kg_per_kwh * load.net_kwh
     return figures
+
+
+def bill_table(problem: Problem, load: Load | None) -> pl.DataFrame:
+    """Returns the rows of `kpi.bill` for a load; none without prices."""
+    lines = rates_of(problem).bill(load) if load and problem.study.tariff.has_prices else []
+    return pl.DataFrame(
+        lines, dict(zip(BillLine._fields, [pl.String] * 3 + [pl.Float64] * 3, strict=True)), orient="row"
+    )
+
+
+def _within_hours(when: When, at_s: Ints) -> Bools:
+    return np.asarray((at_s - when.start_s) % DAY_S < when.length_s)
+
+
+def _in_words(when: When) -> str:
+    """Returns a text such as '17:00-20:00; mon, tue; months 6, 7'."""
+    parts = [
+        when.between and "-".join(clock(second)[:-3] for second in when.between),
+        when.days and ", ".join(when.days),
+        when.months and f"months {', '.join(map(str, when.months))}",
+    ]
+    return "; ".join(part for part in parts if part) or "at any time"

@@ -1,7 +1,8 @@
 """What any supply makes of a timetable."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -9,6 +10,20 @@ import polars as pl
 from railregen.common.arrays import Floats, Ints
 from railregen.periodic.wrap import window_means
 from schemas.findings import Finding
+
+
+class SupplyPoint(NamedTuple):
+    """A part of the load that is billed by itself, in each second. Demand charges are on `demand_kw`."""
+
+    meter_id: str | None
+    drawn_kw: Floats
+    returned_kw: Floats
+    net_kw: Floats
+    demand_kw: Floats
+
+    def over(self, seconds: Callable[[Floats], Floats]) -> "SupplyPoint":
+        """Returns the supply point with each of its powers cut or padded to other seconds."""
+        return SupplyPoint(self.meter_id, *map(seconds, self[1:]))
 
 
 class Load(ABC):
@@ -77,6 +92,10 @@ class Load(ABC):
     def store_charge(self) -> pl.DataFrame:
         """A row for each store and minute, as `kpi.store_charge` has them."""
         return pl.DataFrame()
+
+    def supply_points(self) -> list[SupplyPoint]:
+        """Returns one for each meter or, if no substation names a meter, one for the whole network."""
+        return [SupplyPoint(None, self.drawn_kw, self.returned_kw, self.net_kw, self.total_kw)]
 
     def means_kw(self, window_s: int) -> Floats:
         return window_means(self.total_kw, window_s)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from schemas.inputs import own
-from schemas.results import core, details, driving, legs, observed, stress, trials, versions
+from schemas.results import bill, core, details, driving, hardware, legs, observed, stress, trials, versions
 from schemas.results.core import CONTENT_HASH, RUN_ID, STUDY
 from schemas.results.versions import INPUT_TABLES, LINE
 from schemas.table import Column, Table
@@ -84,6 +84,8 @@ TABLES = {f"raw.{table.name}": table for table in RAW} | {
         *core.CORE,
         *details.CORE,
         *driving.CORE,
+        *hardware.CORE,
+        bill.BILL,
         stress.STRESS,
         stress.STRESS_DAYS,
         *observed.CORE,
@@ -101,6 +103,7 @@ DETAIL = tuple(
         core.TIMING_PATTERNS,
         *details.BULKY,
         *driving.CORE,
+        hardware.STORE_CHARGE,
         stress.STRESS_DAYS,
         legs.LEGS,
         legs.PROFILES,
@@ -126,6 +129,8 @@ VIEWS = {
         core.FINDINGS,
         *details.CORE,
         *driving.CORE,
+        *hardware.CORE,
+        bill.BILL,
         trials.COMPARISONS,
         trials.SWEEPS,
         core.FLEETS,

@@ -164,7 +164,7 @@ class Kpis:
     demand_cost: float | None = optional(
         "demand charge",
         MONEY,
-        "The day's share of the demand charge on its highest quarter hour, in that currency",
+        "The day's share of a year's demand charges, in that currency",
         hides_zero=True,
     )
     cost: float | None = optional(

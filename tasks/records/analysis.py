@@ -14,6 +14,7 @@ from railregen.details.other_supplies import other_supplies
 from railregen.details.saving_by_spread import saving_by_spread
 from railregen.details.saving_split import saving_split
 from railregen.details.sensitivity import saving_range, sensitivity
+from railregen.energy.tariff import bill_table
 from railregen.job import Result, Stage
 from railregen.problem.behaviour import KEYS
 from railregen.problem.prepare import fits_of
@@ -85,6 +86,9 @@ def tables_of(result: Result) -> dict[str, pl.DataFrame]:
         "stages": _stage_rows(stages),
         "sections": _by_stage({name: stage.evaluation.sections for name, stage in stages.items()}),
         "substations": _by_stage({name: stage.evaluation.substations for name, stage in stages.items()}),
+        "hardware": _by_stage({name: load.hardware for name, load in loads.items() if load}),
+        "store_charge": _by_stage({name: load.store_charge for name in (first, last) if (load := loads[name])}),
+        "bill": _by_stage({name: bill_table(problem, load) for name, load in loads.items()}),
         "peak_iterations": _by_stage({name: stage.iterations for name, stage in stages.items()}),
         "quarter_hours": quarters.with_columns(starts_at=midnight + pl.duration(seconds="starts_s")),
         "changes": result.changes(),

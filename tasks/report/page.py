@@ -15,12 +15,24 @@ from jinja2.utils import htmlsafe_json_dumps
 from markupsafe import Markup
 
 from tasks.cache import cache_folder
-from tasks.report import answer, diagram, driving, other_commands, saving, service, supply, timings, words, workings
+from tasks.report import (
+    answer,
+    diagram,
+    driving,
+    hardware,
+    other_commands,
+    saving,
+    service,
+    supply,
+    timings,
+    words,
+    workings,
+)
 from tasks.report.plot import View
 from tasks.report.published import Published
 
 # The templates call the functions of these modules.
-PARTS = (answer, diagram, driving, other_commands, saving, service, supply, timings, workings)
+PARTS = (answer, diagram, driving, hardware, other_commands, saving, service, supply, timings, workings)
 
 
 def page(run: Published, others: Sequence[Published] = ()) -> str:

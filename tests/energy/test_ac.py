@@ -7,7 +7,6 @@ import pytest
 
 from railregen.energy.evaluator import evaluate, load_of
 from railregen.energy.expected import drawn_days
-from railregen.energy.tariff import bill
 from schemas.findings import InputError
 from tests.support import builders, periodic
 from tests.support.dc_networks import run_rows
@@ -52,8 +51,7 @@ def test_what_is_not_reused_returns_and_is_credited(tmp_path, credit):
 def test_returned_energy_earns_its_own_price_or_its_credit_at_the_price_of_the_moment(tmp_path, export, earned):
     tariff = f'[tariff]\nprice_per_kwh = 0.2\n{export}\n[[tariff.period]]\nbetween = ["06:00:03", "07:00:00"]\n'
     problem = on_paper(tmp_path, f'[supply]\nmodel = "ac"\nexport_credit = 0.5\n{tariff}price_per_kwh = 0.6')
-    billed = bill(problem.study.tariff, load_of(problem, problem.original))
-    assert 3600 * billed.energy_cost == pytest.approx(0.2 * 9000 + 0.6 * 5580 - earned)
+    assert 3600 * evaluate(problem).kpis.energy_cost == pytest.approx(0.2 * 9000 + 0.6 * 5580 - earned)
 
 
 def test_a_period_is_priced_alike_as_planned_and_on_drawn_days_without_deviation(tmp_path):

@@ -210,6 +210,20 @@ def test_each_band_has_the_times_to_type_in(tmp_path):
 
 
 @pytest.mark.slow
+def test_inverters_and_stores_have_a_table_and_a_plot(tmp_path):
+    """For 15 s, X offers 1,900 kW. The store takes 1 kWh and its loss, and the inverter 480 kW."""
+    toml = '[supply]\nmodel = "dc"\nsubstations = "substations.csv"\n[tariff]\nprice_per_kwh = 1'
+    table = "substation_id,stop_id,inverter_kw,storage_kwh,storage_kw\nWest,A,,,\nEast,B,480,1,300"
+    (tmp_path / "substations.csv").write_text(table)
+    loaded = tasks.load(write_study(tmp_path, [trip("X", "A B", 21600)], toml))
+    _, said = retimed(loaded, loaded.problem.original, tmp_path / "out")
+    assert_says(
+        said, "Inverter at East | 480 kW | 2 | 2 | 0 | 480 | 15 s", "Store at East | 300 kW, 1.00 kWh | 0 | 0 | 1 | 300"
+    )
+    assert "store-charge" in plots_of(tmp_path / "out" / "report.html")
+
+
+@pytest.mark.slow
 def test_a_mixed_supply_has_its_voltages_and_overloads(tmp_path):
     """Only X is on DC. For 20 s it draws 3,100 kW, against ratings of 500 kW."""
     toml = '[supply]\nmodel = "ac"\n[[supply.override]]\nroutes = "DC"\nmodel = "dc"\n'

@@ -96,6 +96,45 @@ CREATE TABLE core.speeds (
     "stop_name" VARCHAR
 );
 
+CREATE TABLE core.hardware (
+    "run_id" VARCHAR,
+    "stage" VARCHAR,
+    "substation_id" VARCHAR,
+    "stop_id" VARCHAR,
+    "kind" VARCHAR,
+    "rated_kw" DOUBLE,
+    "capacity_kwh" DOUBLE,
+    "efficiency" DOUBLE,
+    "taken_kwh" DOUBLE,
+    "delivered_kwh" DOUBLE,
+    "loss_kwh" DOUBLE,
+    "cycles" DOUBLE,
+    "peak_kw" DOUBLE,
+    "at_limit_s" BIGINT,
+    "full_s" BIGINT
+);
+
+CREATE TABLE core.store_charge (
+    "run_id" VARCHAR,
+    "stage" VARCHAR,
+    "substation_id" VARCHAR,
+    "starts_s" BIGINT,
+    "least_kwh" DOUBLE,
+    "mean_kwh" DOUBLE,
+    "most_kwh" DOUBLE
+);
+
+CREATE TABLE core.bill (
+    "run_id" VARCHAR,
+    "stage" VARCHAR,
+    "meter_id" VARCHAR,
+    "item" VARCHAR,
+    "applies" VARCHAR,
+    "energy_kwh" DOUBLE,
+    "peak_kw" DOUBLE,
+    "cost" DOUBLE
+);
+
 ALTER TABLE core.legs ADD COLUMN "expected_run_time_before_s" DOUBLE;
 
 ALTER TABLE core.legs ADD COLUMN "expected_dwell_before_s" DOUBLE;

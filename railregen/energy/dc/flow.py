@@ -16,7 +16,7 @@ from railregen.energy.dc.hardware import charge_by_minute, hardware_table, settl
 from railregen.energy.dc.intervals import RunIntervals, in_period, intervals_of
 from railregen.energy.dc.limits import Overload
 from railregen.periodic.wrap import first_second, window_means
-from railregen.problem.load import Load
+from railregen.problem.load import Load, SupplyPoint
 from railregen.problem.realised import RealisedDay
 from railregen.problem.record import Problem
 from schemas.clock import PEAK_WINDOWS_S, QUARTER_S
@@ -119,6 +119,18 @@ class Flow(Load):
         section = np.array([one.section for one in self._circuit.placed])
         for number in range(len(self._problem.section_ids)):
             yield self.substation_kw.T[section == number].sum(axis=0)
+
+    def supply_points(self) -> list[SupplyPoint]:
+        """Behind a meter, what one substation returns feeds the others first. Those without a meter share one."""
+        meter_ids = [one.meter_id for one in self._circuit.placed]
+        if not any(meter_ids):
+            return super().supply_points()
+        each_kw, points = self.substation_kw.T, []
+        for meter_id in dict.fromkeys(meter_ids):
+            net_kw = each_kw[[own == meter_id for own in meter_ids]].sum(axis=0)
+            drawn_kw = net_kw.clip(0)
+            points.append(SupplyPoint(meter_id, drawn_kw, drawn_kw - net_kw, net_kw, drawn_kw))
+        return points
 
     def more_kpis(self) -> dict[str, float]:
         volts = {"min_voltage_v": self.min_voltage_v, "max_voltage_v": self.max_voltage_v}

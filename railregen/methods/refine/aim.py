@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from railregen.common.arrays import Singles
+from railregen.common.arrays import Floats, Singles
 from railregen.common.jit import inner_kernel, inner_vector_kernel
 from schemas.clock import QUARTER_S
 
@@ -21,7 +21,8 @@ class Aim(NamedTuple):
     """What is minimised, in kW·s: the sum of
 
     - `tariff` · supply - `refund` · credited power + `strain` · the squared load of DC zones, in each cell;
-    - `demand_weight` · `demand_scale_kw` · exp((mean - `demand_kw`) / `demand_scale_kw`), in each quarter hour;
+    - `demand_weight` · `demand_scale_kw` · exp((mean - `demand_kw`) / `demand_scale_kw`), in each quarter hour, whose
+      mean counts as higher by its `demand_offset_kw`;
     - on a sharp load, `peak_weight` · excess² for each second's supply above `cap_kw`;
     - on an expected load, `peak_weight` · its soft peak by `tilt`, which is `cap_kw` at present.
 
@@ -41,6 +42,7 @@ class Aim(NamedTuple):
     demand_kw: float
     demand_scale_kw: float
     demand_weight: float
+    demand_offset_kw: Floats
     jitter: Singles
     noise: Singles
 
@@ -58,7 +60,8 @@ def demand(load: AnyLoad, aim: Aim, quarter: int) -> float:
     sum_kw = np.float32(0)
     for cell in range(np.uint64(len(cells))):
         sum_kw += cells[cell]
-    return float(min((float(sum_kw) * load.cell_s / QUARTER_S - aim.demand_kw) / aim.demand_scale_kw, STEEPEST))
+    mean_kw = float(sum_kw) * load.cell_s / QUARTER_S + aim.demand_offset_kw[quarter]
+    return float(min((mean_kw - aim.demand_kw) / aim.demand_scale_kw, STEEPEST))
 
 
 @inner_kernel

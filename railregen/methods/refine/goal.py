@@ -7,7 +7,8 @@ from scipy.ndimage import maximum_filter1d
 from scipy.special import logsumexp
 
 from railregen.common.arrays import Floats, Ints
-from railregen.energy.tariff import daily_demand_charge, export_prices, prices
+from railregen.energy.tariff import rates_of
+from railregen.methods.refine.demand import demand_charges
 from railregen.methods.refine.judge import EXPECTED_PEAK_WORTH, Judge
 from railregen.methods.refine.loads import ExpectedLoad
 from railregen.methods.refine.search import TripSearch
@@ -60,6 +61,7 @@ class Goal:
         else:
             # A stand-in for the power flow has peaks of its own height.
             self._peak_kw *= max(search.supply_kw.max(), 1) / max(judge.consider(search.times).figures.peak_1s_kw, 1)
+        self._charges = demand_charges(problem, search.clock)
         self._tariff, self._refund, self._demand_weight = self._prices()
         self._whole_kws = self._day_kws + self._demand_weight * judge.original.peak_900s_kw
         self._strain: Floats | float = 0.0
@@ -85,15 +87,17 @@ class Goal:
 
     def aim(self, sweep: Sweep) -> None:
         is_noisy = sweep.heat and not sweep.pushes
+        demand = self._demand(sweep.softness)
         self._search.aim(
             self._tariff,
             self._expected_peak(sweep) if self.is_expected else self._peak(sweep),
-            self._demand(sweep.softness),
+            demand,
             self._jitter_s(sweep.blur_s),
             -self._chance.gumbel(0, sweep.heat * self._run_kws, NOISE_DRAWS) if is_noisy else None,
             self._refund,
             self._strain,
             self._tilt,
+            demand_offset_kw=self._charges.offsets_kw(self._search.quarters_kw, demand[1]) if self.has_demand else 0.0,
         )
 
     def relieve(self, strained_s: Ints, factor: float) -> None:
@@ -108,6 +112,7 @@ class Goal:
 
     def press_demand(self, factor: float) -> None:
         """From now on, the highest quarter hour counts under any objective."""
+        self._charges = self._charges.with_any_time(factor * QUARTER_S / (self._demand_weight or 1))
         self._demand_weight += factor * QUARTER_S
 
     def _peak(self, sweep: Sweep) -> tuple[float, float]:
@@ -128,13 +133,13 @@ class Goal:
     def _prices(self) -> tuple[Floats | float, Floats | float, float]:
         """The price and the refund of each second, and of a kW of demand, in units of the mean price of a kW·s."""
         problem, clock = self._search.problem, self._search.clock
-        tariff = problem.study.tariff
         if self._options.objective != "cost":
             return 1.0, 1.0, DEMAND_WORTH * QUARTER_S * (self._options.objective == "demand")
         seconds = clock.first_s + clock.pad_s + (np.arange(clock.seconds) - clock.pad_s) % clock.period_s
-        per_kws, per_kw = prices(tariff, seconds) / 3600, daily_demand_charge(tariff, problem.period_s)
+        rates = rates_of(problem)
+        per_kws, per_kw = rates.prices(seconds) / 3600, float(self._charges.per_kw.sum())
         unit = max(per_kws.mean(), per_kw / (DEMAND_WORTH * QUARTER_S), 1e-12)
-        return (per_kws / unit).clip(LEAST_PRICE), export_prices(tariff, seconds, 1.0) / 3600 / unit, per_kw / unit
+        return (per_kws / unit).clip(LEAST_PRICE), rates.export_prices(seconds) / 3600 / unit, per_kw / unit
 
     def _demand(self, softness: float) -> tuple[float, float, float]:
         """A soft maximum: the level is set so that the slopes of all quarter hours add up to the weight."""

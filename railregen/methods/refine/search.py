@@ -74,6 +74,7 @@ class TripSearch:
         refund: Floats | float = 1.0,
         strain: Floats | float = 0.0,
         tilt: float = 0,
+        demand_offset_kw: Floats | float = 0.0,
     ) -> None:
         """`peak` is the cap and its weight, and `demand` the level, scale and weight: see `Aim`."""
         reach_s = int(BLUR_WIDTHS * jitter_s)
@@ -90,6 +91,7 @@ class TripSearch:
             demand_kw=float(demand[0]),
             demand_scale_kw=float(demand[1]),
             demand_weight=float(demand[2]),
+            demand_offset_kw=np.zeros(-(-self.clock.period_s // QUARTER_S)) + demand_offset_kw,
             jitter=(jitter / jitter.sum()).astype(np.float32),
             noise=NO_NOISE if noise is None else noise.astype(np.float32),
         )
@@ -128,7 +130,8 @@ class TripSearch:
     def push(self, chance: np.random.Generator, count: int, heat_kws: float) -> None:
         """Try `count` pushes on the sharp load, which has to be laid afresh after them."""
         if len(self._ties.movable):
-            trial, draws = pushes.new_trial(self.times, self.quarters_kw), chance.random((count, pushes.DRAWS))
+            trial = pushes.new_trial(self.times, self.quarters_kw + self._aim.demand_offset_kw)
+            draws = chance.random((count, pushes.DRAWS))
             pushes.anneal(self.trips, self._ties, self.model.load, self._aim, self.times, trial, draws, heat_kws)
 
     @cached_property
