@@ -4,11 +4,12 @@ from dataclasses import replace
 
 from schemas.inputs import gtfs, own, timpasslib, visits
 from schemas.inputs.gtfs import ROUTE_ID, STOP_ID, STOP_SEQUENCE, TRIP_ID
+from schemas.inputs.readings import READINGS
 from schemas.results.core import FILE_OF_STUDY, STUDY, VERSION_ID
 from schemas.table import Column, Table
 
 # Each has a table of text in `raw`, and one of typed values in `core`.
-INPUT_TABLES = (*gtfs.REQUIRED, *gtfs.OPTIONAL, *own.OWN, *visits.INPUTS, *timpasslib.FILES.values())
+INPUT_TABLES = (*gtfs.REQUIRED, *gtfs.OPTIONAL, *own.OWN, *visits.INPUTS, *timpasslib.FILES.values(), READINGS)
 
 LINE = Column("line", "integer", "Line of the row in its file, from 1")
 TABLE_HASH = Column("table_hash", "text", "Digest of a validated table's rows; equal tables are stored once")
@@ -51,7 +52,7 @@ def as_validated(table: Table) -> Table:
             return replace(column, kind="integer", doc=f"{column.doc}; here in s after midnight")
         return replace(column, kind="text") if column.kind == "moment" else column
 
-    place = (visits.FILE, LINE) if table in visits.INPUTS else (LINE,)
+    place = (visits.FILE, LINE) if table in (*visits.INPUTS, READINGS) else (LINE,)
     columns = (TABLE_HASH, *place, *map(stored, table.columns), IS_FAULTY)
     return Table(f"input_{table.name}", f"{table.doc}; validated", columns)
 

@@ -23,6 +23,7 @@ from schemas.study.keys import TimeOfDay as TimeOfDay
 from schemas.study.keys import Window as Window
 from schemas.study.keys import listed as listed
 from schemas.study.keys import rising as rising
+from schemas.study.meters import Meters
 from schemas.study.operation import Operation
 from schemas.study.optimize import WHOLE_DAY_METHODS, Optimize
 from schemas.study.optimize import Method as Method
@@ -60,6 +61,7 @@ class Study(SettingsFile):
     operation: Operation | None = Field(
         default=None, description="How closely trains keep to the plan; without it, to the second."
     )
+    meters: Meters | None = Field(default=None, description="Readings to which the model is calibrated.")
     optimize: Optimize = Field(default=Optimize(), description="The methods and their options.")
     tariff: Tariff = Field(default=Tariff(), description="Money and carbon.")
     # No part of a run's settings, so that a stored run stays valid when only this table changes.

@@ -28,6 +28,7 @@ PAGES = {
     "supply.dc": ("power-flow",),
     "rules": ("rules",),
     "operation": ("real-days", "observed-days"),
+    "meters": ("readings",),
     "optimize": ("methods",),
     "tariff": ("supply",),
     "stress": ("real-days",),

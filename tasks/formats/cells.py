@@ -75,14 +75,20 @@ def read_cells(
         return _parquet(data, file, table)
     if is_workbook(data):
         return _workbook(data, file, table)
+    return _delimited(*decoded(data, file, findings, code_page, known), file, table, findings)
+
+
+def decoded(
+    data: bytes, file: str, findings: Findings, code_page: str | None = None, known: Collection[str] = ()
+) -> tuple[str, str]:
+    """Returns a file's text and its encoding, and warns if that had to be guessed."""
     check_memory(table_bytes(len(data), 0, 0), f"the file has {size(len(data))}", file)
     text, encoding = decode(data, file, code_page=code_page, known=known)
-    cells = _delimited(text, encoding, file, table, findings)
-    if not encoding.startswith("utf") and not code_page:
+    if "\0" not in text and not encoding.startswith("utf") and not code_page:
         findings.warn(
             f"the file is not Unicode and was read as {encoding}.", file, None, "If that is wrong, set `encoding`."
         )
-    return cells
+    return text, encoding
 
 
 def split_lines(text: str) -> list[str]:
@@ -108,10 +114,11 @@ def _cells(file: str, table: Table, rows: pl.DataFrame, layout: Layout) -> Cells
     return Cells(file, table, rows.filter(pl.any_horizontal(pl.col(table.names).is_not_null())), layout)
 
 
-def _check_size(rows: int, text_bytes: int, file: str, table: Table) -> None:
+def check_size(rows: int, text_bytes: int, file: str, columns: int) -> None:
+    """Raises `InputError` for a table that is beyond the limit of rows, or that would not fit in memory."""
     if rows > limits.ROWS:
         raise fault(f"the file has {rows:,} rows; the limit is {limits.ROWS:,}.", file)
-    check_memory(table_bytes(text_bytes, rows, len(table.columns)), f"the file has {rows:,} rows", file)
+    check_memory(table_bytes(text_bytes, rows, columns), f"the file has {rows:,} rows", file)
 
 
 def _check_repeats(rows: pl.DataFrame, file: str, table: Table) -> pl.DataFrame:
@@ -123,46 +130,60 @@ def _check_repeats(rows: pl.DataFrame, file: str, table: Table) -> pl.DataFrame:
 
 
 def _delimited(text: str, encoding: str, file: str, table: Table, findings: Findings) -> Cells:
-    _check_size(max(text.count("\n"), text.count("\r")) - 1, len(text), file, table)
+    text = checked_text(text, file, len(table.columns))
+    layout, lines = _text_layout(text, encoding, file, table)
+    needed = max((index + 1 for name, index in layout.position.items() if name not in OFTEN_LEFT_OFF), default=0)
+    frames = [
+        _check_repeats(_cells(file, table, frame, layout).rows, file, table)
+        for frame in body_frames(text, lines, file, layout, findings, needed)
+    ]
+    return Cells(file, table, pl.concat([no_cells(file, table).rows, *frames]), layout)
+
+
+def checked_text(text: str, file: str, columns: int) -> str:
+    """Returns the text without padding at its end. Raises `InputError` if it is too large, or is no text at all."""
+    check_size(max(text.count("\n"), text.count("\r")) - 1, len(text), file, columns)
     if "\0" in text.rstrip("\0"):
         raise fault("this is not text: it holds NUL bytes.", file, text.count("\n", 0, text.index("\0")) + 1)
     text = text.rstrip("\0\x1a")
     if any(len(chunk) > CHUNK_CHARS + limits.LINE_CHARS for chunk in _chunks(text)):
         raise fault(f"a line is longer than the limit of {limits.LINE_CHARS:,} characters.", file)
-    layout, lines = _text_layout(text, encoding, file, table)
-    body = text[sum(map(len, lines)) :]
+    return text
+
+
+def body_frames(
+    text: str, above: list[str], file: str, layout: Layout, findings: Findings, needed: int
+) -> Iterator[pl.DataFrame]:
+    """Yields the rows below the lines `above`, a batch at a time. One with fewer than `needed` fields is a fault."""
+    body = text[sum(map(len, above)) :]
     batches = (
-        _quoted_batches(body, len(lines), file, layout) if '"' in body else _plain_batches(body, len(lines), layout)
+        _quoted_batches(body, len(above), file, layout) if '"' in body else _plain_batches(body, len(above), layout)
     )
-    frames = [
-        _check_repeats(_cells(file, table, _frame(batch, file, layout, findings), layout).rows, file, table)
-        for batch in batches
-    ]
-    return Cells(file, table, pl.concat([no_cells(file, table).rows, *frames]), layout)
+    return (_frame(batch, file, layout, findings, needed) for batch in batches)
 
 
 def has_header(text: str, table: Table) -> bool:
     """Whether one of the first lines names any of the table's columns."""
-    return any(recognised(header, table) for _, _, header in _headers(_opening(text)))
+    return any(recognised(header, table) for _, _, header in _headers(opening_lines(text)))
 
 
-def _opening(text: str) -> list[str]:
+def opening_lines(text: str) -> list[str]:
     return list(itertools.islice(_lines(text[: HEADER_WITHIN_LINES * LONGEST_HEADER]), HEADER_WITHIN_LINES))
 
 
-def _fields(line: str, separator: str) -> list[str]:
+def split_fields(line: str, separator: str) -> list[str]:
     return next(csv.reader([line[:LONGEST_HEADER]], delimiter=separator, skipinitialspace=True), [])
 
 
 def _headers(opening: list[str]) -> list[tuple[int, str, list[str]]]:
     """Each line's number, with each separator and the fields that it gives."""
     numbered = [(number, line) for number, line in enumerate(opening, start=1) if line.strip()]
-    return [(number, mark, _fields(line, mark)) for number, line in numbered for mark in SEPARATORS]
+    return [(number, mark, split_fields(line, mark)) for number, line in numbered for mark in SEPARATORS]
 
 
 def _text_layout(text: str, encoding: str, file: str, table: Table) -> tuple[Layout, list[str]]:
     """Also gives the lines before the first row: a title, the header, and the units below it."""
-    opening = _opening(text)
+    opening = opening_lines(text)
     if not "".join(opening).strip():
         raise fault(
             "the file is empty.", file, 1, f"It needs a header with {', '.join(_required(table) or table.names[:3])}."
@@ -171,7 +192,7 @@ def _text_layout(text: str, encoding: str, file: str, table: Table) -> tuple[Lay
     number, separator, header = max(_headers(opening), key=lambda one: recognised(one[2], table) or -1 / len(one[2]))
     if len(opening[number - 1]) > LONGEST_HEADER:
         raise fault(f"the header is longer than the limit of {LONGEST_HEADER:,} characters.", file, number)
-    joined = with_units_below(header, _fields("".join(opening[number : number + 1]), separator), table)
+    joined = with_units_below(header, split_fields("".join(opening[number : number + 1]), separator), table)
     return _layout(joined or header, number, file, table, separator, encoding), opening[: number + bool(joined)]
 
 
@@ -236,10 +257,9 @@ def _swallows_rows(record: list[str], layout: Layout) -> bool:
     return any("\0" in cell or cell.count(layout.separator or ",") >= len(layout.header) - 1 for cell in broken)
 
 
-def _frame(records: pl.DataFrame, file: str, layout: Layout, findings: Findings) -> pl.DataFrame:
+def _frame(records: pl.DataFrame, file: str, layout: Layout, findings: Findings, needed: int) -> pl.DataFrame:
     """Without empty rows, comments, and the header where it is repeated."""
     width = len(layout.header)
-    needed = max((index + 1 for name, index in layout.position.items() if name not in OFTEN_LEFT_OFF), default=0)
     text, fields = pl.col("text"), pl.col("fields")
     rows = (
         records.filter(text.str.contains(r"[^\x00\s]"), text != "\0".join(layout.header))
@@ -266,19 +286,19 @@ def _parquet(data: bytes, file: str, table: Table) -> Cells:
         scan = pl.scan_parquet(io.BytesIO(data))
         count, schema = scan.select(pl.len()).collect().item(), scan.collect_schema()
         layout = _layout(schema.names(), 1, file, table, None, "utf-8")
-        texts = {str(i): _as_text(pl.nth(i), schema.dtypes()[i]) for i in layout.position.values()}
+        texts = {str(i): as_text(pl.nth(i), schema.dtypes()[i]) for i in layout.position.values()}
         # Parquet stores a repeated value once, so its size says little: the first rows stand for all.
         first = _cells(file, table, scan.head(BATCH_ROWS).select(**texts).with_row_index("line", 2).collect(), layout)
         lengths = _check_repeats(first.rows, file, table).select(
             pl.col(table.names).str.len_bytes().cast(pl.Int64).sum()
         )
-        _check_size(count, sum(lengths.row(0)) * count // max(first.rows.height, 1), file, table)
+        check_size(count, sum(lengths.row(0)) * count // max(first.rows.height, 1), file, len(table.columns))
         return _cells(file, table, scan.select(**texts).with_row_index("line", 2).collect(), layout)
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         raise fault(f"this Parquet file cannot be read: {str(error).splitlines()[0]}.", file) from None
 
 
-def _as_text(column: pl.Expr, kind: pl.DataType) -> pl.Expr:
+def as_text(column: pl.Expr, kind: pl.DataType) -> pl.Expr:
     if kind.is_float():
         # A whole number stored as a float is still the identifier 101, not 101.0.
         return column.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
@@ -290,23 +310,23 @@ def _workbook(data: bytes, file: str, table: Table) -> Cells:
     sheets = {name: sheet for name, sheet in read_sheets(data, file).items() if sheet.cells.height}
     if not sheets:
         raise fault("the workbook is empty.", file)
-    known = {name: max(recognised(row, table) for row in _top_rows(sheet)) for name, sheet in sheets.items()}
+    known = {name: max(recognised(row, table) for row in top_rows(sheet)) for name, sheet in sheets.items()}
     cells = sheet_cells(sheets[max(known, key=known.__getitem__)], file, table)
     if len(rivals := sorted(name for name, count in known.items() if count >= len(_required(table)))) > 1:
         raise fault(f"sheets {', '.join(rivals)} all hold a {table.name} table.", file, None, "Keep one of them.")
     return cells
 
 
-def _top_rows(sheet: Sheet) -> list[list[str]]:
+def top_rows(sheet: Sheet) -> list[list[str]]:
     return [[cell or "" for cell in row] for row in sheet.cells.head(HEADER_WITHIN_LINES).rows()]
 
 
 def sheet_cells(sheet: Sheet, file: str, table: Table) -> Cells:
     """Returns the cells below the row of a sheet that names the most columns. The sheet must have a row."""
-    rows = _top_rows(sheet)
+    rows = top_rows(sheet)
     index = max(range(len(rows)), key=lambda at: (recognised(rows[at], table), any(rows[at])))
     joined = with_units_below(rows[index], [*rows, []][index + 1], table)
     lines = pl.Series("line", list(sheet.survey.rows), pl.Int64) + 1
     layout = _layout(joined or rows[index], lines[index], file, table, None, "utf-8")
-    _check_size(sheet.cells.height, 0, file, table)
+    check_size(sheet.cells.height, 0, file, len(table.columns))
     return _cells(file, table, sheet.cells.with_columns(lines).slice(index + 1 + bool(joined)), layout)

@@ -19,6 +19,7 @@ from tasks.formats.cells import Cells
 from tasks.formats.quantities import is_json
 from tasks.formats.text import read_bytes
 from tasks.ingest.observed import observed_files
+from tasks.ingest.readings.files import reading_files
 from tasks.ingest.working_files import ROLES, Contents
 from tasks.study.sources import fetch_sources
 
@@ -34,6 +35,7 @@ TABLE_OF_KEY = {
     "supply.substations": SUBSTATIONS,
 }
 FEED_KEY, INSTANCE_KEY, OBSERVED_KEY = "timetable.gtfs", "timetable.periodic", "operation.observed"
+READINGS_KEY = "meters.readings"
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +97,8 @@ def collect_files(study: Study, or_cached: bool = True) -> Inputs:
                 files += _instance_files(path, findings)
             elif key == OBSERVED_KEY:
                 files += [InputFile(role_of(key), *day, key=key) for day in observed_files(path, findings).items()]
+            elif key == READINGS_KEY:
+                files += [InputFile(role_of(key), *one, key=key) for one in reading_files(path, findings).items()]
             else:
                 file = _single_file(key, path, named)
                 files += [] if any((one.role, one.path) == (file.role, path) for one in files) else [file]

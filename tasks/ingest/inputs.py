@@ -22,11 +22,21 @@ from schemas.inputs import gtfs, own, timpasslib, visits
 from schemas.study import Study
 from tasks.formats.archive import Archive
 from tasks.formats.cells import Cells, no_cells, read_cells
-from tasks.ingest.collect import FEED_KEY, INSTANCE_KEY, OBSERVED_KEY, TABLE_OF_KEY, collect_files, noting_faults
+from tasks.ingest.collect import (
+    FEED_KEY,
+    INSTANCE_KEY,
+    OBSERVED_KEY,
+    READINGS_KEY,
+    TABLE_OF_KEY,
+    collect_files,
+    noting_faults,
+)
 from tasks.ingest.collect import InputFile as InputFile
 from tasks.ingest.collect import Inputs as Inputs
 from tasks.ingest.observed import validate_observed
 from tasks.ingest.observed_cells import observed_cells
+from tasks.ingest.readings.files import validate_readings
+from tasks.ingest.readings.layouts import reading_cells
 from tasks.ingest.timpasslib import read_table
 from tasks.ingest.ttobench.files import read_lines, with_train_files
 from tasks.ingest.validation import validate_table
@@ -63,6 +73,9 @@ def parse_files(collected: Inputs) -> Inputs:
         elif file.key == OBSERVED_KEY:
             with noting_faults(findings):
                 cells = observed_cells(file.content, file.name, findings, read.study.encoding, known, headings)
+        elif file.key == READINGS_KEY:
+            with noting_faults(findings):
+                cells = reading_cells(file.content, file.name, findings, read.study.encoding)
         files.append(replace(file, cells=cells))
     return replace(read, files=files, findings=findings.items)
 
@@ -135,6 +148,7 @@ def validate_tables(read: Inputs) -> Inputs:
         tables = _feed_tables(cells, findings) if read.study.timetable.gtfs else {}
         tables |= {table.name: getattr(read.working.feed, table.name) for table in FEED_TABLES} if read.working else {}
         tables |= validate_observed([file.cells for file in read.files if file.cells], findings)
+        tables |= validate_readings([file.cells for file in read.files if file.cells], findings)
         tables |= {name: validate_table(one, findings) for name, one in cells.items() if name not in tables}
     validated = replace(read, tables=tables, findings=findings.items)
     # Without its times, nothing is built of a timetable that could be read only in part.

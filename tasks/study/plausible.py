@@ -39,6 +39,9 @@ def objection(key: str, file: Path) -> str | None:
         # A study may give observed days headings of its own.
         is_table = has_header(text, table) or (key == "observed" and ROWS_OF_TIMES.search(text[:10_000]))
         return None if is_table else f"something that has no column of a {table.name} table"
+    if key == "readings":
+        has_rows = re.search(r"[;,\t|].*\n.*\d.*[;,\t|]", text) and not text.startswith(("{", "<"))
+        return None if has_rows else "something that is no table"
     # A sheet has times, and a file of an instance has fields.
     has_fields = re.search(
         r"\d[:.]?\d\d\W.*\d[:.]?\d\d" if key == "sheets" else r"\A\Z|\A#|[;,\t|]\W*\d", text, re.DOTALL
