@@ -5,7 +5,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from railregen.common.arrays import Ints
+from railregen.common.arrays import Floats, Ints
 from railregen.problem.realised import RealisedDay
 from railregen.problem.record import Problem
 from railregen.profiles.library import Library
@@ -33,6 +33,13 @@ def profiles_of(problem: Problem, day: RealisedDay) -> tuple[Library, Ints]:
     """Returns a library, and the number in it of the profile of each of the day's runs."""
     library = library_for(problem, [day])
     return library, library.find(problem.runs["segment"].to_numpy()[day.run], day.moving_s)
+
+
+def units_of(problem: Problem, day: RealisedDay) -> tuple[Floats, Floats]:
+    """Returns the units of each of the day's runs, and by how much they multiply its profile, which is the plan's."""
+    planned = problem.runs["units"].to_numpy()[day.run]
+    units = (planned if day.units is None else day.units).astype(np.float64)
+    return units, units / planned
 
 
 def placed(problem: Problem, times: Ints) -> tuple[Library, Ints, Ints]:

@@ -12,7 +12,7 @@ import polars as pl
 
 from railregen.common.arrays import Bools, Floats, Ints
 from railregen.common.jit import kernel
-from railregen.energy.placement import profiles_of
+from railregen.energy.placement import profiles_of, units_of
 from railregen.periodic.wrap import first_second, window_means
 from railregen.problem.load import Load
 from railregen.problem.realised import RealisedDay
@@ -120,26 +120,29 @@ def section_load(problem: Problem, day: RealisedDay, export: Export | None = Non
     """Each run is cut at its halfway point into one piece for each of its two sections."""
     export = export or Export(np.zeros(len(problem.section_ids), np.bool_), np.zeros(len(problem.section_ids)))
     (library, profile), start_s = profiles_of(problem, day), day.start_s
-    first, half, last = (
-        library.start[profile],
-        library.start[profile] + library.halfway_s[profile],
-        library.start[profile + 1],
-    )
+    power_kw, first = library.power_kw, library.start[profile]
+    if day.units is not None:
+        power_kw, first = _multiplied(power_kw, first, day.moving_s, units_of(problem, day)[1])
+    half, last = first + library.halfway_s[profile], first + day.moving_s
     first_s = int(start_s.min()) // QUARTER_S * QUARTER_S
     seconds = max(-(-(int((start_s + last - first).max()) - first_s) // QUARTER_S), 1) * QUARTER_S
     section = np.concatenate([problem.runs[end].to_numpy()[day.run] for end in ("from_section", "to_section")])
     at = np.concatenate([start_s, start_s + half - first]) - first_s
     pieces = np.column_stack([at, np.concatenate([first, half]), np.concatenate([half, last])])
     if day.periods:
-        return _wrapped_load(
-            problem, day.periods, export, section, pieces + np.array([first_s, 0, 0]), library.power_kw
-        )
+        return _wrapped_load(problem, day.periods, export, section, pieces + np.array([first_s, 0, 0]), power_kw)
     order = np.argsort(section, kind="stable")
     edges = np.searchsorted(section[order], np.arange(len(problem.section_ids) + 1))
     figures, network_kw = np.zeros((len(edges) - 1, FIRST_PEAK + len(PEAK_WINDOWS_S))), np.zeros((3, seconds))
     efficiency = 1 - problem.study.supply.transfer_loss
-    _sum_sections(pieces[order], edges, library.power_kw, efficiency, export, figures, network_kw)
-    return SectionLoad(first_s, problem, export, figures, network_kw, section, pieces, library.power_kw)
+    _sum_sections(pieces[order], edges, power_kw, efficiency, export, figures, network_kw)
+    return SectionLoad(first_s, problem, export, figures, network_kw, section, pieces, power_kw)
+
+
+def _multiplied(power_kw: Floats, first: Ints, count: Ints, factor: Floats) -> tuple[Floats, Ints]:
+    """Returns each run's `count` samples from `first` times its factor, end to end, and where each run's begin."""
+    begins = count.cumsum() - count
+    return power_kw[np.arange(count.sum()) + (first - begins).repeat(count)] * factor.repeat(count), begins
 
 
 def _wrapped_load(

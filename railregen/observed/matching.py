@@ -24,6 +24,7 @@ TRUE, NOT_MEASURED = "(?i)^(1|true|t|yes|y|ja|wahr)$", "(?i)^(prognose|unbekannt
 # A trip of another name stands for a planned one if this share of its scheduled departures are that trip's.
 SAME_SCHEDULE = 0.8
 
+NAME = pl.coalesce("trip_id_performed", "trip_id_scheduled")
 PLACE = ["file", "line", "name", "unknown_stop"]
 
 
@@ -45,17 +46,21 @@ class Matched(NamedTuple):
 
 
 def match(service: Service, given: Checked, performed: Checked | None) -> Matched:
-    """Against the trips of the studied routes on any date, so that every observed day can count."""
-    zone, plan = service.feed.timezone, _plan(service)
-    named = {"name": pl.coalesce("trip_id_performed", "trip_id_scheduled")}
-    visits, faulty = (
-        given.rows.with_columns(**named).with_row_index("visit"),
-        given.faulty.select("file", "line", **named, unknown_stop=pl.lit(None, pl.String)),
-    )
-    visits = _respelled(_with_trips(times.with_clocks(visits, zone), performed), service)
-    visits = _with_stations(visits, service)
-    found = Matched(visits, faulty.with_columns(reason=pl.lit(UNREADABLE)))
+    """Against the trips of the studied routes on any date, so that every observed day like the studied one counts."""
+    return _of_like_days(match_every_day(service, given, performed), service)
 
+
+def located(service: Service, rows: pl.DataFrame, performed: Checked | None) -> pl.DataFrame:
+    """Returns stop visits with their trip's `name`, their `station`, and the clock times of `times.with_clocks`."""
+    visits = times.with_clocks(rows.with_columns(name=NAME).with_row_index("visit"), service.feed.timezone)
+    return _with_stations(_respelled(_with_trips(visits, performed), service), service)
+
+
+def match_every_day(service: Service, given: Checked, performed: Checked | None) -> Matched:
+    """Returns the visits of weekdays and weekends alike, each at its planned call."""
+    zone, plan = service.feed.timezone, planned_calls(service)
+    faulty = given.faulty.select("file", "line", name=NAME, unknown_stop=pl.lit(None, pl.String))
+    found = Matched(located(service, given.rows, performed), faulty.with_columns(reason=pl.lit(UNREADABLE)))
     found = _of_planned_trips(found, plan, service)
     found = found.without(CANCELLED, _is_true("is_cancelled"))
     found = found.without(
@@ -65,14 +70,15 @@ def match(service: Service, given: Checked, performed: Checked | None) -> Matche
     found = _at_calls(_without_forecasts(found), plan, zone)
     found = found.without(BACKWARDS, pl.col("departed_s") < pl.col("arrived_s"))
     found = _once_each(found)
-    return _of_like_days(Matched(times.with_departures(found.visits), found.left_out), service)
+    return Matched(times.with_departures(found.visits), found.left_out)
 
 
 def _is_true(column: str) -> pl.Expr:
     return pl.col(column).str.contains(TRUE).fill_null(False)
 
 
-def _plan(service: Service) -> pl.DataFrame:
+def planned_calls(service: Service) -> pl.DataFrame:
+    """Returns the calls of the studied routes on any date, trip by trip, each with its number in `call`."""
     calls = service.calls.filter(pl.col("route_id").is_in(service.routes)).sort("trip_id", "stop_sequence")
     return calls.select(
         *("trip_id", "template_id", "route_id", "stop_id", "station", "stop_sequence"),

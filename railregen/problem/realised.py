@@ -21,6 +21,7 @@ class RealisedDay:
         goes_on: Whether the same train makes the next entry's run.
         periods: How many of the problem's periods the day spans before it repeats, or 0 if it does not repeat.
         late_s: If the model knows it, how long after its aim each event happens, with a row for each period.
+        units: How many coupled units make the run, on a day when these are not the ones of `problem.runs`.
     """
 
     run: Ints
@@ -31,10 +32,12 @@ class RealisedDay:
     goes_on: Bools
     periods: int = 0
     late_s: Ints | None = None
+    units: Ints | None = None
 
     def of(self, entries: Ints | Bools) -> "RealisedDay":
         """Returns the day with only these entries, which must be whole trips."""
-        return replace(self, **{name: getattr(self, name)[entries] for name in BY_RUN})
+        units = None if self.units is None else self.units[entries]
+        return replace(self, units=units, **{name: getattr(self, name)[entries] for name in BY_RUN})
 
     def displaced(self, by_s: Ints) -> "RealisedDay":
         """Returns the day with each run moved, whole. A train stands, with its auxiliaries on, until its next run."""

@@ -1,7 +1,11 @@
 """Coupled units, from the study's keys and from observed days."""
 
+from dataclasses import replace
+
+import numpy as np
 import pytest
 
+from railregen.days.punctual import punctual_day
 from railregen.energy.evaluator import evaluate
 from schemas.findings import InputError
 from tests.support import observed
@@ -24,6 +28,24 @@ RUN_KWH, FED_KWH = 20 * 3000 / 3600, 15 * 2000 / 3600
 def test_units_multiply_the_power_curve(tmp_path, toml, unit_runs):
     kpis = evaluate(problem_of(tmp_path, TRIPS, toml)).kpis
     assert (kpis.traction_kwh, kpis.regen_kwh) == pytest.approx((unit_runs * RUN_KWH, unit_runs * FED_KWH))
+
+
+@pytest.mark.parametrize("model", ["sections", "dc"])
+def test_a_day_with_other_units_is_priced_like_a_plan_with_them(tmp_path, model):
+    def study(name, trip_id):
+        toml = (
+            f'[supply]\nmodel = "{model}"\nsubstations = "../s.csv"\n[[train.override]]\ntrips = "{trip_id}"\nunits = 2'
+        )
+        return problem_of(tmp_path / name, TRIPS, toml)
+
+    (tmp_path / "s.csv").write_text("substation_id,stop_id\nS1,A\nS2,B\nS3,C")
+    first, second = study("first", "T1"), study("second", "T2")
+    day = replace(punctual_day(first, first.original), units=np.array([1, 1, 2, 2]))
+    planned = evaluate(second)
+    assert first.supply.load(first, day).total_kw == pytest.approx(planned.load.total_kw)
+    if model == "dc":
+        # Each trip is under way for 190 s, with 100 kW for each of the three units.
+        assert planned.kpis.auxiliary_kwh == pytest.approx(3 * 100 * 190 / 3600)
 
 
 def test_coupling_keeps_the_train_of_an_earlier_override(tmp_path):

@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from railregen.common.arrays import Bools, Floats, Ints
-from railregen.energy.placement import profiles_of
+from railregen.energy.placement import profiles_of, units_of
 from railregen.problem.realised import RealisedDay
 from railregen.problem.record import Problem
 from railregen.profiles.library import Library
@@ -17,7 +17,8 @@ class RunIntervals(NamedTuple):
 
     Its train is on the line in [appears_s, leaves_s), and its auxiliaries run until `serves_until_s`. From `start_s`
     it follows `power_kw[first:last]` and `share[first:last]`, and is in its second section from `halfway_s`.
-    `goes_on` if its train makes the next run too.
+    That power is multiplied by `power_factor`, and the auxiliaries by `units`. `goes_on` if its train makes the next
+    run too.
     """
 
     appears_s: Ints
@@ -31,6 +32,8 @@ class RunIntervals(NamedTuple):
     last: Ints
     power_kw: Floats
     share: Floats
+    units: Floats
+    power_factor: Floats
 
 
 TIMES = ("appears_s", "start_s", "halfway_s", "serves_until_s", "leaves_s")
@@ -40,7 +43,7 @@ _shares: WeakKeyDictionary[Library, Floats] = WeakKeyDictionary()
 
 def intervals_of(problem: Problem, day: RealisedDay) -> RunIntervals:
     """Returns an interval for each of the day's runs."""
-    library, profile = profiles_of(problem, day)
+    (library, profile), (units, power_factor) = profiles_of(problem, day), units_of(problem, day)
     return RunIntervals(
         appears_s=day.appears_s,
         start_s=day.start_s,
@@ -53,6 +56,8 @@ def intervals_of(problem: Problem, day: RealisedDay) -> RunIntervals:
         last=library.start[profile + 1],
         power_kw=library.power_kw,
         share=shares_of_way(library),
+        units=units,
+        power_factor=power_factor,
     )
 
 
@@ -61,7 +66,7 @@ def in_period(intervals: RunIntervals, first_s: int, period_s: int) -> tuple[Run
     first, last = (intervals.appears_s - first_s) // period_s, (intervals.leaves_s - first_s) // period_s
     run = np.arange(len(first)).repeat(last - first + 1)
     earlier_s = (first[run] + np.arange(len(run)) - np.searchsorted(run, run)) * period_s
-    copied = {name: getattr(intervals, name)[run] for name in (*TIMES, "goes_on", "sections", "first", "last")}
+    copied = {name: values[run] for name, values in intervals._asdict().items() if name not in ("power_kw", "share")}
     copied |= {name: copied[name] - earlier_s for name in TIMES}
     copied["leaves_s"] = copied["leaves_s"].clip(max=first_s + period_s)
     return intervals._replace(**copied), run

@@ -40,7 +40,7 @@ class DcSupply(Supply):
         return np.ones(len(problem.section_ids), np.bool_)
 
     def auxiliaries_kw(self, problem: Problem) -> Floats:
-        return self.circuit.per_run("auxiliary_kw")
+        return self.circuit.per_run("auxiliary_kw") * problem.runs["units"].to_numpy()
 
     def of_runs(self, runs: Ints) -> Self:
         return replace(self, circuit=replace(self.circuit, course_of=self.circuit.course_of[runs]))

@@ -73,8 +73,9 @@ def add_visits(
             counting(into_s) < run_time_s,
         )
         motor_kw = where(has_left & is_under_way, _samples(intervals.power_kw, sample, visits.spare), 0.0)
+        motor_kw = motor_kw * intervals.power_factor[run]
         share = where(has_left, where(is_under_way, _samples(intervals.share, sample, visits.spare), 1.0), 0.0)
-    auxiliary_kw = where(second < intervals.serves_until_s[run], grid.auxiliary_kw, 0.0)
+    auxiliary_kw = where(second < intervals.serves_until_s[run], grid.auxiliary_kw * intervals.units[run], 0.0)
     for span in range(spans.first[course], spans.first[course + 1]):
         from_share, to_share = spans.share[span, 0], spans.share[span, 1]
         is_there = is_on_line & (share <= to_share)
