@@ -56,7 +56,7 @@ class DcKeys(BaseModel):
         default=0.0136, ge=0, le=5, description="One track's running rails, together."
     )
     auxiliary_kw: Annotated[float, Strict()] = Field(
-        default=100.0, ge=0, le=5_000, description="What a train in service draws beside its power curve."
+        default=100.0, ge=0, le=5_000, description="What each unit in service draws beside its power curve."
     )
     low_voltage_v: Volts | None = Field(
         default=None,

@@ -28,6 +28,21 @@ ALTER TABLE raw.stop_visits ADD COLUMN "is_cancelled" VARCHAR;
 
 ALTER TABLE raw.stop_visits ADD COLUMN "is_skipped" VARCHAR;
 
+CREATE TABLE raw.readings (
+    "content_hash" VARCHAR,
+    "line" BIGINT,
+    "meter_id" VARCHAR,
+    "start" VARCHAR,
+    "end" VARCHAR,
+    "stamp" VARCHAR,
+    "period" VARCHAR,
+    "periods" VARCHAR,
+    "value" VARCHAR,
+    "unit" VARCHAR,
+    "kind" VARCHAR,
+    "direction" VARCHAR
+);
+
 ALTER TABLE core.trials ADD COLUMN "expected_on_time_pct" DOUBLE;
 
 ALTER TABLE core.trials ADD COLUMN "hardware_loss_kwh" DOUBLE;
@@ -166,3 +181,20 @@ ALTER TABLE core.input_stop_visits ADD COLUMN "is_added" VARCHAR;
 ALTER TABLE core.input_stop_visits ADD COLUMN "is_cancelled" VARCHAR;
 
 ALTER TABLE core.input_stop_visits ADD COLUMN "is_skipped" VARCHAR;
+
+CREATE TABLE core.input_readings (
+    "table_hash" VARCHAR,
+    "file" VARCHAR,
+    "line" BIGINT,
+    "meter_id" VARCHAR,
+    "start" VARCHAR,
+    "end" VARCHAR,
+    "stamp" VARCHAR,
+    "period" BIGINT,
+    "periods" BIGINT,
+    "value" DOUBLE,
+    "unit" VARCHAR,
+    "kind" VARCHAR,
+    "direction" VARCHAR,
+    "is_faulty" BOOLEAN
+);
