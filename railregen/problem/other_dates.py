@@ -35,7 +35,9 @@ Mix = frozenset[tuple[int, str]]
 def check_other_dates(problem: Problem, times: Ints) -> list[Finding]:
     """A warning that names every date on which `times` break a rule, then an example of each kind of rule."""
     changes = _changes(problem, times)
-    retimed = set(changes.filter((pl.col("arrival_by_s") != 0) | (pl.col("departure_by_s") != 0))["service_id"])
+    moved = changes.filter((pl.col("arrival_by_s") != 0) | (pl.col("departure_by_s") != 0))["written_as"]
+    service = problem.service
+    retimed = set(service.calls.filter(service.feed.stated.written_as().is_in(moved.implode()))["service_id"])
     broken_days: list[Ints] = []
     examples: dict[str, Finding] = {}
     dates_broken: Counter[str] = Counter()
@@ -63,17 +65,16 @@ def _changes(problem: Problem, times: Ints) -> pl.DataFrame:
     """How far each studied call has moved, and the dwell hidden before it."""
     by_s, hidden_s = times - problem.original, hidden_dwells_s(problem.runs, len(times))
     calls = problem.calls.with_columns(arrival_by_s=by_s[::2], departure_by_s=by_s[1::2], hidden_s=hidden_s[::2])
-    return calls.filter("studied").select(
-        "trip_id", "stop_sequence", "service_id", "arrival_by_s", "departure_by_s", "hidden_s"
-    )
+    written_as = problem.service.feed.stated.written_as()
+    return calls.filter("studied").select(written_as, "arrival_by_s", "departure_by_s", "hidden_s").unique("written_as")
 
 
 def _broken_on(date: dt.date, problem: Problem, changes: pl.DataFrame) -> list[Finding]:
     """The first broken rule of each kind, among the rules that a study of that date would have."""
     service, rules = problem.service, problem.study.rules
     calls = service.around(date, pl.col("route_id").is_in(service.routes))
-    moved = calls.select("trip_id", "stop_sequence").join(
-        changes, on=["trip_id", "stop_sequence"], how="left", maintain_order="left"
+    moved = calls.select(service.feed.stated.written_as()).join(
+        changes, on="written_as", how="left", maintain_order="left"
     )
     moved = moved.fill_null(0)
     day = Day(calls, rules, service.feed)

@@ -15,7 +15,9 @@ from railregen.rules.coupled import coupled_rules
 from railregen.rules.grid import grid_offsets, report_off_grid
 from railregen.rules.minima import day_minima, with_slack
 from railregen.rules.single_track import report_single_track, single_track_rules
+from railregen.rules.stated import stated_rules, stated_times
 from railregen.rules.turnarounds import turnaround_rules
+from railregen.timetable.day import studied_twin
 from schemas.findings import Finding, Findings
 from schemas.study.rules import Margins
 
@@ -65,6 +67,7 @@ def rules_between_trips(day: Day, turns: pl.DataFrame, hidden_s: Ints) -> pl.Dat
             coupled_rules(day),
             connections.transfer_rules(day),
             connections.interchange_rules(day),
+            stated_rules(day),
         ]
     )
     return rows.unique(maintain_order=True)
@@ -86,10 +89,11 @@ def build_network(
             trip.shift_rules(day),
             trip.never_earlier_rules(day),
             trip.lock_rules(day),
+            stated_times(day),
             trip.keep_rules(day),
         ]
     )
-    rows = _tie_days(rows, day.calls)
+    rows = _tie_days(rows, day)
     studied = 2 * day.calls["studied"].sum()
     rows = rows.filter(pl.any_horizontal(pl.col("from_event", "to_event").is_between(0, studied - 1)))
     minima = day_minima(day, rows, runs)
@@ -102,12 +106,12 @@ def build_network(
     return Network(rows, choices, day.rules.grid_s, offset_s, tuple(findings.items), minima)
 
 
-def _tie_days(rows: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFrame:
+def _tie_days(rows: pl.DataFrame, day: Day) -> pl.DataFrame:
     """Yesterday's run of a studied trip has the same rows in the feed, so it moves with today's, a day apart."""
+    calls = day.calls
     if (calls["day"] == 0).all():
         return in_one_period(rows)
-    today = calls.filter("studied").select("trip_id", "stop_sequence", twin="call")
-    twins = calls.join(today, on=["trip_id", "stop_sequence"], how="left", maintain_order="left")
+    twins = calls.with_columns(twin=studied_twin(day.feed))
     call = twins.select(pl.coalesce("twin", "call")).to_series().to_numpy()
     offset_s = twins.select(pl.col("twin").is_not_null() * pl.col("day_starts_s")).to_series().to_numpy()
     event = np.append(np.column_stack([2 * call, 2 * call + 1]).ravel(), MIDNIGHT)

@@ -71,6 +71,12 @@ class Service:
         )
 
 
+def studied_twin(feed: Feed) -> pl.Expr:
+    """Returns, for a day's calls of other service days, the studied `call` whose written times they share, or null."""
+    twin = pl.col("call").filter("studied").first().over(feed.stated.written_as())
+    return pl.when(pl.col("day") != 0).then(twin)
+
+
 def event_times(calls: pl.DataFrame) -> Ints:
     return np.ascontiguousarray(calls.select("arrival_s", "departure_s").to_numpy(), np.int64).ravel().copy()
 

@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import polars as pl
 
 from railregen.common.checked import Checked
+from railregen.timetable.stated import Stated
 from railregen.timetable.stations import joined_side_by_side, stations
 from schemas.findings import Findings
 from schemas.inputs import gtfs
@@ -42,8 +43,9 @@ class Feed:
     frequencies: Checked
     transfers: Checked
     agency: Checked
-    # What a working timetable says and GTFS cannot: the unit of its distances, and `CALL_LIMITS` for some calls.
+    # What a working timetable says and GTFS cannot: the unit of its distances, its rules, and `CALL_LIMITS`.
     distance_unit: str | None = None
+    stated: Stated = field(default_factory=Stated)
     call_limits: pl.DataFrame = field(default_factory=CALL_LIMITS.to_frame)
     # Whether it has only days of the week, so that its calendar is one week that stands for any.
     is_undated: bool = False

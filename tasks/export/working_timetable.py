@@ -1,31 +1,22 @@
 """The user's sheets or railML file with the new times in them, and everything else as it came."""
 
-import re
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
-
-import numpy as np
 
 from railregen.common.arrays import Ints
 from railregen.problem.record import Problem
-from schemas.clock import DAY_S, clock
+from schemas.clock import DAY_S
 from schemas.findings import Finding, Findings, note
+from tasks.export.railml import retimed_railml
+from tasks.export.splices import spliced
 from tasks.formats import xls, xlsx
-from tasks.formats.text import mark
 from tasks.formats.time_cells import Address, NewTime
 from tasks.ingest.inputs import Inputs
 from tasks.ingest.other_working import problem_in_files
-from tasks.ingest.railml.document import Document
-from tasks.ingest.railml.parts import TIME, Attribute
 from tasks.ingest.sheets.grid import Cell, Grid
 from tasks.ingest.working_files import POSITIONS, Contents, exported_name
 from tasks.ingest.working_timetable import Converted, convert
-
-# From where to where in a text, and what goes there.
-Splice = tuple[int, int, str]
-ATTRIBUTE = re.compile(rb"""\s+([^\s=<>/]+)\s*=\s*(["'])\s*(.*?)\s*\2""", re.DOTALL)
-TAG_NAME = re.compile(rb"<[^\s/>]+")
 
 
 def retimed_and_read_back(
@@ -47,7 +38,7 @@ def _retimed_files(
     files = {}
     for (role, name), content in contents.items():
         if converted.document and role != POSITIONS:
-            files[role, name] = _railml(content, converted.document, moved_s)
+            files[role, name] = retimed_railml(content, converted.document, converted.trains, moved_s, findings)
         elif role != POSITIONS:
             own = {cell: by_s for cell, by_s in moved_s.items() if cell.grid.file == name}
             files[role, name] = _sheets(content, own, findings)
@@ -63,7 +54,9 @@ def _moves(converted: Converted, problem: Problem, times: Ints) -> dict[Any, int
     by_s = (times - problem.original).reshape(-1, 2)[is_studied].tolist()
     by_line = dict(zip(problem.calls["line"].filter(is_studied), by_s, strict=True))
     moves: dict[Any, int] = {}
-    for line, call in enumerate((call for train in converted.trains for call in train.calls), start=1):
+    calls = enumerate((call for train in converted.trains for call in train.calls), start=1)
+    # A railML time may also be that of another day's trip.
+    for line, call in sorted(calls, key=lambda pair: pair[0] in by_line):
         arrival_s, departure_s = by_line.get(line, (0, 0))
         moves |= dict.fromkeys(call.arrivals, arrival_s) | dict.fromkeys(call.departures, departure_s)
     return moves
@@ -84,7 +77,7 @@ def _sheets(content: bytes, moved_s: Mapping[Cell, int], findings: Findings) -> 
             start, end = csv.spans[cell.row][cell.column]
             if time:
                 splices.append((start, end, csv.text[start:end].replace(csv.text[start:end].strip(), time.text)))
-        return _spliced(content, csv.text, csv.encoding, splices)
+        return spliced(content, csv.text, csv.encoding, splices)
     grids = {grid.tab: grid for grid in by_grid}
     cells: dict[Address, NewTime | None] = {cell.address: time for cell, time in new.items()}
     is_xls = content.startswith(xls.MAGIC)
@@ -111,42 +104,3 @@ def _changed_formulas(grids: Mapping[str, Grid], cells: list[Address], is_xls: b
     how = "its value" if is_xls else "the same with the difference added or, if it is no plain arithmetic, by its value"
     message = f"so that it gives the verified time, this formula is replaced by {how} ({len(cells):,} like it)."
     return note("warning", grids[tab].place_in_sheet(row, column), message)
-
-
-def _railml(content: bytes, document: Document, moved_s: Mapping[Attribute, int]) -> bytes:
-    splices = [one for time, by_s in moved_s.items() if by_s for one in _attribute_splices(document, time, by_s)]
-    # The parser counts bytes of UTF-8, of which only the first of each character counts in the text.
-    continuations = np.flatnonzero(np.frombuffer(document.utf8, np.uint8) & 0xC0 == 0x80)
-    before = np.searchsorted(continuations, [start for start, _, _ in splices]).tolist()
-    in_text = [(start - count, end - count, new) for (start, end, new), count in zip(splices, before, strict=True)]
-    return _spliced(content, document.utf8.decode(), document.encoding, in_text)
-
-
-def _attribute_splices(document: Document, time: Attribute, by_s: int) -> list[Splice]:
-    """The time keeps its fraction of a second and its zone. One that crosses midnight changes its day as well."""
-    attributes, found = {}, TAG_NAME.match(document.utf8, time.element.start)
-    while found and (found := ATTRIBUTE.match(document.utf8, found.end())):
-        attributes[found[1].decode()] = found
-    own, old = attributes[time.name], TIME.fullmatch(time.element.get(time.name))
-    assert old is not None, "it was read as a time"
-    days, now_s = divmod(int(old[1]) * 3600 + int(old[2]) * 60 + int(old[3] or 0) + by_s, DAY_S)
-    splices = [(*own.span(3), clock(now_s) + (old[4] or "") + (old[5] or ""))]
-    name, quote = f"{time.name}Day", own[2].decode()
-    # A file that leaves its days out goes on without them.
-    if (days and (day := int(time.element.get(name) or 0) + days) >= 0) or (days and name in attributes):
-        if name in attributes:
-            splices.append((*attributes[name].span(3), str(day)))
-        else:
-            splices.append((own.end(), own.end(), f" {name}={quote}{day}{quote}"))
-    return splices
-
-
-def _spliced(content: bytes, text: str, encoding: str, splices: Iterable[Splice]) -> bytes:
-    """What lies between the splices is copied as bytes: some code pages have two codes for one character."""
-    pieces, at, done = [mark(content)], len(mark(content)), 0
-    encoding = "utf-8" if encoding == "utf-8-sig" else encoding
-    for start, end, new in sorted(splices):
-        kept = len(text[done:start].encode(encoding))
-        pieces += [content[at : at + kept], new.encode(encoding)]
-        at, done = at + kept + len(text[start:end].encode(encoding)), end
-    return b"".join([*pieces, content[at:]])

@@ -9,7 +9,7 @@ from railregen.common.arrays import Ints
 from railregen.problem.record import Problem
 from railregen.timetable import trips
 from railregen.timetable.calendar import DAY, Calendar
-from railregen.timetable.day import Service, event_times
+from railregen.timetable.day import Service, event_times, studied_twin
 from railregen.timetable.faults import downgrade_known_faults, downgrade_unused_faults, skip_faulty_trips
 from railregen.timetable.feed import Feed, check_feed
 from railregen.timetable.misplaced import without_coordinates
@@ -50,7 +50,7 @@ def problem_in_feed(problem: Problem, feed: Feed, findings: Findings) -> tuple[P
     findings.raise_errors()
     calls = _matching_calls(problem, feed)
     # The day before's run of a studied trip has no times of its own: its rules are on the studied run's events.
-    is_twin = problem.calls.select(~pl.col("studied") & pl.col("studied").any().over("trip_id")).to_series()
+    is_twin = problem.calls.select(studied_twin(problem.service.feed).is_not_null()).to_series()
     times = np.where(is_twin.to_numpy().repeat(2), problem.original, event_times(calls))
     return with_file(replace(problem, calls=problem.calls.with_columns(calls["line"])), feed.stop_times.file), times
 

@@ -173,7 +173,7 @@ def as_feed(
             for fed in train.feeds
         ],
     }
-    tables = {}
+    tables: dict[str, Any] = {}
     for table in (*gtfs.REQUIRED, *gtfs.OPTIONAL):
         if table is gtfs.STOP_TIMES:
             places, frame = [call.place for call in calls], _stop_times(trains, calls)

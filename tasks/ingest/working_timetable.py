@@ -1,9 +1,10 @@
 """Sheets and railML as a feed. Only bytes come in, so a stored run is read as its first run was."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from railregen.timetable.feed import Feed
+from railregen.timetable.stated import Stated
 from schemas.findings import Findings, Origin, fault, some
 from schemas.study import Study
 from tasks.formats.foreign import refuse_foreign
@@ -26,6 +27,7 @@ class Railway:
     stations: dict[str, Station] = field(repr=False)
     document: Document | None = field(repr=False)
     single_tracks: list[list[str]]
+    stated: Stated = field(repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,12 +46,14 @@ def convert(study: Study, contents: Contents, findings: Findings) -> Converted:
     feed = as_feed(read.trains, read.stations, files, span, study.rules.min_turnaround_s, own)
     own.raise_errors()
     findings.items += own.items
-    return Converted(read.trains, read.stations, read.document, read.single_tracks, feed)
+    return Converted(
+        read.trains, read.stations, read.document, read.single_tracks, read.stated, replace(feed, stated=read.stated)
+    )
 
 
 def read_railway(study: Study, contents: Contents, findings: Findings) -> Railway:
     """`findings` must have no error yet. Raises `InputError`."""
-    keys, document, single_tracks = study.timetable, None, list[list[str]]()
+    keys, document, single_tracks, stated = study.timetable, None, list[list[str]](), Stated()
     for (_, name), content in contents.items():
         refuse_foreign(content, name)
     tabular = {name: content for (role, name), content in contents.items() if role != RAILML}
@@ -60,7 +64,7 @@ def read_railway(study: Study, contents: Contents, findings: Findings) -> Railwa
     if any(role == RAILML for role, _ in contents):
         ((name, content),) = files.items()
         grids, document = [], parse(content, name, study.encoding)
-        trains, stations, single_tracks = railml.read_trains(document, study, findings)
+        trains, stations, single_tracks, stated = railml.read_trains(document, study, findings)
     else:
         grids = sheets.open_sheets(files, study, code_page, findings)
         trains, stations = sheets.read_trains(grids, study, findings)
@@ -79,4 +83,4 @@ def read_railway(study: Study, contents: Contents, findings: Findings) -> Railwa
         )
     if not document:
         mark_main_lines(trains, findings)
-    return Railway(trains, stations, document, single_tracks)
+    return Railway(trains, stations, document, single_tracks, stated)

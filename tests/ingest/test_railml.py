@@ -98,10 +98,106 @@ def test_holidays_and_single_dates():
     assert days(trains["1"]) == [2, 3, 5, 6, 7, 13]
 
 
-def test_a_train_whose_parts_run_on_different_days_is_two_trips_of_one_vehicle():
+def test_a_train_whose_parts_run_on_different_days_is_one_trip_on_each_of_them():
     trains, _ = read(('id="out-1" line="S1"><operatingPeriodRef ref="work"/>', 'id="out-1" line="S1">'))
-    assert [call.stop_id for name in ("1", "1#2") for call in trains[name].calls] == [*"ABC", *"CD"]
-    assert trains["1"].block_id == trains["1#2"].block_id == trains["2"].block_id is not None
+    assert (calls(trains["1"]), trains["2"].block_id) == (OUT, "1")
+    assert ([call.stop_id for call in trains["1#2"].calls], days(trains["1#2"])) == ([*"ABC"], [7, 8, 14, 15])
+
+
+def test_a_part_after_midnight_may_name_the_next_days_dates():
+    later = '<operatingPeriod id="later" timetablePeriodRef="spring" bitMask="01111100111110"/>'
+    trains, _ = read(
+        ("<operatingPeriods>", f"<operatingPeriods>{later}"),
+        *(
+            (f'"{name}" line="S1"><operatingPeriodRef ref="work"', f'"{name}"><operatingPeriodRef ref="later"')
+            for name in ("out-2", "coupled")
+        ),
+        ("23:43:20", "00:03:20"),
+        ("23:45:10", "00:05:10"),
+    )
+    assert (list(trains), calls(trains["1"])[-1][:2], len(days(trains["1"]))) == (
+        ["1", "2", "9"],
+        ("D", "24:05:10"),
+        10,
+    )
+
+
+@pytest.mark.parametrize(
+    ("kinds", "passes"), [(("stop", "stop"), False), (("end", "begin"), True), (("end", "stop"), False)]
+)
+def test_where_parts_meet_without_a_dwell_the_train_stops_if_the_file_says_so(kinds, passes):
+    trains, _ = read(
+        (
+            '"stop"><times scope="scheduled" arrival="23:42:40.6"',
+            f'"{kinds[0]}"><times scope="scheduled" arrival="23:43:20"',
+        ),
+        ('"stop"><times scope="scheduled" departure', f'"{kinds[1]}"><times scope="scheduled" departure'),
+        (' minimalTime="PT37S"', ""),
+    )
+    assert trains["1"].calls[2].passes == passes
+
+
+@pytest.mark.parametrize("scope", ["", 'scope="published" ', 'scope="other:own" '])
+def test_a_point_without_a_scheduled_time_takes_that_of_another_scope(scope):
+    trains, said = read(('scope="scheduled" arrival="23:59:30"', f'{scope}arrival="23:59:30"'))
+    assert (calls(trains["2"]), "1 points have no scheduled time" in said) == (BACK, True)
+
+
+@pytest.mark.parametrize("times", ['scope="actual" arrival="23:59:30"', 'scope="published" arrival="23:57:00"'])
+def test_a_recorded_time_or_one_that_does_not_fit_is_not_retimed(times):
+    trains, said = read(('scope="scheduled" arrival="23:59:30"', times))
+    assert (len(trains["2"].calls), "this stop has no usable time" in said) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("new", "dates"),
+    [
+        ('><operatingPeriodRef ref="rest" startDate="2026-03-09"/>', [15]),
+        (' endDate="2026-03-09"><operatingPeriodRef ref="rest"/>', [8]),
+        ('><operatingPeriodRef ref="work" bitMask="11000001000000"/>', [2, 3, 9]),
+        (
+            '><operatingPeriodRef ref="rest"><specialService type="exclude" singleDate="2026-03-08"/>'
+            "</operatingPeriodRef>",
+            [15],
+        ),
+    ],
+)
+def test_a_part_narrows_the_period_that_it_refers_to(new, dates):
+    assert days(read(('><operatingPeriodRef ref="rest"/>', new))[0]["9"]) == dates
+
+
+@pytest.mark.parametrize(
+    ("mask", "weekdays", "dates", "words"),
+    [
+        ("1", range(7), [], "the week of 2024-01-01"),
+        ("00000010000001", [6], [], "on a Monday"),
+        ("0101", [], [2, 4], "on a Monday"),
+    ],
+)
+def test_a_model_day_or_week_gets_a_stand_in_date(mask, weekdays, dates, words):
+    trains, said = read((' startDate="2026-03-02" endDate="2026-03-15"', ""), ("00000010000001", mask))
+    assert (trains["9"].days.weekdays, days(trains["9"]), words in said) == (set(weekdays), dates, True)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        (
+            "<trainParts>",
+            '<categories><category id="G" trainUsage="goods"/></categories><trainParts>',
+            "1 train parts are no passenger trains",
+        ),
+        (
+            "<trainParts>",
+            '<categories><category id="G" deadrun="true"/></categories><trainParts>',
+            "1 train parts are dead runs, in routes S1",
+        ),
+        ("<trains>", '<trainGroups><trainGroup interval="PT10M"/></trainGroups><trains>', "this group's interval"),
+        ('"09:02:00"/>', '"09:02:00"/><connections><connection trainRef="abroad"/></connections>', "is not kept"),
+    ],
+)
+def test_what_is_not_obeyed_is_named(old, new, words):
+    assert words in read((old, new), ('id="back"', 'id="back" categoryRef="G"'))[1]
 
 
 def test_a_circulation_links_blocks_only_on_its_days():

@@ -12,9 +12,9 @@ from schemas.clock import clock
 from schemas.findings import Findings
 from tasks.ingest.observed import validate_observed
 from tasks.ingest.observed_cells import observed_cells
-from tests.observed.test_observed import TIMES, csv, seen
 from tests.support import builders, observed
 from tests.support.builders import trip
+from tests.support.logs import TIMES, csv, seen
 from tests.support.observed import visits
 
 HOUR = 3600

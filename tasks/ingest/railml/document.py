@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from xml.parsers import expat
 
-from schemas.findings import InputError, Place, fault
+from schemas.findings import Findings, InputError, Place, fault
 from tasks.formats.memory import check_limit
 from tasks.formats.text import decode, mark
 
@@ -57,6 +57,21 @@ class Document:
 
     def fault(self, element: Element, message: str, remedy: str = "") -> InputError:
         return fault(message, self.file, element.line, remedy)
+
+
+@dataclass
+class Doubts:
+    """Warnings of which each kind is reported once, at its first place and with its count."""
+
+    file: str
+    elements: dict[str, dict[Element, None]] = field(default_factory=dict)
+
+    def add(self, message: str, element: Element) -> None:
+        self.elements.setdefault(message, {})[element] = None
+
+    def report(self, findings: Findings) -> None:
+        for message, elements in self.elements.items():
+            findings.warn(f"{message} ({len(elements):,} like it).", self.file, next(iter(elements)).line)
 
 
 def is_xml(content: bytes) -> bool:

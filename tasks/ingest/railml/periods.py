@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from schemas.findings import Findings
 from tasks.ingest.railml.document import Document, Element
-from tasks.ingest.trains import EVERY_DAY, WEEK, Days
+from tasks.ingest.trains import EVERY_DAY, STAND_IN_MONDAY, WEEK, Days
 
 DAY = dt.timedelta(days=1)
 # Programs write an open end as a date centuries away.
@@ -24,15 +24,30 @@ class Periods:
 
     def of_part(self, part: Element) -> tuple[Days, int]:
         """Its days, and by how many days its times lie after them. A part that names none runs every day."""
-        reference = part.first("operatingPeriodRef")
+        reference, season = part.first("operatingPeriodRef"), part.get("timetablePeriodRef")
         if reference is None:
-            return self._of(part, part.get("timetablePeriodRef")), 0
+            return self._of(part, season), 0
         if not reference.get("ref"):
-            return self._of(reference, part.get("timetablePeriodRef")), 0
+            return self._narrowed(self._of(reference, season), part), 0
         days, period = self.named(reference, "ref"), self._periods[reference.get("ref")]
+        if reference.get("bitMask"):
+            masked = self._of(reference, season or period.get("timetablePeriodRef"))
+            dates = (date for date in days.dates | masked.dates if date in days and date in masked)
+            days = Days(days.weekdays & masked.weekdays, frozenset(dates))
+        days = self._narrowed(self._narrowed(days, reference), part)
         if not re.fullmatch(r"[-+]?\d?", offset := period.get("dayOffset")):
             raise self._document.fault(period, f"dayOffset is {offset!r}, not a number of days.")
         return days, int(offset or 0)
+
+    def _narrowed(self, days: Days, element: Element) -> Days:
+        """Returns those of the days that lie between an element's own dates, with its exceptions."""
+        start, end = self._span(element)
+        if start or end:
+            start, end = start or FIRST_DATE, end or LAST_DATE
+            weekly = _dates(start if start > FIRST_DATE else end - 365 * DAY, end) if days.weekdays else ()
+            dates = (date for date in (*days.dates, *weekly) if date in days and start <= date <= end)
+            days = Days(dates=frozenset(dates))
+        return self._with_exceptions(days, element, (min(days.dates, default=None), max(days.dates, default=None)))
 
     def named(self, element: Element, attribute: str) -> Days:
         """The operating period that an attribute refers to."""
@@ -63,9 +78,7 @@ class Periods:
                 dates = (first + index * DAY for index, bit in enumerate(self._bits(period, "bitMask")) if bit)
                 return Days(dates=frozenset(d for d in dates if (own[0] or d) <= d <= (own[1] or d)))
             if not weeks:
-                raise self._document.fault(
-                    period, "bitMask has no startDate to count from, here or in a timetablePeriod."
-                )
+                return self._undated(self._bits(period, "bitMask"))
         span = (own[0] or whole[0], own[1] or whole[1])
         specials = list(period.all("specialService"))
         holidays = {self.date(one, "holidayDate") for one in season.all("holidays", "holiday")} if season else set()
@@ -78,17 +91,32 @@ class Periods:
                 found |= {date for date in _dates(start, end) if self._runs(date, bits, week, holidays)}
             else:
                 weekdays |= {day for day in EVERY_DAY.weekdays if bits[day]}
-        for special in specials:
+        return self._with_exceptions(Days(frozenset(weekdays), frozenset(found)), period, span)
+
+    def _undated(self, bits: list[bool]) -> Days:
+        """Returns the days of a bit mask without a date to count from, as that of a model day or week."""
+        if len(bits) == 1:
+            return EVERY_DAY if bits[0] else Days()
+        message = f"a bitMask without a startDate is taken to begin on a Monday, for which {STAND_IN_MONDAY} stands in."
+        if not any(found.message == message for found in self._findings.items):
+            self._findings.assume(message, self._document.file, "If not, give the timetablePeriod its startDate.")
+        if len(bits) >= WEEK and bits[WEEK:] == bits[:-WEEK]:
+            return Days(frozenset(day for day in range(WEEK) if bits[day]))
+        return Days(dates=frozenset(STAND_IN_MONDAY + index * DAY for index, bit in enumerate(bits) if bit))
+
+    def _with_exceptions(self, days: Days, period: Element, span: tuple[dt.date | None, dt.date | None]) -> Days:
+        found = days.dates
+        for special in period.all("specialService"):
             start, end = self._span(special)
             single = self.date(special, "singleDate")
             start, end = single or start or span[0], single or end or span[1]
             listed = set(_dates(start, end)) if start and end else set()
             found = found | listed if special.get("type") == "include" else found - listed
-            if weekdays and special.get("type") != "include":
+            if days.weekdays and special.get("type") != "include":
                 self._findings.warn(
                     "the period has no dates, so this exception is not applied.", *self._document.place(special)[:2]
                 )
-        return Days(frozenset(weekdays), frozenset(found))
+        return Days(days.weekdays, found)
 
     def _runs(self, date: dt.date, bits: list[bool], week: Element | None, holidays: set[dt.date | None]) -> bool:
         deviances = week.all("operatingDayDeviance") if week and holidays else ()
