@@ -15,6 +15,7 @@ from railregen.problem.record import Problem
 from railregen.profiles.library import Library
 from railregen.profiles.sources import Simulated
 from railregen.simulator import CannotRun
+from schemas.study.train import Driving
 
 COLUMNS = {
     "input": pl.String,
@@ -30,6 +31,8 @@ BEHAVIOUR_ENDS = {
     "start_delay_s": ((0, 30), "observed first departures"),
 }
 MASS_ENDS_PCT = (-15, 15)
+# Cruising lies between the two.
+DRIVING_ENDS: tuple[Driving, ...] = ("flat_out", "coasting")
 # Each variant shares its draws with the published days, so a quarter of them shows how much it differs.
 FEWER_DAYS = 4
 
@@ -86,10 +89,12 @@ def variants(problem: Problem) -> Iterator[Variant]:
         if behaviour and key in behaviour.assumed:
             for value in (min(low, getattr(behaviour, key)), max(high, getattr(behaviour, key))):
                 yield Variant(key, f"{value:g}", measurement, partial(_behaving, key, value))
-    if any(isinstance(source, Simulated) for source in problem.library.sources):
+    if any(source.simulated for source in problem.library.sources):
         for pct in MASS_ENDS_PCT:
             value = f"{abs(pct)}% {'heavier' if pct > 0 else 'lighter'}"
             yield Variant("train", value, "power curves measured on the trains", partial(_heavier, pct))
+        for driving in DRIVING_ENDS:
+            yield Variant("driving", driving, "logged speeds of punctual trains", partial(_driven, driving))
 
 
 def _behaving(key: str, value: float, problem: Problem) -> Problem:
@@ -104,15 +109,22 @@ def _behaving(key: str, value: float, problem: Problem) -> Problem:
     return replace(problem, behaviour=replace(behaviour, **changes))
 
 
+def _driven(driving: Driving, problem: Problem) -> Problem:
+    """Returns the problem with its simulated trains driven in this way."""
+    if driving == problem.study.train.driving:
+        return problem
+    return replace(problem, library=problem.library.driven(driving))
+
+
 def _heavier(pct: float, problem: Problem) -> Problem:
     """Returns the problem with its simulated trains so much heavier, wherever they can still keep their times."""
     shortest_s = dict(problem.runs.group_by("segment").agg(pl.col("was_s").min()).rows())
     sources = list(problem.library.sources)
     for segment, source in enumerate(sources):
-        if isinstance(source, Simulated):
-            masses = {key: getattr(source.train, key) * (1 + pct / 100) for key in ("mass_t", "load_t")}
+        if own := source.simulated:
+            masses = {key: getattr(own.train, key) * (1 + pct / 100) for key in ("mass_t", "load_t")}
             with suppress(CannotRun):
-                other = Simulated(source.train.model_copy(update=masses), source.track, source.driving)
+                other = Simulated(own.train.model_copy(update=masses), own.track, own.driving)
                 if other.shortest_s <= max(source.shortest_s, shortest_s.get(segment, 0)):
-                    sources[segment] = other
+                    sources[segment] = source.resimulated(other)
     return replace(problem, library=Library(problem.library.segments, sources, {}))

@@ -8,7 +8,7 @@ import polars as pl
 
 from railregen.common.arrays import Floats, Ints
 from railregen.profiles.curves import Curve, halfway_s, phase_s, resized
-from railregen.profiles.sources import Source
+from railregen.profiles.sources import Simulated, Source
 from schemas import limits
 from schemas.findings import fault
 from schemas.study.train import Driving
@@ -49,7 +49,10 @@ class Library:
 
     def driven(self, driving: Driving) -> "Library":
         """Returns the same segments and run times, with the built-in simulator's trains driven in another way."""
-        sources = [source.driven(driving) for source in self.sources]
+        sources = [
+            source.resimulated(Simulated(own.train, own.track, driving)) if (own := source.simulated) else source
+            for source in self.sources
+        ]
         return Library(self.segments, sources, {}).covering(self.segment, self.run_time_s)
 
     def find(self, segment: Ints, run_time_s: Ints) -> Ints:

@@ -27,8 +27,8 @@ class Source(Protocol):
     def simulated(self) -> "Simulated | None":
         """The train, track and driving behind the curves, or None if they come from a power file."""
 
-    def driven(self, driving: Driving) -> "Source":
-        """Returns the source for another way of driving. That of a power file stays as it is."""
+    def resimulated(self, other: "Simulated") -> "Source":
+        """Returns the source with `other` in place of its `simulated`. One that was measured stays as it is."""
 
 
 class Listed:
@@ -44,7 +44,7 @@ class Listed:
     def curves(self, run_times_s: Sequence[int]) -> list[Curve]:
         return [self._given.get(run_time_s) or self._between(run_time_s) for run_time_s in run_times_s]
 
-    def driven(self, driving: Driving) -> "Listed":
+    def resimulated(self, other: "Simulated") -> "Listed":
         return self
 
     def _between(self, run_time_s: int) -> Curve:
@@ -77,8 +77,8 @@ class Simulated:
     def simulated(self) -> "Simulated":
         return self
 
-    def driven(self, driving: Driving) -> "Simulated":
-        return self if driving == self.driving else Simulated(self.train, self.track, driving)
+    def resimulated(self, other: "Simulated") -> "Simulated":
+        return other
 
 
 class Scaled:
@@ -96,8 +96,8 @@ class Scaled:
     def simulated(self) -> "Simulated | None":
         return self._source.simulated
 
-    def driven(self, driving: Driving) -> "Scaled":
-        return Scaled(self._source.driven(driving), self._factor)
+    def resimulated(self, other: "Simulated") -> "Scaled":
+        return Scaled(self._source.resimulated(other), self._factor)
 
 
 def multiplied(source: Source, factor: float) -> Source:

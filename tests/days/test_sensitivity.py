@@ -33,10 +33,14 @@ def test_each_row_is_the_study_with_that_key_written(tmp_path):
 
 
 @pytest.mark.slow
-def test_simulated_curves_add_the_train_and_displaced_days_have_no_range(tmp_path):
-    problem = problem_of(tmp_path, LINE[:2], NO_REUSE, power=False)
+def test_simulated_curves_add_the_train_and_its_driving_and_displaced_days_have_no_range(tmp_path):
+    problem = problem_of(tmp_path, LINE[:2], f"{NO_REUSE}[train]\nunits = 2", power=False)
     times = with_dwells_cut(problem, 3)
-    trains = sensitivity(problem, times, compare(problem, times, 8)).filter(input="train")
+    rows = sensitivity(problem, times, own := compare(problem, times, 8))
+    driven = dict(rows.filter(input="driving").select("value", "expected_saving_pct").rows())
+    assert own.saving().pct > 3
+    assert driven == {"flat_out": pytest.approx(0, abs=1e-6), "coasting": own.saving().pct}
+    trains = rows.filter(input="train")
     assert trains["value"].to_list() == ["15% lighter", "15% heavier"]
     assert trains["expected_saving_pct"].n_unique() == 2
     displaced = problem_of(tmp_path, LINE[:2], "[operation]")
