@@ -65,8 +65,10 @@ class Table:
                 found.append(pa.Check.le(column.most, error=f"must be at most {column.most:,.10g}"))
             return found
 
+        # Pandera takes milliseconds even over a column that has nothing to check.
+        checked = (column for column in self.columns if not column.blank or checks(column) or column.name in self.key)
         return pa.DataFrameSchema(
-            {column.name: pa.Column(checks=checks(column), nullable=column.blank) for column in self.columns},
+            {column.name: pa.Column(checks=checks(column), nullable=column.blank) for column in checked},
             unique=list(self.key) or None,
             name=self.name,
         )
