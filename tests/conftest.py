@@ -1,4 +1,5 @@
 import gc
+import os
 import subprocess
 import sys
 import time
@@ -6,7 +7,11 @@ import urllib.request
 
 import pytest
 
-from tests.support.processes import clean_environment, command, free_port
+from tests.support.processes import ONE_THREAD, checked, clean_environment, free_port
+from tests.support.warm import RAILREGEN, warm_python
+
+# Before Polars and NumPy are imported.
+os.environ.update(ONE_THREAD | os.environ)
 
 SLOW_FIXTURES = {"prefect_environment", "browser"}
 # No test waits for these, and their polling takes processor time for as long as the server lives.
@@ -21,9 +26,12 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if SLOW_FIXTURES & set(item.fixturenames):
             item.add_marker(pytest.mark.slow)
-        # Each worker would start a server of its own.
-        if "prefect_environment" in item.fixturenames:
-            item.add_marker(pytest.mark.xdist_group("prefect"))
+        # A group stays with one worker, so a server or a module's fixture is made once and not by each.
+        if not item.get_closest_marker("xdist_group"):
+            group = "prefect" if "prefect_environment" in item.fixturenames else item.module.__name__
+            item.add_marker(pytest.mark.xdist_group(group))
+    # The longest groups go first, so that the workers end together.
+    items.sort(key=lambda item: item.path.parent.name != "end_to_end")
 
 
 def pytest_collection_finish():
@@ -63,7 +71,20 @@ def _wait_until_up(server, url, log):
     pytest.fail(f"Prefect's server did not start: {log.read_text()}")
 
 
+@pytest.fixture(scope="session")
+def warm(prefect_environment):
+    """A Python that has the libraries loaded and is a client of the shared server, and a shell's environment for it."""
+    with warm_python(prefect_environment) as started:
+        yield started
+
+
+@pytest.fixture(scope="session")
+def python(warm):
+    """`python(script, *arguments, cwd=folder, status=0)`, for a script that runs flows."""
+    return lambda *arguments, cwd, status=0: checked(warm[0].python(*arguments, cwd=cwd), status)
+
+
 @pytest.fixture
-def railregen(prefect_environment, tmp_path):
+def railregen(python, tmp_path):
     """`railregen("run", study, status=0)`, in the test's folder and against the shared server."""
-    return lambda *arguments, status=0: command(*arguments, cwd=tmp_path, env=prefect_environment, status=status)
+    return lambda *arguments, status=0: python(RAILREGEN, *arguments, cwd=tmp_path, status=status)

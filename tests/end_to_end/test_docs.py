@@ -3,7 +3,6 @@
 import re
 import shutil
 import subprocess
-import sys
 from pathlib import Path
 from typing import get_args
 
@@ -29,22 +28,22 @@ def blocks(page, language):
 def follow(page, folder, environment):
     """As a reader would, with a feed of their own."""
     shutil.make_archive(folder / "feed", "zip", write_feed(folder / "unzipped", two_way_line()[0]))
-    environment = environment | {"PATH": f"{BIN}:{environment['PATH']}"}
+    environment = environment | {"PATH": f"{environment['PATH']}:{BIN}"}
     script = ["bash", "-euo", "pipefail", "-c", blocks(page, "sh")]
     done = subprocess.run(script, cwd=folder, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return done.stdout
 
 
-def test_the_readme_leads_from_a_feed_to_a_report_and_the_library_page_goes_on(tmp_path, prefect_environment):
-    assert "saving_pct" in follow("README.md", tmp_path, prefect_environment)
+def test_the_readme_leads_from_a_feed_to_a_report_and_the_library_page_goes_on(tmp_path, warm, python):
+    assert "saving_pct" in follow("README.md", tmp_path, warm[1])
     assert (tmp_path / "result" / "report.html").is_file()
-    subprocess.run([sys.executable, "-c", blocks("docs/library.md", "python")], cwd=tmp_path, check=True)
+    python(blocks("docs/library.md", "python"), cwd=tmp_path)
     assert (tmp_path / "notebook-result" / "gtfs.zip").is_file()
 
 
-def test_the_tutorial_leads_to_a_decision(tmp_path, prefect_environment):
-    assert "keeps every rule" in follow("docs/tutorial.md", tmp_path, prefect_environment).splitlines()[-1]
+def test_the_tutorial_leads_to_a_decision(tmp_path, warm):
+    assert "keeps every rule" in follow("docs/tutorial.md", tmp_path, warm[1]).splitlines()[-1]
     assert "EUR" in (tmp_path / "decision.html").read_text()
 
 

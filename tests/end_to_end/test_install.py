@@ -12,7 +12,7 @@ import pytest
 
 from schemas.findings import InputError
 from tasks.examples.demo import write_demo
-from tests.support.processes import clean_environment
+from tests.support.processes import ONE_THREAD, clean_environment
 
 ROOT = Path(__file__).parents[2]
 PACKAGES = ("flows", "tasks", "schemas", "warehouse", "railregen")
@@ -41,6 +41,7 @@ def test_the_wheel_runs_the_demo_on_a_temporary_server(tmp_path):
     environment = clean_environment(
         HOME=str(tmp_path / "home"), TMPDIR=str(tmp_path / "tmp"), PYTHONPATH=str(tmp_path / "site")
     )
+    environment = {key: value for key, value in environment.items() if key not in ONE_THREAD}
     script = "import sys, flows.cli as cli; assert '/site/' in cli.__file__; sys.exit(cli.main(['demo']))"
     done = subprocess.run(
         [sys.executable, "-c", script], cwd=tmp_path / "work", env=environment, capture_output=True, text=True

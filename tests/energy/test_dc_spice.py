@@ -11,7 +11,7 @@ from tests.support.dc_networks import NETWORKS, problem_of
 from tests.support.dc_spice import compare
 
 # One worker for all, so that the comparisons are made once.
-pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("ngspice")]
+pytestmark = pytest.mark.slow
 
 SEEDS, HARDWARE_SEEDS = 8, 4
 

@@ -169,7 +169,6 @@ def on_mid():
     return result, result(tariff=DEAR_MORNING)
 
 
-@pytest.mark.xdist_group("mid")
 @pytest.mark.slow
 def test_each_objective_wins_on_its_own_measure(on_mid):
     result, energy = on_mid
@@ -179,7 +178,6 @@ def test_each_objective_wins_on_its_own_measure(on_mid):
     assert demand.peak_900s_kw < min(energy.after.peak_900s_kw, cost.peak_900s_kw)
 
 
-@pytest.mark.xdist_group("mid")
 @pytest.mark.slow
 def test_robust_keeps_more_under_jitter(on_mid):
     result, plain = on_mid
@@ -187,7 +185,6 @@ def test_robust_keeps_more_under_jitter(on_mid):
     assert robust.after.jittered_net_kwh <= 0.81 * robust.before.jittered_net_kwh < plain.after.jittered_net_kwh
 
 
-@pytest.mark.xdist_group("mid")
 @pytest.mark.slow
 def test_refining_for_the_power_flow_beats_refining_for_sections(on_mid):
     result, by_sections = on_mid

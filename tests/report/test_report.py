@@ -476,7 +476,6 @@ def too_wide(page):
         .map((box) => box.id || box.parentElement?.id || "page")""")
 
 
-@pytest.mark.xdist_group("browser")
 def test_on_a_laptop_every_view_is_drawn_and_hostile_text_stays_text(visit, fullest):
     page = visit(fullest, viewport={"width": 1280, "height": 800})
     extras = ["peak-search", "voltages", "substations", "front-levels", "stress-days", "sweep-savings"]
@@ -498,7 +497,6 @@ def test_on_a_laptop_every_view_is_drawn_and_hostile_text_stays_text(visit, full
     assert page.locator("#time-distance .hovertext").text_content().startswith(f"Trip {HOSTILE[:39]}")
 
 
-@pytest.mark.xdist_group("browser")
 def test_on_a_phone_nothing_scrolls_sideways(visit, fullest):
     page = visit(fullest, viewport={"width": 360, "height": 740}, is_mobile=True, has_touch=True)
     assert drawn(page) == plots_of(fullest)
@@ -515,7 +513,6 @@ def test_on_a_phone_nothing_scrolls_sideways(visit, fullest):
     assert buttons["y"] + buttons["height"] <= legend["y"]
 
 
-@pytest.mark.xdist_group("browser")
 def test_a_periodic_run_zooms_on_its_own_clock_and_fits_on_paper(visit, tmp_path):
     tasks.save(*solved(tmp_path, 'period_s = 600\nstart = "06:10"\n', clock_face()), tmp_path / "out")
     page = visit(tmp_path / "out" / "report.html", viewport={"width": 1280, "height": 800})
@@ -539,7 +536,6 @@ def test_a_periodic_run_zooms_on_its_own_clock_and_fits_on_paper(visit, tmp_path
     assert set(page.evaluate("widths")) == {680, 326}
 
 
-@pytest.mark.xdist_group("browser")
 def test_a_drivers_card_prints_by_itself(visit, tmp_path):
     trips = [trip("T1", "A B C", 21_600), trip("T2", "C D", 21_650, route_id="S")]
     tasks.save(*solved(tmp_path, trips=trips, power=False, sections=None), tmp_path / "out")

@@ -12,10 +12,10 @@ from unittest.mock import patch
 
 import pytest
 
-from flows.cli import main
-
 BIN = Path(sys.executable).parent
 SOLVER_PROGRAMS = {"cbc": "cbc", "glpk": "glpsol"}
+# On tables of a few rows, handing work to other threads costs more than the work, and the other core has its own tests.
+ONE_THREAD = {"POLARS_MAX_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 OURS = ("PREFECT_", "RAILREGEN_WAREHOUSE", "XDG_CACHE_HOME")
 
 
@@ -41,6 +41,10 @@ def command(*arguments, cwd, env=None, status=0):
         text=True,
         timeout=600,
     )
+    return checked(done, status)
+
+
+def checked(done, status):
     assert "Traceback" not in done.stderr, done.stderr
     assert done.returncode == status, done.stdout + done.stderr
     return done
@@ -48,6 +52,8 @@ def command(*arguments, cwd, env=None, status=0):
 
 def command_here(*arguments, cwd, status=0):
     """As `command`, but in this process, which spares seconds of imports. Only for what starts no flow."""
+    from flows.cli import main
+
     with (
         chdir(cwd),
         patch.dict(os.environ, clean_environment(), clear=True),

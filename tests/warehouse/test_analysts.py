@@ -4,8 +4,6 @@ import csv
 import json
 import re
 import shutil
-import subprocess
-import sys
 import zipfile
 from pathlib import Path
 
@@ -28,7 +26,6 @@ QUERIES = {
     for section in (DOCS / "queries.md").read_text().split("\n## ")[1:]
 }
 
-pytestmark = pytest.mark.xdist_group("prefect")
 
 RUNS = """
 import sys
@@ -39,13 +36,13 @@ for study, out in zip(sys.argv[1:], ("first", "second", "third")):
 
 
 @pytest.fixture(scope="module")
-def filled(tmp_path_factory, prefect_environment):
+def filled(tmp_path_factory, python):
     """Two runs of one study, on different timetables, and then a failed one. The input files are gone afterwards."""
     folder = tmp_path_factory.mktemp("filled")
     lines = [two_way_line(seed) for seed in (1, 2)]
     studies = [write_study(folder / "in" / str(n), trips, sections=cut) for n, (trips, cut) in enumerate(lines)]
     studies.append(write_study(folder / "in" / "bad", lines[0][0], 'routes = ["none"]'))
-    subprocess.run([sys.executable, "-c", RUNS, *studies], cwd=folder, env=prefect_environment, check=True)
+    python(RUNS, *studies, cwd=folder)
     (folder / "in").rename(folder / "was")
     return folder
 

@@ -1,15 +1,9 @@
 """The optimize flow on the warehouse alone: a refresh's version, and a past run."""
 
 import json
-import subprocess
-import sys
-
-import pytest
 
 from tests.support.builders import two_way_line, write_feed, write_study
 from warehouse.queries import query
-
-pytestmark = pytest.mark.xdist_group("prefect")
 
 RUNS = """
 import shutil
@@ -28,11 +22,11 @@ assert main(["run", "--from-run", cold["run_id"], "--out", "cold-again"]) == 0
 """
 
 
-def test_with_the_files_gone_runs_give_the_same_timetables_again(tmp_path, prefect_environment):
+def test_with_the_files_gone_runs_give_the_same_timetables_again(tmp_path, python):
     trips, sections = two_way_line(trips_each_way=20, stations="A B C", headway_s=400)
     write_study(tmp_path / "in", trips, '[optimize]\nmethods = ["refine"]\nsweeps = 2', sections=sections)
     write_feed(tmp_path / "changed", trips[:10] + trips[11:])
-    subprocess.run([sys.executable, "-c", RUNS], cwd=tmp_path, env=prefect_environment, check=True)
+    python(RUNS, cwd=tmp_path)
     said = {out.parent.name: json.loads(out.read_text()) for out in tmp_path.glob("*/summary.json")}
     assert (said["warm"]["trips"], said["warm"]["warm_start"]["from_run_id"]) == (39, said["cold"]["run_id"])
     for first, status in (("cold", said["cold"]["stages"][0]["status"]), ("warm", "repeated")):

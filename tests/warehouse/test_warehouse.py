@@ -2,6 +2,7 @@
 
 import gzip
 import hashlib
+import shutil
 import subprocess
 import sys
 import time
@@ -33,13 +34,13 @@ def job(tmp_path_factory):
     trips, sections = two_way_line()
     study = write_study(tmp_path_factory.mktemp("study"), trips, sections=sections)
     loaded = tasks.load(study, optimize={"methods": ["refine", "refine"]})
-    return loaded, railregen.optimize(loaded.problem)
+    return loaded, analyse(railregen.optimize(loaded.problem))
 
 
 def staged(job, path):
-    (loaded, result), run = job, PipelineRun(job[0].problem.study)
+    (loaded, analysis), run = job, PipelineRun(job[0].problem.study)
     with pending.under_way(path, run.run_id, records.killed(run)):
-        rows = records.finished(run, [], analyse(result))
+        rows = records.finished(run, [], analysis)
         pending.stage(path, run.run_id, rows | records.input_files(run, loaded.inputs, stored=()))
     return run.run_id
 
@@ -54,12 +55,17 @@ def column(path, sql):
     return [row[0] for row in queries.query(path, sql).rows]
 
 
-@pytest.fixture
-def path(job, tmp_path):
-    """A warehouse with one run, in a folder whose name means something to SQL and to globs."""
-    path = tmp_path / "it's [a]=*" / "energy.duckdb"
+@pytest.fixture(scope="module")
+def with_one_run(job, tmp_path_factory):
+    path = tmp_path_factory.mktemp("one") / "it's [a]=*" / "energy.duckdb"
     publish(job, path)
     return path
+
+
+@pytest.fixture
+def path(with_one_run, tmp_path):
+    """A warehouse with one run, in a folder whose name means something to SQL and to globs."""
+    return shutil.copytree(with_one_run.parent, tmp_path / with_one_run.parent.name) / with_one_run.name
 
 
 def test_the_migrations_leave_nothing_of_the_catalog_to_add():
