@@ -5,6 +5,7 @@ from dataclasses import replace
 import polars as pl
 
 from railregen.builders.assembly import Tables, assembled, finished
+from railregen.builders.behaviour import with_behaviour
 from railregen.builders.pattern import folded
 from railregen.common.checked import Checked
 from railregen.observed import observe, with_dwells
@@ -55,7 +56,7 @@ def build_problem(study: Study, feed: Feed, tables: Tables, findings: Findings) 
     runs, library = built
     network = build_network(day, turns, runs, library, listed, study.simulator.interpolate)
     problem = assembled(study, service, day, network, built, section, tables, findings)
-    problem = replace(problem, runs=counted_runs(day, problem.runs), observed=observed)
+    problem = with_behaviour(replace(problem, runs=counted_runs(day, problem.runs), observed=observed), findings)
     period_s, start_s = study.timetable.period_s, study.timetable.start
     if period_s is not None and start_s is not None:
         problem = folded(problem, period_s, start_s, findings)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from railregen.builders.assembly import Tables, assembled, finished
+from railregen.builders.behaviour import with_behaviour
 from railregen.periodic import lengths
 from railregen.periodic.instance import InstanceTables, check_instance
 from railregen.periodic.rules import instance_network
@@ -39,4 +40,5 @@ def build_periodic_problem(study: Study, given: InstanceTables, tables: Tables, 
     day = Day(calls, study.rules, feed)
     network = instance_network(instance, day, *built, study)
     problem = assembled(study, service, day, network, built, section, tables, findings)
-    return finished(replace(problem, period_s=instance.period_s, source=instance), tables, findings)
+    problem = replace(problem, period_s=instance.period_s, source=instance)
+    return finished(with_behaviour(problem, findings), tables, findings)

@@ -6,11 +6,12 @@ from itertools import islice
 import numpy as np
 import polars as pl
 
+from railregen.builders.behaviour import operation_of
 from railregen.days.draws import Draws
 from railregen.days.simulated import simulated_days
-from railregen.problem.behaviour import Behaviour
 from railregen.problem.punctuality import Punctuality
 from railregen.problem.record import Pattern, Problem
+from railregen.timetable.rounding import is_in_minutes
 from schemas.findings import Findings
 from schemas.study.operation import SIMULATED, Operation
 
@@ -21,29 +22,23 @@ DESCRIBING_DAYS = 3
 
 
 def assumed_spread_s(calls: pl.DataFrame) -> float:
-    """Arrivals or departures in whole minutes will do: some feeds derive one from the other, by a dwell of seconds."""
-    timed = calls.filter("studied", ~pl.col("is_interpolated"))
-    arrivals = timed.filter(~pl.col("is_first"))["arrival_s"]
-    departures = timed.filter(~pl.col("is_last"))["departure_s"]
-    is_in_minutes = any((times % 60 == 0).sum() > 0.95 * len(times) for times in (arrivals, departures))
-    return SPREAD_IN_MINUTES_S if is_in_minutes else SPREAD_S
+    """Returns the spread of displaced days for a timetable that states none."""
+    return SPREAD_IN_MINUTES_S if is_in_minutes(calls) else SPREAD_S
 
 
 def with_punctuality(problem: Problem, findings: Findings) -> Problem:
     """A pattern's whole day gets the same."""
-    has_delay_limit, operation = problem.study.rules.max_added_delay_s is not None, problem.study.operation
-    if operation is None and not has_delay_limit:
+    if (operation := operation_of(problem.study)) is None:
         return problem
-    operation = operation or Operation()
-    if has_delay_limit and not operation.days and operation.spread_s is None and operation.persistence is None:
-        operation = operation.model_copy(update={"days": "simulated"})
     if operation.observed and problem.observed is None:
         message = "a periodic instance has no trips or dates that observed days could be matched to."
         findings.error(message, *problem.study.place("operation", "observed"), "Write spread_s and persistence.")
         findings.raise_errors()
     _warn_of_unused_keys(problem, operation, findings)
     if operation.is_simulated:
-        return _with_behaviour(problem, operation, findings)
+        if isinstance(pattern := problem.source, Pattern):
+            problem = replace(problem, source=replace(pattern, day=_described(pattern.day)))
+        return _described(problem)
     written = operation.spread_s, operation.persistence
     spread_s, persistence = problem.observed.completed(*written) if problem.observed else written
     if spread_s is None:
@@ -70,21 +65,8 @@ def _warn_of_unused_keys(problem: Problem, operation: Operation, findings: Findi
         findings.warn("rules.max_added_delay_s has no effect on displaced days.", *place, remedy)
 
 
-def _with_behaviour(problem: Problem, operation: Operation, findings: Findings) -> Problem:
-    """Returns the problem with simulated days, and with the punctuality that these or the observed days show."""
-    written = operation.model_dump(include=set(SIMULATED), exclude_none=True)
-    if assumed := [f"{key} = {str(value).lower()}" for key, value in SIMULATED.items() if key not in written]:
-        message = f"How trains and passengers behave is assumed: {', '.join(assumed)}."
-        findings.assume(message, remedy="Give operation.observed, or write these keys under [operation].")
-    behaviour, source = Behaviour(problem.original, **SIMULATED | written), problem.source
-    if isinstance(source, Pattern):
-        source = replace(source, day=_described(source.day, replace(behaviour, usual=source.day.original)))
-    return _described(replace(problem, source=source), behaviour)
-
-
-def _described(problem: Problem, behaviour: Behaviour) -> Problem:
-    """Returns the problem with this behaviour, and with the spread and persistence of its departures."""
-    problem = replace(problem, behaviour=behaviour)
+def _described(problem: Problem) -> Problem:
+    """Returns the problem with the spread and persistence that its observed days show, or else its simulated ones."""
     days = islice(simulated_days(problem, problem.original, Draws.FITTING), DESCRIBING_DAYS)
     late_s = np.concatenate([day.late_s for day in days if day.late_s is not None])
     calls = problem.calls.filter("studied", ~pl.col("is_last"))

@@ -47,6 +47,7 @@ def folded(day: Problem, period_s: int, start_s: int, findings: Findings) -> Pro
         runs=_folded_runs(day.runs.filter(pl.col("from_event").is_in(own)), event, ahead_s),
         period_s=period_s,
         source=Pattern(whole, event, own),
+        behaviour=day.behaviour and day.behaviour.of_events(own),
     )
 
 

@@ -60,7 +60,7 @@ def propagate(
     """Returns when each event happens, and its cause: the event whose entrance delay reaches it, or `NO_CAUSE`.
 
     actual[j] = max(aim[j] + entrance[j], actual[i] + minimum[i, j]). The first term counts only if the event `waits`
-    for its aim. A dwell's minimum is grown by extra[j]. A run takes its aimed time less the share `recovery` of its
+    for its aim. A dwell or a run is grown by extra[j]. A run takes its aimed time less the share `recovery` of its
     train's lateness, but no less than its minimum, unless it is aimed at less.
     """
     actual_s = np.full(len(aim_s), LONG_AGO)
@@ -74,7 +74,7 @@ def propagate(
         takes_s = arcs.minimum_s[arc] + arcs.is_dwell[arc] * extra_s[end]
         if arcs.is_run[arc]:
             aimed_s, late_s = aim_s[end] - aim_s[start], max(actual_s[start] - aim_s[start], 0)
-            takes_s = max(aimed_s - int(np.rint(recovery * late_s)), min(takes_s, aimed_s))
+            takes_s = max(aimed_s - int(np.rint(recovery * late_s)), min(takes_s, aimed_s)) + extra_s[end]
         if actual_s[start] + takes_s > actual_s[end]:
             actual_s[end], cause[end] = actual_s[start] + takes_s, cause[start]
     return actual_s, cause

@@ -24,10 +24,12 @@ from railregen.days.punctual import driven
 from railregen.problem.behaviour import Behaviour
 from railregen.problem.realised import RealisedDay
 from railregen.problem.record import Problem
+from railregen.profiles.runs import SIMULATED_GAIN, moving_s
 from railregen.rules.network import hidden_dwells_s
 
 # A departure is on time if it is at most this long after its aim.
 ON_TIME_S = 60
+UNCHANGED = -(1 << 40)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +37,8 @@ class Simulation:
     """All that the simulated days of a problem have in common, whatever the timetable.
 
     `starts` are the problem's first departures. `stops` are its departures after a dwell that passengers decide, each
-    with its `usual_dwell_s`, of which `hidden_s` lie within the run before. `waits` is for the horizon's events.
+    with its `usual_dwell_s`, of which `hidden_s` lie within the run before. `ends` are its last arrivals.
+    `waits` is for the horizon's events, and `trip` for the problem's.
     """
 
     behaviour: Behaviour
@@ -47,6 +50,8 @@ class Simulation:
     stops: Ints
     usual_dwell_s: Ints
     hidden_s: Ints
+    ends: Ints
+    trip: Ints
 
     def aims(self, times: Ints) -> Ints:
         """Returns the aim of each of the horizon's events under a timetable."""
@@ -57,11 +62,21 @@ class Simulation:
         return self.behaviour.need_s(self.stops, self.usual_dwell_s, shares) - self.hidden_s
 
     def draw(self, rng: np.random.Generator) -> tuple[Ints, Ints]:
-        """Returns a day's start delay and least dwell at each of the horizon's events."""
+        """Returns a day's start delay, and its least dwell or hold-up, at each of the horizon's events."""
         entrance_s, dwell_s = np.zeros((2, len(self.later_s), len(self.original)), np.int64)
         entrance_s[:, self.starts] = self.behaviour.start_s(self.starts, rng.random(entrance_s[:, self.starts].shape))
-        dwell_s[:, self.stops] = self.least_dwell_s(rng.random((len(self.later_s), len(self.stops))))
+        shares = np.hstack([rng.random((len(self.later_s), len(events))) for events in (self.stops, self.ends)])
+        shares = self.behaviour.correlated(shares, self.trip[np.append(self.stops, self.ends)], rng)
+        dwell_s[:, self.stops] = self.least_dwell_s(shares[:, : len(self.stops)])
+        if needs := self.behaviour.needs:
+            dwell_s[:, self.ends] = needs.quantiles(self.ends, shares[:, len(self.stops) :]).clip(0)
         return entrance_s.ravel(), dwell_s.ravel()
+
+    def eased(self, leeway_s: int) -> "Simulation":
+        """Returns the simulation in which every minimum between two trains is that much less."""
+        arcs = self.arcs
+        is_own = arcs.is_run | arcs.is_dwell | arcs.follows[arcs.end]
+        return replace(self, arcs=arcs._replace(minimum_s=arcs.minimum_s - leeway_s * ~is_own))
 
     def run(self, aim_s: Ints, entrance_s: Ints, dwell_s: Ints) -> tuple[Ints, Ints]:
         """Returns when each event happens with these draws, and its cause, as `propagate` does."""
@@ -77,8 +92,10 @@ def simulation_over(horizon: Horizon, behaviour: Behaviour, has_needs: bool = Tr
     is_stop, waits = np.zeros((2, len(problem.original)), np.bool_)
     is_stop[stops], waits[starts], waits[stops] = has_needs, True, behaviour.hold_early
     arcs, usual = in_order(horizon.arcs, horizon.planned(problem.original)), horizon.planned(behaviour.usual)
+    least_s = np.tile(_least_runs_s(problem, behaviour.usual), copies)[arcs.end]
+    minimum_s = np.where(arcs.is_run & (least_s != UNCHANGED), least_s, arcs.minimum_s)
     # What trains usually do is possible, whatever the rules say.
-    minimum_s = np.minimum(arcs.minimum_s, (usual[arcs.end] - usual[arcs.start]).clip(0))
+    minimum_s = np.minimum(minimum_s, (usual[arcs.end] - usual[arcs.start]).clip(0))
     arcs = arcs._replace(minimum_s=np.where(arcs.is_dwell & np.tile(is_stop, copies)[arcs.end], 0, minimum_s))
     has_hidden = "hidden_s" in problem.runs.columns
     hidden_s = hidden_dwells_s(problem.runs, len(problem.original))[stops - 1] if has_hidden else np.zeros_like(stops)
@@ -93,7 +110,25 @@ def simulation_over(horizon: Horizon, behaviour: Behaviour, has_needs: bool = Tr
         stops,
         usual_dwell_s,
         hidden_s,
+        calls.filter("is_last")["arrival"].to_numpy(),
+        problem.calls["trip"].to_numpy().repeat(2),
     )
+
+
+def _least_runs_s(problem: Problem, usual: Ints) -> Ints:
+    """Returns for each arrival the least time since the departure before, or `UNCHANGED` if that is the plan's.
+
+    A run that usually takes another time than planned can be hurried from that time, as far as a planned one could.
+    """
+    runs = problem.runs.with_columns(usual_s=moving_s(problem.runs, usual))
+    gain_s = pl.max_horizontal((SIMULATED_GAIN * pl.col("usual_s")).floor(), pl.col("was_s") - pl.col("least_s"))
+    least_s = pl.max_horizontal("shortest_s", (pl.col("usual_s") - gain_s.cast(pl.Int64)) * pl.col("is_simulated"))
+    arrivals, gaps_s = runs.filter(pl.col("usual_s") != pl.col("was_s"), ~pl.col("is_crossing")).select(
+        "to_event", least_s + pl.col("stand_s") - pl.col("lead_s")
+    )
+    least_runs_s = np.full(len(usual), UNCHANGED)
+    least_runs_s[arrivals.to_numpy()] = gaps_s.to_numpy()
+    return least_runs_s
 
 
 # The searches ask for the days of many timetables, so each problem is laid out once.
@@ -107,7 +142,7 @@ def simulation_of(problem: Problem) -> tuple[Horizon, Simulation]:
     if problem not in _laid_out:
         # The horizon gets a copy, since a value that holds its own key would never be forgotten.
         horizon = horizon_of(replace(problem), periods_of_a_day(problem))
-        _laid_out[problem] = horizon, simulation_over(horizon, problem.behaviour)
+        _laid_out[problem] = horizon, simulation_over(horizon, problem.behaviour).eased(problem.behaviour.leeway_s)
     return _laid_out[problem]
 
 

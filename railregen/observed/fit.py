@@ -7,6 +7,7 @@ import polars as pl
 
 from railregen.common.checked import Checked
 from railregen.observed import matching, statistics
+from railregen.observed.legs import observed_legs
 from railregen.observed.matching import Matched, match
 from railregen.observed.matching_findings import report_matching
 from railregen.observed.record import Observed
@@ -49,7 +50,8 @@ def observe(
     entrances = visits.filter("is_first").select("route_id", "stop_id", "delay_s").drop_nulls()
     if findings.errors:
         return None
-    return Observed(figures, dwells, left_out, entrances, found.visits.height, unseen, _usual_units(visits))
+    legs = observed_legs(service, found.visits.clear() if in_minutes else found.visits)
+    return Observed(figures, dwells, left_out, entrances, found.visits.height, unseen, _usual_units(visits), legs)
 
 
 def with_dwells(service: Service, observed: Observed | None) -> Service:

@@ -5,6 +5,8 @@ from typing import Any
 
 import polars as pl
 
+from railregen.observed.fitted import Fit
+
 # A spread, s, and a persistence.
 Figures = tuple[float | None, float | None]
 
@@ -19,6 +21,7 @@ class Observed:
 
     `entrances` has `route_id`, `stop_id` and `delay_s` of each trip's first departure, incidents included.
     `units` has the `observed_units` that each `trip_id` had most often, where the log gives them.
+    `legs` are those of `observed_legs`. A study of simulated days has the `fit` to them, if there are enough.
     """
 
     punctuality: pl.DataFrame
@@ -28,6 +31,8 @@ class Observed:
     visits_used: int
     unseen_stops: tuple[str, ...]
     units: pl.DataFrame
+    legs: pl.DataFrame
+    fit: Fit | None = None
 
     def completed(self, spread_s: float | None, persistence: float | None) -> Figures:
         """The figures that a study writes, and for any that it does not, that of all routes together."""
@@ -44,7 +49,8 @@ class Observed:
 
     def tables(self) -> dict[str, pl.DataFrame]:
         """By the names of the warehouse's tables."""
-        return {"punctuality": self.punctuality, "observed_dwells": self.dwells, "observed_left_out": self.left_out}
+        tables = {"punctuality": self.punctuality, "observed_dwells": self.dwells, "observed_left_out": self.left_out}
+        return tables | (self.fit.tables() if self.fit else {})
 
     def summary(self) -> dict[str, Any]:
         """`observed` in summary.json."""
@@ -52,6 +58,7 @@ class Observed:
         return {
             **{name: value for name, value in together.items() if name != "route_id"},
             "routes": routes,
+            "behaviour": self.fit and self.fit.summary(),
             "visits_used": self.visits_used,
             "left_out": dict(self.left_out.select("reason", "visits").rows()),
             "unseen_stops": list(self.unseen_stops),

@@ -1,7 +1,7 @@
 """How trains and passengers behave on a simulated day."""
 
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 import scipy
@@ -12,16 +12,21 @@ KEYS = ("start_delay_s", "dwell_spare_s", "dwell_cv", "recovery", "hold_early")
 
 
 class Pools(NamedTuple):
-    """Observed seconds to draw from. Event e has `size[e]` of `values_s`, in rising order from `first[e]` on."""
+    """Observed seconds to draw from. Event e adds one of the row `row[e]` of `values_s`, which rise, to `base_s[e]`."""
 
-    first: Ints
-    size: Ints
+    row: Ints
+    base_s: Floats
     values_s: Floats
 
-    def quantiles(self, events: Ints, shares: Floats, otherwise_s: Floats) -> Floats:
-        """Returns the value below which these shares of each event's pool lie, or `otherwise_s` without a pool."""
-        at = self.first[events] + (shares * self.size[events]).astype(np.int64)
-        return np.where(self.size[events] > 0, self.values_s.take(at, mode="clip"), otherwise_s)
+    def quantiles(self, events: Ints, shares: Floats) -> Floats:
+        """Returns the value below which these shares of each event's pool lie."""
+        size = self.values_s.shape[1]
+        place = (shares * size).astype(np.int64).clip(0, size - 1)
+        return np.asarray(self.base_s[events] + self.values_s[self.row[events], place])
+
+    def of_events(self, events: Ints) -> "Pools":
+        """Returns the pools of a problem that has only these events."""
+        return Pools(self.row[events], self.base_s[events], self.values_s)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +37,10 @@ class Behaviour:
         usual: When each event of the original timetable usually happens. A change of the timetable is added to it.
         starts: For first departures, the observed seconds after their usual time. They replace `start_delay_s`.
         needs: For other departures, the observed seconds that the stop needs. They replace the two dwell keys.
+            For last arrivals, how long a train is held up on its way in, as when it waits for a free platform.
+        need_correlation: How alike one train's needs are from stop to stop, from 0 to 1. It is only ever observed.
+        leeway_s: How much less than their minima trains keep apart on ordinary days. Observed delays already hold
+            what trains do to each other, which would otherwise count twice.
         assumed: The keys that no observation bears out, and which the range of the saving therefore varies.
     """
 
@@ -43,15 +52,32 @@ class Behaviour:
     hold_early: bool
     starts: Pools | None = field(repr=False, default=None)
     needs: Pools | None = field(repr=False, default=None)
+    need_correlation: float = 0.0
+    leeway_s: int = 0
     assumed: frozenset[str] = frozenset(KEYS)
+
+    def of_events(self, events: Ints) -> Self:
+        """Returns the behaviour of a problem that has only these events."""
+        starts, needs = (pools and pools.of_events(events) for pools in (self.starts, self.needs))
+        return replace(self, usual=self.usual[events], starts=starts, needs=needs)
 
     def start_s(self, events: Ints, shares: Floats) -> Ints:
         """Returns how late these first departures are, at these shares (from 0 up to 1) of their distribution."""
         late_s = -self.start_delay_s * np.log1p(-shares)
-        return np.rint(self.starts.quantiles(events, shares, late_s) if self.starts else late_s).astype(np.int64)
+        return np.rint(self.starts.quantiles(events, shares) if self.starts else late_s).astype(np.int64)
 
     def need_s(self, events: Ints, usual_dwell_s: Ints, shares: Floats) -> Ints:
         """Returns the dwell that passengers need before these departures, at these shares of its distribution."""
+        if self.needs:
+            return np.asarray(np.rint(self.needs.quantiles(events, shares).clip(0)), np.int64)
         factor = np.exp(self.dwell_cv * scipy.special.ndtri(shares.clip(1e-12)) - self.dwell_cv**2 / 2)
-        need_s = np.maximum(usual_dwell_s - self.dwell_spare_s, 0) * factor
-        return np.rint(self.needs.quantiles(events, shares, need_s) if self.needs else need_s).astype(np.int64)
+        return np.asarray(np.rint(np.maximum(usual_dwell_s - self.dwell_spare_s, 0) * factor), np.int64)
+
+    def correlated(self, shares: Floats, trip: Ints, rng: np.random.Generator) -> Floats:
+        """Returns these independent shares with `need_correlation` among those of a trip, along the last axis."""
+        if not self.need_correlation:
+            return shares
+        common = rng.normal(size=(*shares.shape[:-1], trip.max(initial=0) + 1))[..., trip]
+        own = scipy.special.ndtri(shares.clip(1e-12))
+        scores = np.sqrt(self.need_correlation) * common + np.sqrt(1 - self.need_correlation) * own
+        return np.asarray(scipy.special.ndtr(scores).clip(0, 1 - 1e-12))

@@ -29,6 +29,8 @@ SEGMENT = ["from_stop_id", "to_stop_id", "train"]
 # A dwell is not assumed at the cost of this share on top of the shortest run: a train that was taken to run flat out
 # would save far more with each second than a real one does.
 ALLOWANCE = 0.05
+# The built-in simulator may not know the line's speed limits, so its flat-out run is trusted only this far.
+SIMULATED_GAIN = 0.1
 # A run a little shorter than the train can make has its quietest seconds taken out. One this much shorter, as 0 s from
 # rounding to minutes, would lose its energy that way: it takes as long as the shortest run, past its arrival.
 FAR_TOO_SHORT = (3 * pl.col("was_s") < 2 * pl.col("shortest_s")) & ~pl.col("is_crossing")

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from railregen.common.arrays import Ints
+from railregen.profiles.runs import SIMULATED_GAIN
 from railregen.rules.activities import Day
 from railregen.rules.coupled import COUPLED, COUPLING
 
@@ -15,8 +16,6 @@ PHYSICAL = ["run", "crossing", "dwell", "headway", "clearance", "platform", "sin
 PHYSICAL += [COUPLED, COUPLING]
 # An instance's `change` is not among them: it lists every change that passengers can make, and no train waits for it.
 CONNECTION = "connection"
-# The built-in simulator may not know the line's speed limits, so its flat-out run is trusted only this far.
-SIMULATED_GAIN = 0.1
 
 
 def spans_s(rows: pl.DataFrame, times: Ints) -> Ints:

@@ -1,6 +1,6 @@
 """What is fitted to observed days."""
 
-from schemas.inputs.gtfs import ROUTE_ID, STOP_ID
+from schemas.inputs.gtfs import FROM_STOP_ID, ROUTE_ID, STOP_ID, TO_STOP_ID
 from schemas.results.core import RUN_ID
 from schemas.table import Column, Table
 
@@ -46,4 +46,36 @@ OBSERVED_LEFT_OUT = Table(
     ),
 )
 
-CORE = (PUNCTUALITY, OBSERVED_DWELLS, OBSERVED_LEFT_OUT)
+
+def _distribution(name: str, of_what: str) -> list[Column]:
+    figures = {"mean": "Mean", "p10": "Lowest tenth", "p50": "Median", "p90": "Highest tenth"}
+    return [Column(f"{name}_{key}_s", "number", f"{words} of {of_what}") for key, words in figures.items()]
+
+
+USUAL_TIMES = Table(
+    "usual_times",
+    "One row per run, segment and hour: how trains ran there on the observed days, and so run on simulated ones",
+    (
+        RUN_ID,
+        FROM_STOP_ID,
+        TO_STOP_ID,
+        Column("hour", "integer", "Hour of the planned departure from the first stop, 0 to 23"),
+        Column(
+            "observed_legs", "integer", "Count of the segment's observed runs in all hours; with 0 the plan stands in"
+        ),
+        Column("planned_run_s", "number", "Mean run time as the timetable writes it, s"),
+        Column("planned_dwell_s", "number", "Mean dwell at the second stop as written, s; null where trips end"),
+        Column("usual_run_s", "number", "How long a train that is not late moves, s"),
+        Column("usual_dwell_s", "number", "How long it then stands, s; null where trips end"),
+        Column("usual_delay_s", "number", "Usual less planned departure from the first stop, s"),
+        *_distribution("need", "the dwell that the second stop needs, s; null where trips end"),
+    ),
+)
+
+START_DELAYS = Table(
+    "start_delays",
+    "One row per run and segment on which trips start: the observed delays that simulated days draw from",
+    (RUN_ID, FROM_STOP_ID, TO_STOP_ID, *_distribution("delay", "a first departure less its usual time, s")),
+)
+
+CORE = (PUNCTUALITY, OBSERVED_DWELLS, OBSERVED_LEFT_OUT, USUAL_TIMES, START_DELAYS)

@@ -32,6 +32,7 @@ NEW_YORK = ZoneInfo("America/New_York")
 TRIPS = [trip(f"T{n}", "A B C D", 23 * HOUR + 300 * n) for n in range(20)]
 BUS = trip("bus", "X Y", 23 * HOUR, route_id="B")
 ROWS = visits(TRIPS)
+DISPLACED = 'days = "displaced"\n'
 TIMES = ("actual_arrival_time", "actual_departure_time")
 
 
@@ -40,7 +41,7 @@ def line(tmp_path_factory):
     agency = [{"agency_name": "Made", "agency_url": "https://example.org", "agency_timezone": NEW_YORK.key}]
     routes = [{"route_id": "R", "route_type": 1}, {"route_id": "B", "route_type": 3}]
     folder = tmp_path_factory.mktemp("line")
-    return builders.load(observed.write_study(folder, [*TRIPS, BUS], ROWS, agency=agency, routes=routes))
+    return builders.load(observed.write_study(folder, [*TRIPS, BUS], ROWS, DISPLACED, agency=agency, routes=routes))
 
 
 def seen(problem, path):
@@ -267,7 +268,7 @@ def test_no_dwell_is_cut_below_the_floor_of_its_stop_and_hour(tmp_path, toml, le
 
 @pytest.fixture(scope="module")
 def without_dwells(tmp_path_factory):
-    return builders.load(observed.write_study(tmp_path_factory.mktemp("rush"), *rush(0), power=False))
+    return builders.load(observed.write_study(tmp_path_factory.mktemp("rush"), *rush(0), DISPLACED, power=False))
 
 
 def test_the_observed_dwell_stands_in_for_the_assumed_one(without_dwells):

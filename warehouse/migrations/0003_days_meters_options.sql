@@ -150,6 +150,33 @@ CREATE TABLE core.bill (
     "cost" DOUBLE
 );
 
+CREATE TABLE core.usual_times (
+    "run_id" VARCHAR,
+    "from_stop_id" VARCHAR,
+    "to_stop_id" VARCHAR,
+    "hour" BIGINT,
+    "observed_legs" BIGINT,
+    "planned_run_s" DOUBLE,
+    "planned_dwell_s" DOUBLE,
+    "usual_run_s" DOUBLE,
+    "usual_dwell_s" DOUBLE,
+    "usual_delay_s" DOUBLE,
+    "need_mean_s" DOUBLE,
+    "need_p10_s" DOUBLE,
+    "need_p50_s" DOUBLE,
+    "need_p90_s" DOUBLE
+);
+
+CREATE TABLE core.start_delays (
+    "run_id" VARCHAR,
+    "from_stop_id" VARCHAR,
+    "to_stop_id" VARCHAR,
+    "delay_mean_s" DOUBLE,
+    "delay_p10_s" DOUBLE,
+    "delay_p50_s" DOUBLE,
+    "delay_p90_s" DOUBLE
+);
+
 ALTER TABLE core.legs ADD COLUMN "expected_run_time_before_s" DOUBLE;
 
 ALTER TABLE core.legs ADD COLUMN "expected_dwell_before_s" DOUBLE;
