@@ -167,6 +167,11 @@ def build_parser() -> argparse.ArgumentParser:
     _add_solver_flags(sweep, "for each combination")
     _add_trial_flags(sweep)
 
+    options = command("options", "options", "set more or less retiming, and the study's own options, side by side")
+    _add_study(options)
+    _add_solver_flags(options, "for each option")
+    _add_trial_flags(options)
+
     stress = command("stress", "stress", "try the original and the optimised timetable on days of late trains")
     _add_study(stress)
     stress.add_argument("--days", type=int, metavar="N", help="default: the study's stress.days, or 100")

@@ -1,10 +1,10 @@
 """`compare` and `sweep`: several optimisations of one study, published as one table."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import polars as pl
 from prefect import flow
@@ -21,6 +21,9 @@ from tasks.steps.trials import Trial, Tried, as_given, as_json, try_out
 from tasks.study.trials import compared_studies, files_key, swept_studies
 from warehouse import pending
 from warehouse.place import warehouse_path
+
+AnyTrial = TypeVar("AnyTrial", bound=Trial)
+Answer = TypeVar("Answer")
 
 
 @flow(name="compare", persist_result=False)
@@ -42,7 +45,10 @@ def compare_methods(
         pipeline_run.service_date = original.row["service_date"]
         trials = [Trial(replace(inputs, study=one)) for one in studies]
         return _publish(
-            pipeline_run, [inputs], [original, *_try_all(pipeline_run, trials, Workers(workers, dask))], store
+            pipeline_run,
+            [inputs],
+            [original, *side_by_side(pipeline_run, try_out, trials, Workers(workers, dask))],
+            store,
         )
 
 
@@ -65,7 +71,10 @@ def sweep_settings(
         read = {files_key(base): ingest(pipeline_run, store)}
         trials = [Trial(_inputs_of(one, read), changed) for changed, one in studies]
         return _publish(
-            pipeline_run, list(read.values()), _try_all(pipeline_run, trials, Workers(workers, dask)), store
+            pipeline_run,
+            list(read.values()),
+            side_by_side(pipeline_run, try_out, trials, Workers(workers, dask)),
+            store,
         )
 
 
@@ -76,14 +85,16 @@ def _inputs_of(study: Study, read: dict[str, Inputs]) -> Inputs:
     return replace(read[files_key(study)], study=study)
 
 
-def _try_all(pipeline_run: PipelineRun, trials: Sequence[Trial], workers: Workers) -> list[Tried]:
-    """Side by side, each gets one core, so that none is slowed by another."""
+def side_by_side(
+    pipeline_run: PipelineRun, work: Callable[[AnyTrial], Answer], trials: Sequence[AnyTrial], workers: Workers
+) -> list[Answer]:
+    """Returns the answer to each trial. On several workers each gets one core, so that none is slowed by another."""
     if workers.dask or workers.local(len(trials)) > 1:
         trials = [_on_one_core(trial) for trial in trials]
-    return spread(pipeline_run.command, try_out, trials, workers, pipeline_run.seconds)
+    return spread(pipeline_run.command, work, trials, workers, pipeline_run.seconds)
 
 
-def _on_one_core(trial: Trial) -> Trial:
+def _on_one_core(trial: AnyTrial) -> AnyTrial:
     study = trial.inputs.study
     return replace(trial, inputs=replace(trial.inputs, study=study.changed("optimize", threads=1)))
 

@@ -22,11 +22,12 @@ from railregen.methods.interface import Budget
 from railregen.problem.prepare import start_of, with_fits, with_start
 from railregen.problem.record import Problem, verify
 from railregen.simplify.fewer_changes import simplify
+from railregen.simplify.pilot import pilot
 from railregen.timetable.trips import clock_text
 from schemas.findings import Finding, InputError, RulesError
 
 # Steps that follow the methods, if the study's key of that name is set. They count as part of the last method's stage.
-AFTER_METHODS = {"simplify": simplify}
+AFTER_METHODS = {"simplify": simplify, "pilot": pilot}
 # The share of the time limit that the methods leave to those steps.
 LEFT_AFTER_METHODS = 0.2
 
@@ -132,9 +133,9 @@ def chain(problem: Problem, original: Stage, solve: Callable[[Problem, str, Ints
         times, left_s = stages[-1].times, left_s - stages[-1].seconds
         if stages[-1].status == "interrupted":
             break
-    for step in steps:
+    for done, step in enumerate(steps):
         if stages[-1].status != "interrupted":
-            later = solve(problem, step, stages[-1].times, max(left_s, 0))
+            later = solve(problem, step, stages[-1].times, max(left_s, 0) / (len(steps) - done))
             stages[-1], left_s = _followed_by(Result(problem, stages), later), left_s - later.seconds
     return Result(problem, stages)
 

@@ -29,10 +29,10 @@ COMPANIONS = """
 SELECT arg_max(run_id, finished_at) FROM core.runs
 WHERE status = 'finished' AND study = $study AND CASE command
     WHEN 'stress' THEN run_id IN (SELECT run_id FROM core.stress WHERE optimize_run_id = $run_id)
-    ELSE command IN ('front', 'compare', 'sweep')
+    ELSE command IN ('front', 'compare', 'sweep', 'options')
         AND run_id IN (SELECT run_id FROM core.run_files GROUP BY run_id HAVING list(content_hash) @> $hashes)
 END
-GROUP BY command ORDER BY list_position(['front', 'stress', 'compare', 'sweep'], command)
+GROUP BY command ORDER BY list_position(['options', 'front', 'stress', 'compare', 'sweep'], command)
 """
 
 
@@ -43,7 +43,7 @@ def run_rows(path: Path, run_id: str | None) -> RunRows:
 
 
 def companion_rows(path: Path, run_id: str, study: str, hashes: Sequence[str]) -> list[RunRows]:
-    """The run's newest stress test, and the newest front, comparison and sweep of its study that read its files.
+    """The run's newest stress test, and its study's newest options, front, comparison and sweep of the same files.
 
     Finds none where the warehouse cannot be read just now.
     """

@@ -57,8 +57,10 @@ JOIN last_stages AS new USING (run_id)
 WHERE runs.status = 'finished' AND command = 'run' AND was.stage_number = 0
 ORDER BY finished_at;
 
+-- The run of an option is no study's result, so it counts neither here nor in kpi.daily.
 CREATE OR REPLACE VIEW kpi.latest AS
-FROM kpi.savings QUALIFY row_number() OVER (PARTITION BY study ORDER BY holds_since DESC, run_id) = 1 ORDER BY study;
+FROM kpi.savings ANTI JOIN core.options USING (run_id)
+QUALIFY row_number() OVER (PARTITION BY study ORDER BY holds_since DESC, run_id) = 1 ORDER BY study;
 
 CREATE OR REPLACE VIEW kpi.fleets AS FROM core.fleets ORDER BY run_id, trains;
 
@@ -101,7 +103,7 @@ FROM core.profiles JOIN core.curves USING (curve_id);
 CREATE OR REPLACE VIEW kpi.daily AS
 WITH results AS (
     SELECT savings.*, problem_hash, summary -> '$.whole_day' AS whole
-    FROM kpi.savings JOIN core.runs USING (run_id)
+    FROM kpi.savings JOIN core.runs USING (run_id) ANTI JOIN core.options USING (run_id)
 ), problem_dates AS (
     SELECT DISTINCT study, problem_hash, dates.service_date FROM core.dates JOIN core.runs USING (run_id)
 ), applying AS (

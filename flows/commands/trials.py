@@ -70,15 +70,26 @@ def print_trials(summary: Row, as_json: bool, labels: Sequence[str], label: Call
         print(json.dumps([{"run_id": summary["run_id"]} | row for row in rows], indent=2, ensure_ascii=False))
     else:
         is_expected = any(row.get("expected_saving_pct") is not None for row in rows)
-        figures = EXPECTED if is_expected else PLANNED
-        shown = [figure for figure in figures if any(row.get(figure[0]) is not None for row in rows)]
-        cells = (
-            [*label(row), *(_cell(row.get(key), places) for key, _, places in shown), row["status"]] for row in rows
-        )
-        on_right = [False] * len(labels) + [True] * len(shown) + [False]
-        print_table([*labels, *(heading for _, heading, _ in shown), "status"], cells, on_right)
+        print_rows(rows, labels, label, EXPECTED if is_expected else PLANNED, {"status": "status"})
         print(EXPECTED_NOTE if is_expected else TO_THE_SECOND, file=sys.stderr)
     return int(summary["exit_status"])
+
+
+def print_rows(
+    rows: Sequence[Row],
+    labels: Sequence[str],
+    label: Callable[[Row], list[str]],
+    figures: Sequence[tuple[str, str, int]],
+    texts: Mapping[str, str],
+) -> None:
+    """Prints each row's labels, then those figures that any row has, then its `texts` under their headings."""
+    shown = [figure for figure in figures if any(row.get(figure[0]) is not None for row in rows)]
+    cells = (
+        [*label(row), *(_cell(row.get(key), places) for key, _, places in shown), *(row[key] for key in texts)]
+        for row in rows
+    )
+    on_right = [False] * len(labels) + [True] * len(shown) + [False] * len(texts)
+    print_table([*labels, *(heading for _, heading, _ in shown), *texts.values()], cells, on_right)
 
 
 def _cell(value: float | None, places: int) -> str:

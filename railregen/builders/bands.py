@@ -1,5 +1,6 @@
 """Gives a problem's network the bands that its study asks for."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -23,10 +24,15 @@ def with_bands(problem: Problem, findings: Findings) -> Problem:
         return problem
     if isinstance(pattern := problem.source, Pattern):
         return _folded(problem, replace(pattern, day=with_bands(pattern.day, findings)), findings)
-    ends_s = () if problem.period_s else None if ends == "auto" else ends
-    cut = cut_at_rules(bands_of(problem.calls, ends_s), problem.calls, problem.study.rules, problem.service.feed)
+    cut = cut_bands(problem, None if ends == "auto" else ends)
     _report_cuts(cut, findings)
     return _with_leaders(problem, cut.bands)
+
+
+def cut_bands(problem: Problem, ends_s: Sequence[int] | None = None) -> CutBands:
+    """Returns the bands that end at these times, or else automatic ones, cut at the rules. A period is one band."""
+    bands = bands_of(problem.calls, () if problem.period_s else ends_s)
+    return cut_at_rules(bands, problem.calls, problem.study.rules, problem.service.feed)
 
 
 def _report_cuts(cut: CutBands, findings: Findings) -> None:

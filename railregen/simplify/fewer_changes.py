@@ -44,8 +44,8 @@ class Simplification:
         self.allowance = Allowance(self.problem, full)
         self.now, self.is_hurried = self.allowance.full, False
         self.trials = self.searches = 0
-        self.restraint = Restraint(trips, trips.leaders(own_only=True), np.zeros(len(trips.events), np.bool_))
-        self.by_band = trips.leaders() if self.problem.study.rules.bands is None else self.restraint.leader
+        self.restraint = Restraint(trips, trips.own_leaders(), np.zeros(len(trips.events), np.bool_))
+        self.by_band = trips.by_band()
         self.refused: list[Judged] = []
 
     def run(self) -> None:

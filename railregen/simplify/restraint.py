@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
+from railregen.builders.bands import cut_bands
 from railregen.common.arrays import Bools, Ints
 from railregen.methods import run_method
 from railregen.methods.interface import Budget
 from railregen.problem.prepare import start_of
 from railregen.problem.record import Problem, verify
 from railregen.rules.activities import MIDNIGHT, activities, in_one_period, stack
-from railregen.rules.band_cuts import cut_at_rules
 from railregen.rules.bands import alike_steps, bands_of
 from railregen.rules.feasibility import Conflict, nearest_timetable
 
@@ -40,20 +40,26 @@ class Trips:
         """Returns how far each of the trips' events lies after its time in the base."""
         return (times - self.base)[self.events]
 
-    def leaders(self, ends_s: tuple[int, ...] | None = None, own_only: bool = False) -> Ints:
-        """Returns each trip's leader in bands that end at these times, or in automatic ones, or in the study's own.
+    def own_leaders(self) -> Ints:
+        """Returns each trip's leader in the study's bands. Without bands, that is the trip itself."""
+        leader, alike = np.arange(len(self.start)), self.problem.network.alike
+        leader[self.trip[alike[:, 0]]] = self.trip[alike[:, 1]]
+        return leader
+
+    def by_band(self) -> Ints:
+        """Returns each trip's leader in the study's bands or, if it has none, in automatic ones."""
+        return self.leaders(None) if self.problem.study.rules.bands is None else self.own_leaders()
+
+    def leaders(self, ends_s: tuple[int, ...] | None) -> Ints:
+        """Returns each trip's leader in bands that end at these times, or else in automatic ones.
 
         Trips that the study keeps alike stay together, and those that differ in the base are never joined.
         """
-        problem, own = self.problem, np.arange(len(self.start))
-        own[self.trip[problem.network.alike[:, 0]]] = self.trip[problem.network.alike[:, 1]]
-        if own_only or problem.period_s:
+        own = self.own_leaders()
+        if self.problem.period_s:
             return own
-        bands = cut_at_rules(bands_of(problem.calls, ends_s), problem.calls, problem.study.rules, problem.service.feed)
-        keys = pl.DataFrame(
-            {"trip": np.arange(len(own)), "band": bands.bands["leader"], "was": self.timings(self.base)}
-        )
-        return np.asarray(keys.select(pl.col("trip").min().over("band", "was")).to_series().to_numpy()[own])
+        bands = cut_bands(self.problem, ends_s).bands.with_columns(timing=self.timings(self.base))
+        return np.asarray(bands.select(pl.col("trip").min().over("leader", "timing")).to_series().to_numpy()[own])
 
     def timings(self, times: Ints) -> Ints:
         """Returns a number for each trip, which is equal for those that were alike and are so in this timetable."""
@@ -66,15 +72,11 @@ class Trips:
 
 @dataclass(frozen=True, eq=False)
 class Restraint:
-    """Each trip has the run times and dwells of its `leader`, and the events that are `held` keep their base times.
-
-    The run or dwell that ends at one of the events in `kept` lasts as long as in the base.
-    """
+    """Each trip has the run times and dwells of its `leader`, and the events that are `held` keep their base times."""
 
     trips: Trips
     leader: Ints
     held: Bools
-    kept: Bools | None = None
 
     def nearest(self, times: Ints) -> Ints | None:
         """Returns a timetable near this one that obeys the rules and the restraint, or None if none is found.
@@ -118,7 +120,7 @@ class Restraint:
         trips, moved_s = self.trips, self.trips.moved_s(times)
         steps = pl.DataFrame({"like": self._like, "step_s": np.diff(moved_s, prepend=0) * (trips.place > 1)})
         median = pl.col("step_s").quantile(0.5, "lower").over("like").cast(pl.Int64)
-        summed_s = (steps.select(median).to_series().to_numpy() * (True if self.kept is None else ~self.kept)).cumsum()
+        summed_s = steps.select(median).to_series().to_numpy().cumsum()
         wanted_s = summed_s + (moved_s * ~self.held - summed_s)[trips.start][trips.trip]
         wanted = trips.base.copy()
         # A departure that is held takes its arrival along, so that the dwell is still as short.
@@ -136,16 +138,11 @@ class Restraint:
     def _with(self, *more: pl.DataFrame) -> Problem:
         """Returns the problem with the restraint, and these rows, among its rules."""
         problem, base, held = self.trips.problem, self.trips.base, np.flatnonzero(self.held)
-        kept = np.flatnonzero([] if self.kept is None else self.kept)
-        was_s = base[kept] - base[kept - 1]
-        rows = [
-            activities("held", MIDNIGHT, held, base[held], base[held]),
-            activities("held", kept - 1, kept, was_s, was_s),
-        ]
+        rows = activities("held", MIDNIGHT, held, base[held], base[held])
         bands = self.trips.ways.with_columns(leader=self.leader)
         network = replace(
             problem.network,
-            activities=pl.concat([problem.network.activities, in_one_period(stack([*rows, *more]))]),
+            activities=pl.concat([problem.network.activities, in_one_period(stack([rows, *more]))]),
             alike=alike_steps(problem.calls, bands),
         )
         return replace(problem, network=network)

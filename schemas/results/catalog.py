@@ -3,7 +3,20 @@
 from dataclasses import replace
 
 from schemas.inputs import own
-from schemas.results import bill, core, details, driving, hardware, legs, observed, stress, trials, versions
+from schemas.results import (
+    adoption,
+    bill,
+    core,
+    details,
+    driving,
+    hardware,
+    legs,
+    observed,
+    options,
+    stress,
+    trials,
+    versions,
+)
 from schemas.results.core import CONTENT_HASH, RUN_ID, STUDY
 from schemas.results.versions import INPUT_TABLES, LINE
 from schemas.table import Column, Table
@@ -83,6 +96,8 @@ TABLES = {f"raw.{table.name}": table for table in RAW} | {
         trials.TRIALS,
         *core.CORE,
         *details.CORE,
+        *adoption.CORE,
+        options.OPTIONS,
         *driving.CORE,
         *hardware.CORE,
         bill.BILL,
@@ -102,6 +117,7 @@ DETAIL = tuple(
         core.FITS,
         core.TIMING_PATTERNS,
         *details.BULKY,
+        *adoption.CORE,
         *driving.CORE,
         hardware.STORE_CHARGE,
         stress.STRESS_DAYS,
@@ -128,6 +144,8 @@ VIEWS = {
         core.FITS,
         core.FINDINGS,
         *details.CORE,
+        *adoption.CORE,
+        options.OPTIONS,
         *driving.CORE,
         *hardware.CORE,
         bill.BILL,

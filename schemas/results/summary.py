@@ -49,6 +49,10 @@ class Figures:
     observed: Mapping[str, Any] | None = if_any()
     other_supplies: pl.DataFrame
     timing_patterns: Mapping[str, int]
+    departures_moved: int
+    departures_earlier: int
+    dwells_cut: int
+    trip_starts_moved: int
     bound_net_kwh: float | None
     before: Kpis
     after: Kpis

@@ -28,6 +28,7 @@ from schemas.study.operation import Operation
 from schemas.study.optimize import WHOLE_DAY_METHODS, Optimize
 from schemas.study.optimize import Method as Method
 from schemas.study.optimize import Weight as Weight
+from schemas.study.option import Option
 from schemas.study.rules import Lock as Lock
 from schemas.study.rules import Margins as Margins
 from schemas.study.rules import Override as Override
@@ -66,6 +67,7 @@ class Study(SettingsFile):
     tariff: Tariff = Field(default=Tariff(), description="Money and carbon.")
     # No part of a run's settings, so that a stored run stays valid when only this table changes.
     stress: Stress = Field(default=Stress(), exclude=True, description="The delays of `railregen stress`.")
+    option: tuple[Option, ...] = Field(default=(), exclude=True, description="What `railregen options` also tries.")
     http_header: tuple[HttpHeader, ...] = Field(default=(), exclude=True, description="Keys that portals ask for.")
 
     _urls: dict[Path, tuple[str, str, str]] = PrivateAttr(default_factory=dict)

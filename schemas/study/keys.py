@@ -74,6 +74,10 @@ class SettingsFile(Settings):
         self._file, self._lines, self._text = file, lines, text
         return self
 
+    def rewritten(self, text: str, line: int | None) -> Self:
+        """Takes a text in which the keys that were set from outside are written. Messages place those at `line`."""
+        return self.written_in(self._file or "", {key: at or line or 1 for key, at in self._lines.items()}, text)
+
     def as_written(self) -> tuple[str | None, str]:
         """The file's name and text."""
         return self._file, self._text

@@ -39,6 +39,9 @@ class Optimize(Settings):
     simplify: Annotated[Number, Field(ge=0, lt=1)] = Field(
         default=0.0, description="Give up at most this share of the saving to move fewer times, in fewer patterns."
     )
+    pilot: Annotated[Number, Field(gt=0, le=1)] | None = Field(
+        default=None, description="Keep only the best of the ranked changes: those that bring this share of the saving."
+    )
     solver: Annotated[str, Field(min_length=1)] = Field(
         default="highs", description="The solver of the programmes: highs, or another that Pyomo finds."
     )

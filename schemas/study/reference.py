@@ -30,6 +30,7 @@ PAGES = {
     "operation": ("real-days", "observed-days"),
     "meters": ("readings",),
     "optimize": ("methods",),
+    "option": ("options",),
     "tariff": ("supply",),
     "stress": ("real-days",),
 }

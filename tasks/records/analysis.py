@@ -8,9 +8,11 @@ from typing import Any
 
 import polars as pl
 
-from railregen.details import details, driving, legs, timings
+from railregen.details import details, driving, legs, passengers, timings
+from railregen.details.change_counts import change_counts
 from railregen.details.expected_savings import expected_savings
 from railregen.details.other_supplies import other_supplies
+from railregen.details.ranked_changes import ranked_changes
 from railregen.details.saving_by_spread import saving_by_spread
 from railregen.details.saving_split import saving_split
 from railregen.details.sensitivity import saving_range, sensitivity
@@ -58,6 +60,7 @@ def figures_of(result: Result) -> Figures:
         observed=problem.observed.summary() if problem.observed else None,
         other_supplies=supplies,
         timing_patterns=timings.pattern_counts(problem, times),
+        **change_counts(problem, times)._asdict(),
         bound_net_kwh=result.bound_net_kwh,
         before=result.before,
         after=result.after,
@@ -92,6 +95,9 @@ def tables_of(result: Result) -> dict[str, pl.DataFrame]:
         "peak_iterations": _by_stage({name: stage.iterations for name, stage in stages.items()}),
         "quarter_hours": quarters.with_columns(starts_at=midnight + pl.duration(seconds="starts_s")),
         "changes": result.changes(),
+        "ranked_changes": _ranked_rows(result),
+        "ride_times": passengers.ride_times(problem, times),
+        "early_departures": passengers.early_departures(problem, times),
         "fits": _fit_rows(problem),
         "dates": legs.dates(problem),
         "timing_patterns": patterns.with_columns(call=pl.int_range(1, pl.len() + 1).over(*timings.WAY, "pattern")),
@@ -157,6 +163,15 @@ def _stage_rows(stages: Mapping[str, Stage]) -> pl.DataFrame:
 def _by_stage(frames: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
     staged = (rows.with_columns(stage=pl.repeat(name, rows.height, eager=True)) for name, rows in frames.items())
     return pl.concat(staged, how="diagonal")
+
+
+def _ranked_rows(result: Result) -> pl.DataFrame:
+    was, now = (
+        kpis.net_kwh if kpis.expected_net_kwh is None else kpis.expected_net_kwh
+        for kpis in (result.before, result.after)
+    )
+    rows = ranked_changes(result.problem, result.times).drop("band", "calls")
+    return rows.with_columns(saving_kwh=pl.col("share_pct") / 100 * (was - now)).filter(was > now)
 
 
 def _fit_rows(problem: Problem) -> pl.DataFrame:

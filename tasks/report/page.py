@@ -16,6 +16,7 @@ from markupsafe import Markup
 
 from tasks.cache import cache_folder
 from tasks.report import (
+    adoption,
     answer,
     diagram,
     driving,
@@ -32,7 +33,7 @@ from tasks.report.plot import View
 from tasks.report.published import Published
 
 # The templates call the functions of these modules.
-PARTS = (answer, diagram, driving, hardware, other_commands, saving, service, supply, timings, workings)
+PARTS = (adoption, answer, diagram, driving, hardware, other_commands, saving, service, supply, timings, workings)
 
 
 def page(run: Published, others: Sequence[Published] = ()) -> str:

@@ -48,9 +48,10 @@ def directions(run: Published) -> list[Direction]:
 def _direction(rows: list[Row]) -> Direction:
     first, *_, last = max(rows, key=lambda row: row["trips"])["calls"]
     name = f"Route {rows[0]['route_id']}: {first['stop_name']} to {last['stop_name']}"
-    return Direction(name, rows[0]["count"], [row | {"hours": _hours(row["starts_s"], row["ends_s"])} for row in rows])
+    return Direction(name, rows[0]["count"], [row | {"hours": hours(row["starts_s"], row["ends_s"])} for row in rows])
 
 
-def _hours(starts_s: int | None, ends_s: int | None) -> str:
+def hours(starts_s: int | None, ends_s: int | None) -> str:
+    """Returns a band's times of day in words."""
     start, end = (None if at_s is None else clock(at_s).removesuffix(":00") for at_s in (starts_s, ends_s))
     return f"{start} to {end}" if start and end else f"From {start}" if start else f"Before {end}" if end else "All day"

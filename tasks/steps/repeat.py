@@ -59,6 +59,7 @@ def _why_not_again(pipeline_run: PipelineRun, run: Mapping[str, Any]) -> str | N
     summary = json.loads(run["summary"])
     statuses = {stage["status"] for stage in summary["stages"]}
     causes = {
+        "that run retimed nothing": not summary["stages"],
         "another version of railregen made them": run["input_hash"] != pipeline_run.input_hash,
         "that run started from an earlier result": summary.get("warm_start") or REPEATED in statuses,
         "that run was cut short": statuses & {"time_limit", "interrupted"},

@@ -38,10 +38,16 @@ def try_out(trial: Trial) -> Tried:
         result = optimize(validate_inputs(trial.inputs))
     except RailregenError as error:
         return Tried(named | {"status": "failed", "error": str(error)}, error.findings, error.exit_status)
-    if result.stages[-1].status == "interrupted":
+    return Tried(named | _figures(result), all_findings(result))
+
+
+def status_of(result: Result) -> str:
+    """Returns `time_limit` if any stage was cut short by it, and else the status of the last."""
+    statuses = [stage.status for stage in result.stages]
+    if "interrupted" in statuses:
         # A table with one row cut short would not be on equal terms, and the other trials would carry on.
         raise KeyboardInterrupt
-    return Tried(named | _figures(result), all_findings(result))
+    return "time_limit" if "time_limit" in statuses else statuses[-1]
 
 
 def as_given(inputs: Inputs) -> Tried:
@@ -54,9 +60,8 @@ def as_given(inputs: Inputs) -> Tried:
 
 def _figures(result: Result) -> dict[str, Any]:
     before, after, last = result.before, result.after, result.stages[-1]
-    cut_short = (stage.status for stage in result.stages if stage.status == "time_limit")
     return {
-        "status": next(cut_short, last.status),
+        "status": status_of(result),
         "service_date": result.problem.service_date,
         "trips": result.problem.calls.filter("studied")["trip"].n_unique(),
         "seconds": round(sum(stage.seconds for stage in result.stages), 3),

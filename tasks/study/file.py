@@ -103,7 +103,7 @@ def parse_settings(
     lines = _lines_of_keys(text)
     for dotted, value in changes.items():
         key = tuple(dotted.split("."))
-        _set(written, key, _composed({key[-1]: value}, _path_keys(root))[key[-1]])
+        set_key(written, key, _composed({key[-1]: value}, _path_keys(root))[key[-1]])
         lines[key] = 0
     resolve(written)
     try:
@@ -137,7 +137,8 @@ def _bytes(name: str) -> int:
     return len(name.encode(errors="replace"))
 
 
-def _set(table: dict[str, Any], key: tuple[str, ...], value: Any) -> None:
+def set_key(table: dict[str, Any], key: tuple[str, ...], value: Any) -> None:
+    """Writes a value into the tables of a TOML file, and opens those that lead to it."""
     for name in key[:-1]:
         table = table.setdefault(name, {})
         if not isinstance(table, dict):

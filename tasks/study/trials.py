@@ -26,8 +26,8 @@ def compared_studies(
     base = overridden(read_study(path), {"optimize": {"seed": seed, "time_limit_s": time_limit_s}})
     if "time_limit_s" not in base.optimize.model_fields_set:
         base = base.changed("optimize", time_limit_s=COMPARISON_LIMIT_S, anneal=base.optimize.anneals)
-    # It would hide what each method saves by itself.
-    base = base.changed("optimize", simplify=0.0) if base.optimize.simplify else base
+    # These would hide what each method saves by itself.
+    base = base.changed("optimize", simplify=0.0, pilot=None)
     if chains:
         studies = [_suited(overridden(base, {"optimize": {"methods": chain}})) for chain in chains]
     else:
@@ -51,15 +51,17 @@ def swept_studies(
     base, grid = overridden(read_study(path), {"optimize": flags}), combinations(settings)
     if both := [key for key, value in flags.items() if value is not None and f"optimize.{key}" in grid[0]]:
         raise InputError(f"optimize.{both[0]} is given both by --set and by its own flag.")
-    return base, [(_shown(keys), _suited(overridden(read_study(path, keys), {"optimize": flags}))) for keys in grid]
+    return base, [(shown(keys), _suited(overridden(read_study(path, keys), {"optimize": flags}))) for keys in grid]
 
 
-def _shown(keys: Mapping[str, Any]) -> dict[str, Any]:
-    """As they are printed and stored: a URL may hold a password."""
+def shown(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """Returns the keys as they are printed and stored, since a URL may hold a password."""
     return {key: _without_secrets(value) for key, value in keys.items()}
 
 
 def _without_secrets(value: Any) -> Any:
+    if isinstance(value, dict):
+        return shown(value)
     if isinstance(value, list):
         return list(map(_without_secrets, value))
     return without_urls(value) if isinstance(value, str) else value

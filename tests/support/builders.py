@@ -152,3 +152,14 @@ def clock_face():
     out, back = "A1 B1 C1", "C2 B2 A2"
     trips = [trip(f"O{n}", out, 21_600 + 600 * n) for n in range(4)]
     return trips + [trip(f"B{n}", back, 21_600 + 520 + 600 * n) for n in range(4)]
+
+
+def regular_line(hours=(6,)):
+    """Six alike trips each way in each of these hours."""
+    ways = {"O": ("A1 B1 C1 D1 E1", 0), "B": ("E2 D2 C2 B2 A2", 70)}
+    return [
+        trip(f"{way}{hour}-{n}", stops, 3600 * hour + later_s + 200 * n)
+        for way, (stops, later_s) in ways.items()
+        for hour in hours
+        for n in range(6)
+    ]

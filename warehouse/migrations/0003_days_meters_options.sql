@@ -66,6 +66,76 @@ CREATE TABLE core.sensitivity (
     "measurement" VARCHAR
 );
 
+CREATE TABLE core.ranked_changes (
+    "run_id" VARCHAR,
+    "rank" BIGINT,
+    "route_id" VARCHAR,
+    "direction" BIGINT,
+    "towards" VARCHAR,
+    "station_id" VARCHAR,
+    "station_name" VARCHAR,
+    "starts_s" BIGINT,
+    "ends_s" BIGINT,
+    "trips" BIGINT,
+    "run_change_s" DOUBLE,
+    "dwell_change_s" DOUBLE,
+    "departure_shift_s" DOUBLE,
+    "share_pct" DOUBLE,
+    "summed_pct" DOUBLE,
+    "saving_kwh" DOUBLE
+);
+
+CREATE TABLE core.ride_times (
+    "run_id" VARCHAR,
+    "from_station_id" VARCHAR,
+    "to_station_id" VARCHAR,
+    "from_station_name" VARCHAR,
+    "to_station_name" VARCHAR,
+    "rides" BIGINT,
+    "mean_before_s" DOUBLE,
+    "mean_change_s" DOUBLE,
+    "least_change_s" BIGINT,
+    "most_change_s" BIGINT
+);
+
+CREATE TABLE core.early_departures (
+    "run_id" VARCHAR,
+    "route_id" VARCHAR,
+    "station_id" VARCHAR,
+    "station_name" VARCHAR,
+    "towards" VARCHAR,
+    "departures" BIGINT,
+    "earlier" BIGINT,
+    "mean_earlier_s" DOUBLE,
+    "most_earlier_s" BIGINT
+);
+
+CREATE TABLE core.options (
+    "name" VARCHAR,
+    "expected_saving_pct" DOUBLE,
+    "sensitivity_low_pct" DOUBLE,
+    "sensitivity_high_pct" DOUBLE,
+    "expected_added_delay_s" DOUBLE,
+    "departures_moved" BIGINT,
+    "timing_patterns" BIGINT,
+    "yearly_saving" DOUBLE,
+    "payback_years" DOUBLE,
+    "run_id" VARCHAR,
+    "options_run_id" VARCHAR,
+    "study" VARCHAR,
+    "status" VARCHAR,
+    "error" VARCHAR,
+    "changed" VARCHAR,
+    "expected_saving_low_pct" DOUBLE,
+    "expected_saving_high_pct" DOUBLE,
+    "saving_pct" DOUBLE,
+    "trip_starts_moved" BIGINT,
+    "dwells_cut" BIGINT,
+    "yearly_saving_kwh" DOUBLE,
+    "capital_cost" DOUBLE,
+    "currency" VARCHAR
+);
+
 CREATE TABLE core.driving (
     "run_id" VARCHAR,
     "from_stop_id" VARCHAR,

@@ -7,18 +7,7 @@ from railregen import optimize, verify
 from railregen.details.change_counts import change_counts
 from railregen.details.timings import pattern_counts
 from tasks import load
-from tests.support.builders import clock_face, event, power_for, problem_of, shared, trip, two_way_line
-
-
-def regular_line(hours=(6,)):
-    """Six alike trips each way in each of these hours."""
-    ways = {"O": ("A1 B1 C1 D1 E1", 0), "B": ("E2 D2 C2 B2 A2", 70)}
-    return [
-        trip(f"{way}{hour}-{n}", stops, 3600 * hour + later_s + 200 * n)
-        for way, (stops, later_s) in ways.items()
-        for hour in hours
-        for n in range(6)
-    ]
+from tests.support.builders import clock_face, event, power_for, problem_of, regular_line, shared, two_way_line
 
 
 def both(folder, trips, share, toml="", guarded="true", **more):

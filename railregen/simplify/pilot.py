@@ -1,0 +1,28 @@
+"""`optimize.pilot`: keeps only the few changes that bring the most, as a timetable that a railway can try first."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from railregen.common.arrays import Ints
+from railregen.details.ranked_changes import leading_changes, ranked_changes
+from railregen.methods.interface import Budget, Outcome
+from railregen.problem.record import Problem
+from railregen.simplify.restraint import Restraint, Trips
+
+
+def pilot(problem: Problem, start: Ints, budget: Budget) -> Outcome:
+    """Returns a timetable in which only the calls of the leading changes of `start` differ from the base.
+
+    A change seldom obeys the rules by itself, since its seconds come from other stations. So these calls are retimed
+    anew, with all others held. A departure that `start` leaves alone stays so.
+    """
+    trips, options = Trips(problem), problem.study.optimize
+    chosen = leading_changes(ranked_changes(problem, start), options.pilot or 1)["calls"].explode().to_numpy()
+    is_departure, is_other = trips.events % 2 == 1, ~np.isin(trips.events // 2, chosen)
+    restraint = Restraint(trips, trips.by_band(), is_other | (is_departure & (trips.moved_s(start) == 0)))
+    near = replace(restraint, held=is_other | is_departure).nearest(start)
+    times = trips.base if near is None else near
+    if options.methods[-1] == "refine" and budget.left_s > 0:
+        times = restraint.improved(times, budget)
+    return Outcome(times, "finished" if budget.left_s > 0 else "time_limit")
