@@ -70,4 +70,5 @@ def _saving_by_call(problem: Problem, times: Ints) -> Floats:
         ledgers_by_section(problem, valued_days(problem, one, Draws.JUDGING)) for one in (problem.original, times)
     )
     event = problem.runs.select(pl.when("is_crossing").then("from_event").otherwise("to_event")).to_series()
-    return np.bincount(event.to_numpy() // 2, saving_by_run(before, after).mean(axis=0), problem.calls.height)
+    by_run_kwh = saving_by_run(before, after).mean(axis=0)
+    return np.bincount(event.to_numpy() // 2, by_run_kwh, problem.calls.height).astype(np.float64)

@@ -14,7 +14,7 @@ PILOT_SHARE = 0.5
 def rungs(problem: Problem) -> list[Option]:
     """Returns the options that are offered beside the study's own. They differ from it only in `keep` and `pilot`."""
     own = {"rules.keep": problem.study.rules.keep, "optimize.pilot": problem.study.optimize.pilot}
-    wanted = {PILOT: {"optimize.pilot": own["optimize.pilot"] or PILOT_SHARE}}
+    wanted: dict[str, dict[str, object]] = {PILOT: {"optimize.pilot": own["optimize.pilot"] or PILOT_SHARE}}
     wanted |= {name: {"rules.keep": keep, "optimize.pilot": None} for name, keep in KEPT.items()}
     taken = {option.name.casefold() for option in problem.study.option}
     return [

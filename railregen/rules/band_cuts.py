@@ -64,8 +64,8 @@ def cut_at_rules(bands: pl.DataFrame, calls: pl.DataFrame, rules: Rules, feed: F
         for name, column in (("leader", leader), ("starts_s", starts_s), ("ends_s", ends_s))
     )
     if cuts_s:
-        span = pl.struct("band", pl.col("starts_s").fill_null(-1), pl.col("ends_s").fill_null(np.iinfo(np.int64).max))
-        bands = bands.with_columns(band=span.rank("dense").over(WAY).cast(pl.Int64) - 1)
+        order = pl.struct("band", pl.col("starts_s").fill_null(-1), pl.col("ends_s").fill_null(np.iinfo(np.int64).max))
+        bands = bands.with_columns(band=order.rank("dense").over(WAY).cast(pl.Int64) - 1)
     return CutBands(bands, tuple(sorted(cuts_s)), straddling, apart)
 
 

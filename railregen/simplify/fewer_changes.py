@@ -139,7 +139,7 @@ class Simplification:
             by_day = [np.bincount(of_run, kwh, stretch.max() + 1) for kwh in simpler.loss_by_run(self.now)]
             loss_kwh = with_doubt(np.array(by_day), 1).clip(0)
             gain = np.bincount(stretch, self._moves(self.now.times) - self._moves(simpler.times))
-            offers += [(loss_kwh[at] / gain[at], loss_kwh[at], at, source) for at in np.flatnonzero(gain > 0)]
+            offers += [(loss_kwh[at] / gain[at], loss_kwh[at], at, source) for at in np.flatnonzero(gain > 0).tolist()]
         tried: dict[int, int] = {}
         for share in SPENT_ON_STRETCHES:
             left_kwh, taken = share * self.allowance.left(self.now, DOUBT_OF_STRETCHES), {}

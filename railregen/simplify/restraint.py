@@ -113,7 +113,7 @@ class Restraint:
     @property
     def _like(self) -> Ints:
         """For each event, the same event of its trip's leader."""
-        return (self.trips.start - 1)[self.leader][self.trips.trip] + self.trips.place
+        return np.asarray((self.trips.start - 1)[self.leader][self.trips.trip] + self.trips.place)
 
     def _wanted(self, times: Ints) -> Ints:
         """Returns the timetable with only the restraint applied to it, whatever other rules that breaks."""
