@@ -19,6 +19,7 @@ from railregen.energy.comparison import Comparison, Saving
 from railregen.energy.evaluator import Evaluation, Kpis, evaluate
 from railregen.methods import check_solver, find_method, run_method
 from railregen.methods.interface import Budget
+from railregen.methods.slack.limit import within_delay_limit
 from railregen.problem.prepare import start_of, with_fits, with_start
 from railregen.problem.record import Problem, verify
 from railregen.simplify.fewer_changes import simplify
@@ -189,6 +190,10 @@ def solve_stage(
         else:
             outcome = run_method(problem, method, start, budget)
     status = "interrupted" if stop.is_set() else outcome.status
+    if method in (*AFTER_METHODS, problem.study.optimize.methods[-1]) or status == "interrupted":
+        fallback = start if method in AFTER_METHODS else start_of(problem)
+        times, note = within_delay_limit(problem, fallback, outcome.times)
+        outcome = replace(outcome, times=times, predicted={}, notes=(*outcome.notes, note)) if note else outcome
     seconds = time.monotonic() - began
     if broken := verify(problem, outcome.times):
         raise RulesError([Finding("error", f"The result of {method} breaks rules, and was discarded."), *broken])

@@ -51,7 +51,7 @@ def _driven_kwh(problem: Problem, before: Kpis, times: Ints) -> float:
     """Returns the value of all runs at the times that they take on the published days, with late trains hurrying."""
     days = islice(simulated_days(problem, times, Draws.PUBLISHED), usual_days(problem))
     run_times_s = np.concatenate([day.moving_s for day in days]).reshape(-1, problem.runs.height)
-    return float(_valued_kwh(problem, before, run_times_s).mean())
+    return float(_valued_kwh(problem, before, run_times_s.astype(np.float64)).mean())
 
 
 def _net_kwh(kpis: Kpis) -> float:

@@ -14,7 +14,7 @@ from railregen.problem.record import Problem
 from schemas.study import Study
 
 MODULES = {
-    "lp": "railregen.methods.lp.method",
+    "lp": "railregen.methods.lp.simulated",
     "refine": "railregen.methods.refine.method",
     "current": "railregen.methods.current.method",
     "overlap": "railregen.methods.overlap.method",

@@ -30,7 +30,7 @@ class Merged:
 
     def expanded(self, times: Ints) -> Ints:
         """The reverse."""
-        return np.asarray(self.problem.original + (times - self.problem.original)[self.leader])
+        return self.problem.network.as_run(times, self.problem.original)
 
 
 def unmerged(problem: Problem) -> Merged:
@@ -63,6 +63,7 @@ def merge_portions(problem: Problem, start: Ints) -> Merged:
         choices=choices,
         grid_offset_s=grid_offset_s,
         alike=alike,
+        leader=leader,
     )
     merged = Merged(replace(problem, network=network, runs=runs.select(problem.runs.columns)), leader)
     if problem.start is None:

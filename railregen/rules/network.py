@@ -43,6 +43,12 @@ class Network:
 
     bands: pl.DataFrame = field(default_factory=pl.DataFrame)
     alike: Ints = field(default_factory=lambda: np.zeros((0, 2), np.int64))
+    # Where coupled portions are merged for a search, the event that each one moves as. Its own time is held still.
+    leader: Ints | None = None
+
+    def as_run(self, times: Ints, original: Ints) -> Ints:
+        """Returns a timetable with any merged portions moved as their leaders are."""
+        return times if self.leader is None else np.asarray(original + (times - original)[self.leader])
 
     @cached_property
     def bounds(self) -> Bounds:

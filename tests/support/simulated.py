@@ -1,9 +1,11 @@
 """A plain twin of the formulas of a simulated day, for trains that do not meet."""
 
 import math
+from functools import lru_cache
 from itertools import pairwise
 
 
+@lru_cache(1)
 def trips_of(problem):
     trips = {}
     for call in problem.calls.filter("studied").iter_rows(named=True):

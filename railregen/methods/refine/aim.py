@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from railregen.common.arrays import Floats, Singles
+from railregen.common.arrays import Floats, Ints, Singles
 from railregen.common.jit import inner_kernel, inner_vector_kernel
 from schemas.clock import QUARTER_S
 
@@ -28,7 +28,8 @@ class Aim(NamedTuple):
 
     `price` is what a kW·s more would add to the first two. With a `jitter` of more than one weight, a sharp load's
     energy is averaged over displacements by them. `noise` is added to the cost of each event's times, so that a trip
-    can move uphill.
+    can move uphill. On simulated days, `slack` has the cost of changing the step into each event from `slack_from_s`:
+    see `slack.lateness.follow_trips`. A visit then writes its runs' `slopes`: see `visit.note_slopes`.
     """
 
     tariff: Cells
@@ -45,6 +46,9 @@ class Aim(NamedTuple):
     demand_offset_kw: Floats
     jitter: Singles
     noise: Singles
+    slack: Singles
+    slack_from_s: Ints
+    slopes: Floats
 
 
 @inner_kernel

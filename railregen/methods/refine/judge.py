@@ -11,6 +11,7 @@ from railregen.days.displaced import jittered_days
 from railregen.days.draws import Draws
 from railregen.days.punctual import punctual_day
 from railregen.energy.expected import STRAIN, drawn_loads, priced_days
+from railregen.methods.slack.limit import DelayMeter
 from railregen.problem.prepare import start_of
 from railregen.problem.record import Problem
 
@@ -42,11 +43,15 @@ class Figures(NamedTuple):
 
 
 class Verdict(NamedTuple):
-    """`days` has the figures of each day that was judged, and `strained_s` the seconds of strain on any of them."""
+    """`days` has the figures of each day that was judged, and `strained_s` the seconds of strain on any of them.
+
+    `excess_delay_s` is how far the added delay may lie above its limit, or 0.
+    """
 
     days: Floats
     objective: float
     strained_s: Ints
+    excess_delay_s: float
 
     @property
     def figures(self) -> Figures:
@@ -56,8 +61,8 @@ class Verdict(NamedTuple):
 class Judge:
     """Keeps the best timetable by the evaluator: first of all one that is nowhere worse than the original."""
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem, self._options = problem, problem.study.optimize
+    def __init__(self, problem: Problem, meter: DelayMeter | None = None) -> None:
+        self._problem, self._options, self._meter = problem, problem.study.optimize, meter
         self._original = self._verdict(problem.original)
         self.original = self._original.figures
         self.cap_kw = (1 - self._options.peak_cut) * self.original.peak_1s_kw
@@ -67,7 +72,7 @@ class Judge:
 
     @property
     def is_worse(self) -> bool:
-        return self._rank(self._best)[0] > 0
+        return self._rank(self._best)[1] > 0
 
     @property
     def given_up(self) -> tuple[float, list[str]]:
@@ -83,13 +88,16 @@ class Judge:
         verdict = self._best if (times == self.best).all() else self._verdict(times)
         if self._rank(verdict) < self._rank(self._best):
             self.best, self._best = times.copy(), verdict
-        self._lowest = min(self._lowest, verdict, key=self._score)
+        if not verdict.excess_delay_s:
+            self._lowest = min(self._lowest, verdict, key=self._score)
         return verdict
 
     def _verdict(self, times: Ints) -> Verdict:
         problem = self._problem
         if problem.punctuality:
-            days, strained_s = drawn_loads(problem, times, None, Draws.JUDGING)
+            days, strained_s = drawn_loads(
+                problem, problem.network.as_run(times, problem.original), None, Draws.JUDGING
+            )
         else:
             days, strained_s = priced_days(problem, [punctual_day(problem, times)])
         valued = days
@@ -98,7 +106,8 @@ class Judge:
             valued, _ = priced_days(problem, islice(jittered, problem.supply.jitter_days))
         days = days.with_columns(needed_kwh=pl.col("net_kwh") + pl.col("unserved_kwh"))
         figures = [days[name].to_numpy() if name in days else np.zeros(days.height) for name in Figures._fields]
-        return Verdict(np.column_stack(figures), self._objective(valued), strained_s)
+        excess_delay_s = max(self._meter.excess_s(times), 0) if self._meter else 0
+        return Verdict(np.column_stack(figures), self._objective(valued), strained_s, excess_delay_s)
 
     def _objective(self, days: pl.DataFrame) -> float:
         net_kwh = pl.col("net_kwh")
@@ -111,10 +120,11 @@ class Judge:
         unserved = 2 * pl.col("unserved_kwh") / net_kwh.abs().clip(1)
         return float(days.select((value + value.abs() * unserved).mean()).item())
 
-    def _rank(self, verdict: Verdict) -> tuple[float, float]:
+    def _rank(self, verdict: Verdict) -> tuple[float, float, float]:
         excess = max(verdict.figures.peak_1s_kw - self.cap_kw, 0) / max(self.original.peak_1s_kw, 1)
         worth = EXPECTED_PEAK_WORTH if self._problem.punctuality else PEAK_WORTH
-        return max(self._excess(verdict)), self._score(verdict) + worth * excess * (self._options.peak_cut > 0)
+        score = self._score(verdict) + worth * excess * (self._options.peak_cut > 0)
+        return verdict.excess_delay_s, max(self._excess(verdict)), score
 
     def _score(self, verdict: Verdict) -> float:
         return verdict.objective / max(abs(self._original.objective), 1e-9)

@@ -128,7 +128,7 @@ def lay_out(problem: Problem, clock: Clock) -> Trips:
     place = np.where(leader[one] == leader[other], links[:, 1] - first_event[other.clip(max=count)], APART)
     first_member, members, is_rigid = _units(leader[:count])
 
-    runs, profiles = _runs(problem)
+    runs, profiles = run_table(problem)
     # A crossing-over belongs to both trips that it joins.
     owned = np.unique(trip[runs[:, :2].T] * len(runs) + np.arange(len(runs)))
     member, run_of = np.divmod(owned[owned < count * len(runs)], len(runs))
@@ -182,7 +182,8 @@ def _quarters(trip: Ints, at_s: Ints, clock: Clock, count: int) -> Ints:
     return np.column_stack([quarters[:, 0].clip(0, total - 1), quarters[:, 1].clip(1, total)])
 
 
-def _runs(problem: Problem) -> tuple[Ints, Ints]:
+def run_table(problem: Problem) -> tuple[Ints, Ints]:
+    """Returns the `runs` and the `profiles` of `Trips`."""
     runs = problem.runs
     least_s, most_s = runs["least_s"].to_numpy(), runs["most_s"].to_numpy()
     beyond_s, count = (runs["stand_s"] - runs["lead_s"]).to_numpy(), most_s - least_s + 1

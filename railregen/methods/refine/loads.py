@@ -2,19 +2,21 @@
 
 import math
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.special import logsumexp
 
-from railregen.common.arrays import Floats, Ints
+from railregen.common.arrays import Floats, Ints, Singles
 from railregen.common.lanes import WIDTH
 from railregen.days.displaced import spreads
 from railregen.methods.refine import expected, sharp
 from railregen.methods.refine.cells import MOMENTS, cell_shapes
-from railregen.methods.refine.layout import Clock, clock_of, lay_out
+from railregen.methods.refine.layout import Clock, clock_of, lay_out, run_table
 from railregen.methods.refine.zones import LINEAR, SQUARE, Fitting, zones_of
+from railregen.methods.slack.prices import SlackPrices
 from railregen.problem.record import Problem
 from schemas.clock import QUARTER_S
 
@@ -28,19 +30,25 @@ MOST_BYTES = 800e6
 MANY_RUNS, FITTED_EVERY_S = 10_000, 3
 # The highest second of a day lies about this many standard deviations above the mean of the busiest time.
 PEAK_DEVIATIONS, MOST_TILT = 3.0, 2.5
+# On simulated days no run is taken to scatter by less than this. The next is how far a run's mean may wander.
+LEAST_SIMULATED_SPREAD_S, WANDER_S = 5.0, 30
+# The search prices all of a trip's dwells together, so it needs no higher first price of delay than this many seconds.
+FIRST_DELAY_PRICE = 2.5
 
 
 class SearchLoad(ABC):
     """`load` and `shapes` are what the kernels get. Both may be replaced whenever the load is laid."""
 
     dtype: ClassVar[type]
+    problem: Problem
     load: Any
     shapes: Any
+    slack: SlackPrices | None = None
     mean_spread_s, is_crowd = 0.0, False
 
     def __init__(self, problem: Problem, start: Ints, clock: Clock, fitting: Fitting) -> None:
-        self.problem, self.clock = problem, clock
-        self.trips, self.zones = lay_out(problem, clock), zones_of(problem, start, clock, fitting)
+        self.clock = clock
+        self.trips, self.zones = lay_out(self.problem, clock), zones_of(problem, start, clock, fitting)
         self._zone_of = np.array(self.zones.zone_of, np.int64, order="C")
         self._blur_s: float | None = None
 
@@ -50,6 +58,10 @@ class SearchLoad(ABC):
             self._shape(blur_s)
         self._empty()
         self.place(times, np.arange(len(self.trips.runs)), 1.0)
+
+    def slack_prices(self, times: Ints) -> Singles:
+        """Returns the `Aim.slack` of a timetable, which is empty unless the days are simulated."""
+        return np.zeros((0, 1), np.float32)
 
     @property
     @abstractmethod
@@ -68,6 +80,8 @@ class SearchLoad(ABC):
 
 
 def search_load(problem: Problem, start: Ints, widest_smear_s: float) -> SearchLoad:
+    if problem.behaviour:
+        return SimulatedLoad(problem, start, widest_smear_s)
     is_spread = problem.punctuality is not None and spreads(problem)[0].max() >= LEAST_SPREAD_S
     return (ExpectedLoad if is_spread else PlannedLoad)(problem, start, widest_smear_s)
 
@@ -78,7 +92,7 @@ class PlannedLoad(SearchLoad):
     dtype = np.float32
 
     def __init__(self, problem: Problem, start: Ints, widest_smear_s: float) -> None:
-        clock = clock_of(problem, widest_smear_s)
+        self.problem, clock = problem, clock_of(problem, widest_smear_s)
         super().__init__(problem, start, clock, Fitting())
         curve = self.zones.curve.astype(np.float32)
         is_plain = self._zone_of.shape[2] == 1 and bool((curve == [1, 0, 0, 0]).all())
@@ -112,12 +126,13 @@ class ExpectedLoad(SearchLoad):
     dtype = np.float64
 
     def __init__(self, problem: Problem, start: Ints, widest_smear_s: float) -> None:
-        self.problem, self._least_cell_s, self.is_crowd = problem, 1.0, problem.runs.height >= MANY_RUNS
+        self._least_cell_s, self.is_crowd = 1.0, problem.runs.height >= MANY_RUNS
+        self.problem, spread_s = self._as_expected(problem, start)
         # Whole seconds are enough for a search, and make fewer shapes.
-        self.spread_s = np.rint(spreads(problem)[0])
+        self.spread_s = np.rint(spread_s)
         self.mean_spread_s = max(float(self.spread_s.mean()), 1)
         widest_s = max(float(self.spread_s.max()), widest_smear_s)
-        clock = clock_of(problem, widest_s, self._cell_s(widest_s))
+        clock = clock_of(self.problem, widest_s, self._cell_s(widest_s))
         zone_bytes = 8 * MOMENTS * clock.seconds
         fitting = Fitting(
             True,
@@ -128,6 +143,10 @@ class ExpectedLoad(SearchLoad):
         super().__init__(problem, start, clock, fitting)
         self._every_s = fitting.every_s
         self._least_cell_s = min(len(self.zones.curve) * zone_bytes / MOST_BYTES, self._cell_s(widest_s))
+
+    def _as_expected(self, problem: Problem, start: Ints) -> tuple[Problem, Floats]:
+        """Returns the problem with its runs where they are on average, and how widely each scatters."""
+        return problem, spreads(problem)[0]
 
     @property
     def supply_kw(self) -> Floats:
@@ -185,3 +204,30 @@ class ExpectedLoad(SearchLoad):
         cumulants = self.load.cumulants.reshape(-1, MOMENTS, len(self.load.total_kw))
         cumulants[:] = 0
         cumulants[:-1, 0], cumulants[-1, 0] = self.zones.stops_of @ self._auxiliary_kw, self._auxiliary_kw.sum(axis=0)
+
+
+class SimulatedLoad(ExpectedLoad):
+    """The expected load of simulated days. Each run lies as late as it is on average under the timetable last laid."""
+
+    slack: SlackPrices
+
+    def _as_expected(self, problem: Problem, start: Ints) -> tuple[Problem, Floats]:
+        self.slack = SlackPrices(problem, start)
+        self.slack.delay_kws = min(self.slack.delay_kws, FIRST_DELAY_PRICE * self.slack.second_kws)
+        late = self.slack.lateness(start)
+        expected = replace(self.slack.mean_runs(late), network=self.slack.network())
+        self._first_late = late
+        return expected, self.slack.spreads_s(late).clip(LEAST_SIMULATED_SPREAD_S)
+
+    def lay(self, times: Ints, blur_s: float) -> None:
+        late, first_s = self.slack.lateness(times), self._first_late.mean_s
+        late = late._replace(mean_s=late.mean_s.clip(first_s - WANDER_S, first_s + WANDER_S))
+        self.problem = self.slack.mean_runs(late)
+        self.trips.runs[:], self.trips.profiles[:] = run_table(self.problem)
+        self.spread_s = np.rint(self.slack.spreads_s(late)).clip(self.spread_s.min(), self.spread_s.max())
+        self._shape(blur_s)
+        self._blur_s = blur_s
+        super().lay(times, blur_s)
+
+    def slack_prices(self, times: Ints) -> Singles:
+        return self.slack.cautious_prices(times)

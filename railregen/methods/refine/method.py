@@ -19,6 +19,10 @@ from railregen.problem.record import Problem
 
 SINGLE_PRECISION = 1e-6
 SWEEPS_PER_LAYING = 25
+# On simulated days, each sweep changes how late the runs are, and the price of delay follows it by the next gain.
+SIMULATED_SWEEPS_PER_LAYING, DELAY_GAIN = 3, 0.3
+# A timetable that ends with too much delay is swept again at so much higher a price, at most so often.
+DEARER, MOST_DEARER = 1.12, 12
 # The expected load has settled once a sweep moves no more than this share of the trips.
 SETTLED = 0.05
 LEAST_PUSHES = 5_000
@@ -44,8 +48,9 @@ class Refinement:
         self.problem, self.options, self.budget, self.threads = problem, problem.study.optimize, budget, threads
         granted_s = budget.left_s
         self.chance = np.random.default_rng(self.options.seed)
-        self.judge = Judge(problem)
         self.search = TripSearch(problem, start, plans.WIDEST_BLUR_S + 2 * self.options.jitter_s * self.options.robust)
+        self.slack = self.search.model.slack
+        self.judge = Judge(problem, self.slack.meter if self.slack else None)
         self.goal = Goal(self.search, self.judge, self.chance)
         self.spread_s = self.search.model.mean_spread_s
         # Jitter flattens the planned load, so trips take longer to settle. In a crowd's expected load they soon do,
@@ -90,7 +95,10 @@ class Refinement:
         for sweep in sweeps:
             if not self._in_time():
                 return
-            if sweep.blur_s != laid_s or self.done % SWEEPS_PER_LAYING == 0:
+            if (
+                sweep.blur_s != laid_s
+                or self.done % (SIMULATED_SWEEPS_PER_LAYING if self.slack else SWEEPS_PER_LAYING) == 0
+            ):
                 self.search.lay(laid_s := sweep.blur_s)
             self.goal.aim(sweep)
             if sweep.pushes:
@@ -100,6 +108,8 @@ class Refinement:
                 laid_s = None
             else:
                 moved = self.search.sweep(self.chance, self.threads, self._in_time)
+                if self.slack:
+                    self.slack.adjust(self.search.times, DELAY_GAIN)
                 is_final = self.spread_s and not (sweep.blur_s or sweep.heat or self.goal.has_demand)
                 if is_final and moved <= SETTLED * len(self.search.movable):
                     return
@@ -121,6 +131,7 @@ class Refinement:
     def _settle(self) -> None:
         """Press on a peak that is above the cap, and see that nothing ends worse than the original."""
         judge, options = self.judge, self.options
+        self._keep_delay_limit()
         verdict = judge.consider(self.search.times)
         for sweep in [] if self.goal.is_expected else plans.SHAVING:
             if verdict.figures.peak_1s_kw <= judge.cap_kw or not (options.peak_cut or options.never_worse):
@@ -133,6 +144,14 @@ class Refinement:
                 judge.consider(self.start)
             if judge.worse_in(verdict) and not self.goal.is_expected:
                 self._descend_within_limits()
+
+    def _keep_delay_limit(self) -> None:
+        """Sweeps at an ever higher price of delay, while the timetable adds more than its limit."""
+        for tries in range(1, MOST_DEARER + 1):
+            if self.slack is None or self.slack.meter.excess_s(self.search.times) <= 0 or not self._in_time():
+                return
+            self.slack.delay_kws *= DEARER**tries
+            self._follow([Sweep()])
 
     def _press(self, verdict: Verdict) -> Verdict:
         """Ever harder, on the strain of the supply and on the expected peaks, while any is above the original's."""
@@ -151,6 +170,7 @@ class Refinement:
             if is_peaked:
                 sweep = Sweep(peak_factor=4 * factor)
             self._follow([sweep] * 2)
+            self._keep_delay_limit()
             verdict = self.judge.consider(self.search.times)
         return verdict
 

@@ -22,6 +22,8 @@ Shapes = Any
 # A trip moves only for a gain above the noise of single precision: in kW·s, and as a share of its cost.
 LEAST_GAIN, LEAST_GAIN_SHARE = 0.01, 2e-6
 TRIES_OF_A_BAND = 4
+# Slopes are taken between so many seconds earlier and later, about as far as lateness reaches.
+SLOPE_REACH_S = 3
 
 
 def _by_load(choose: Callable[[bool], Callable[..., Any]]) -> Callable[..., Any]:
@@ -79,10 +81,22 @@ def clear(first: int, count: int, members: int, load: AnyLoad, aim: Aim, times: 
 
 
 @inner_kernel
+def slack_cost(trips: Trips, aim: Aim, event: int, times: Ints, grows: int) -> float:
+    """Returns what lateness costs if the step into an event is so many steps of the grid longer than it is."""
+    middle, changed_s = aim.slack.shape[1] // 2, times[event] - times[event - 1] - aim.slack_from_s[event]
+    return float(aim.slack[event, min(max(middle + changed_s // trips.step_s + grows, 0), 2 * middle)])
+
+
+@inner_kernel
 def tabulate(trips: Trips, trip: int, shapes: Shapes, load: AnyLoad, aim: Aim, times: Ints, scratch: Scratch) -> None:
     """Adds the cost of every choice. A trip's runs never meet each other, so their costs add."""
     first, count = trips.first_event[trip], trips.first_event[trip + 1] - trips.first_event[trip]
     low, high, gap, step_s = scratch.low, scratch.high, scratch.gap, trips.step_s
+    for e in range(2, count if len(aim.slack) else 0):
+        for g in range(gap[e, 1] - gap[e, 0] + 1):
+            late = np.float32(slack_cost(trips, aim, first + e, times, gap[e, 0] + g))
+            for i in range(LANES):
+                scratch.step[e, g, i] += late
     for index in trips.run_of[trips.first_run[trip] : trips.first_run[trip + 1]]:
         run = trips.runs[index]
         start, end = run[FROM] - first, run[TO] - first
@@ -110,6 +124,8 @@ def tabulate(trips: Trips, trip: int, shapes: Shapes, load: AnyLoad, aim: Aim, t
 def cost_of(trips: Trips, trip: int, shapes: Shapes, load: AnyLoad, aim: Aim, times: Ints, scratch: Scratch) -> float:
     """What a trip that is not in the load would add to it."""
     whole, cost = 0.0, scratch.rows[2]
+    for event in range(trips.first_event[trip] + 2, trips.first_event[trip + 1] if len(aim.slack) else 0):
+        whole += slack_cost(trips, aim, event, times, 0)
     for index in trips.run_of[trips.first_run[trip] : trips.first_run[trip + 1]]:
         choice = choice_of(trips, index, times)
         if choice < 0:
@@ -119,6 +135,35 @@ def cost_of(trips: Trips, trip: int, shapes: Shapes, load: AnyLoad, aim: Aim, ti
         price(load, shapes, aim, trips, index, choice, second, found, cost, 1, scratch)
         whole += cost[0]
     return whole
+
+
+@inner_kernel
+def note_slopes(
+    trips: Trips, trip: int, shapes: Shapes, load: AnyLoad, aim: Aim, times: Ints, scratch: Scratch
+) -> None:
+    """Writes two slopes for each run of a trip that is not in the load, in the row of its arrival.
+
+    The first is the cost of a second by which the whole run is later. The second is that of a second by which it starts
+    later and still arrives in time, unless the run can have no other time.
+    """
+    cost = scratch.rows[2]
+    for index in trips.run_of[trips.first_run[trip] : trips.first_run[trip + 1]]:
+        run, choice = trips.runs[index], choice_of(trips, index, times)
+        if choice < 0 or run[TO] != run[FROM] + 1:
+            continue
+        takes = times[run[TO]] - times[run[FROM]]
+        shorter, longer = min(SLOPE_REACH_S, takes - run[SHORTEST]), min(SLOPE_REACH_S, run[LONGEST] - takes)
+        shorter *= trips.profiles[choice - shorter] >= 0
+        longer *= trips.profiles[choice + longer] >= 0
+        earliest = second_of(load, times[run[FROM]] - run[LEAD] - SLOPE_REACH_S)
+        found = survey(load, shapes, aim, index, earliest, 2 * SLOPE_REACH_S, scratch)
+        moves = (0, SLOPE_REACH_S), (0, -SLOPE_REACH_S), (-shorter, shorter), (longer, -longer)
+        for at, (grows, later) in enumerate(moves):
+            cost[at], second = ZERO, earliest + SLOPE_REACH_S + later
+            price(load, shapes, aim, trips, index, choice + grows, second, found, cost[at:], 1, scratch)
+        aim.slopes[run[TO], 0] = (cost[0] - cost[1]) / (2 * SLOPE_REACH_S)
+        if shorter + longer:
+            aim.slopes[run[TO], 1] = (cost[2] - cost[3]) / (shorter + longer)
 
 
 @inner_kernel
@@ -200,6 +245,8 @@ def visit(trips: Trips, unit: int, shapes: Shapes, load: AnyLoad, aim: Aim, time
                 shift(trips, lead, times, scratch.move, 1)
                 moved = 1
         if not is_band:
+            if len(aim.slopes):
+                note_slopes(trips, lead, shapes, load, aim, times, scratch)
             lay(trips, lead, shapes, load, aim, times, 1.0)
         if not moved:
             return False
