@@ -63,7 +63,11 @@ def sensitivity(
     days = min(max(usual_days(problem) // FEWER_DAYS, 1), own.before.height)
     few, rows = Comparison(own.before.head(days), own.after.head(days)), []
     for variant in variants(problem):
-        after = variant.applied(problem)
+        # An option that changes the driving settles it for itself, so only today's is in doubt.
+        is_settled = (
+            baseline and variant.input == "driving" and baseline.study.train.driving != problem.study.train.driving
+        )
+        after = problem if is_settled else variant.applied(problem)
         before = variant.applied(baseline) if baseline else after
         both = few
         if after is not problem or before is not (baseline or problem):

@@ -6,6 +6,10 @@ import numpy as np
 import pytest
 
 import railregen
+from railregen.details.sensitivity import sensitivity
+from railregen.energy.comparison import Comparison
+from railregen.energy.expected import drawn_days
+from railregen.options.rungs import rungs
 from railregen.simulator import Track, shortest_run_s, simulate
 from tests.support.builders import problem_of, trip
 from tests.support.trains import HILLY, IDEAL, METRO, drawn_track
@@ -68,3 +72,18 @@ def test_a_power_file_is_used_as_given_with_a_warning(tmp_path):
     (found,) = (finding for finding in problem.findings if "train.driving" in finding.message)
     assert (found.severity, found.file, found.line) == ("warning", "study.toml", 5)
     assert problem.library.power_kw.tolist() == problem_of(tmp_path / "usual", TRIPS).library.power_kw.tolist()
+    assert "coasting alone" not in [option.name for option in rungs(problem)]
+
+
+@pytest.mark.slow
+def test_trains_that_do_not_coast_get_an_option_whose_range_is_that_of_todays_driving(tmp_path):
+    toml = '[operation]\ndays = "simulated"\n[train]\ndriving = "{}"\n'
+    today, coasting = (problem_of(tmp_path, TRIPS, toml.format(way), power=False) for way in ("cruising", "coasting"))
+    option = rungs(today)[0]
+    assert (option.name, option.set, option.retime) == ("coasting alone", {"train.driving": "coasting"}, False)
+    assert len(rungs(coasting)) == len(rungs(today)) - 1
+    both = Comparison(*(drawn_days(one, one.original, 2) for one in (today, coasting)))
+    rows = sensitivity(coasting, coasting.original, both, None, today).filter(input="driving")
+    flat_out_pct, coasting_pct = rows["expected_saving_pct"]
+    assert coasting_pct == pytest.approx(0, abs=1e-9)
+    assert 0 < both.saving().pct < flat_out_pct
