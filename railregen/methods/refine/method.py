@@ -19,10 +19,10 @@ from railregen.problem.record import Problem
 
 SINGLE_PRECISION = 1e-6
 SWEEPS_PER_LAYING = 25
-# On simulated days, each sweep changes how late the runs are, and the price of delay follows it by the next gain.
-SIMULATED_SWEEPS_PER_LAYING, DELAY_GAIN = 3, 0.3
+# On simulated days, each sweep changes how late the runs are, so each gets a new load and a new price of delay.
+DELAY_GAIN = 0.3
 # A timetable that ends with too much delay is swept again at so much higher a price, at most so often.
-DEARER, MOST_DEARER = 1.12, 12
+DEARER, MOST_DEARER, LOOKS_AT_THE_DELAY = 1.08, 12, 10
 # The expected load has settled once a sweep moves no more than this share of the trips.
 SETTLED = 0.05
 LEAST_PUSHES = 5_000
@@ -95,10 +95,7 @@ class Refinement:
         for sweep in sweeps:
             if not self._in_time():
                 return
-            if (
-                sweep.blur_s != laid_s
-                or self.done % (SIMULATED_SWEEPS_PER_LAYING if self.slack else SWEEPS_PER_LAYING) == 0
-            ):
+            if sweep.blur_s != laid_s or self.slack or self.done % SWEEPS_PER_LAYING == 0:
                 self.search.lay(laid_s := sweep.blur_s)
             self.goal.aim(sweep)
             if sweep.pushes:
@@ -146,12 +143,17 @@ class Refinement:
                 self._descend_within_limits()
 
     def _keep_delay_limit(self) -> None:
-        """Sweeps at an ever higher price of delay, while the timetable adds more than its limit."""
+        """Visits trips at an ever higher price of delay, until the timetable adds no more than its limit."""
+        slack, search = self.slack, self.search
         for tries in range(1, MOST_DEARER + 1):
-            if self.slack is None or self.slack.meter.excess_s(self.search.times) <= 0 or not self._in_time():
+            if slack is None or slack.meter.excess_s(search.times) <= 0:
                 return
-            self.slack.delay_kws *= DEARER**tries
-            self._follow([Sweep()])
+            slack.delay_kws *= DEARER**tries
+            search.lay()
+            self.goal.aim(Sweep())
+            for units in np.array_split(self.chance.permutation(search.movable), LOOKS_AT_THE_DELAY):
+                if not self._in_time() or (search.visit(units) and slack.meter.excess_s(search.times) <= 0):
+                    return
 
     def _press(self, verdict: Verdict) -> Verdict:
         """Ever harder, on the strain of the supply and on the expected peaks, while any is above the original's."""

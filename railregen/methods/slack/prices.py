@@ -21,8 +21,8 @@ from railregen.rules.network import Network
 # Changes of a step are priced up to this many steps of the grid, and any greater one as the greatest of those.
 WIDEST_CHANGE = 20
 SAMPLE_DAYS = 3
-CAUTION = 1.0
-SLOPE_WEIGHT, SHIFT_TRUST = 0.5, 1.0
+# The search's slopes change from sweep to sweep, so each newest counts only by this share.
+SLOPE_WEIGHT = 0.3
 # The price of delay is sought between these multiples of what a second of running time saves.
 DELAY_PRICES, HALVINGS = (0.02, 20.0), 7
 
@@ -79,7 +79,7 @@ class SlackPrices:
         (less, _, more), (probed_less, _, probed_more) = (p[:, WIDEST_CHANGE - 1 :][:, :3].T for p in (prices, probed))
         shared = (((more - less) - (probed_more - probed_less)) / 2 - (more + less)).clip(0) * (is_stop > 0)
         squares = np.arange(-WIDEST_CHANGE, WIDEST_CHANGE + 1, dtype=np.float32) ** 2
-        return np.asarray(prices + np.outer(CAUTION / 2 * shared, squares), np.float32)
+        return np.asarray(prices + np.outer(shared / 2, squares), np.float32)
 
     def _take_slopes(self, times: Ints) -> None:
         """Moves the chains' `more_kws` towards what the search's `slopes` say."""
@@ -87,7 +87,7 @@ class SlackPrices:
         takes_s = np.diff(self._aims(times), prepend=0)[::2].clip(least_s, most_s)
         shorter_s, longer_s = np.maximum(takes_s - 3, least_s), np.minimum(takes_s + 2, most_s)
         values_kws = chains.values_kws[chains.value_at + shorter_s] - chains.values_kws[chains.value_at + longer_s]
-        more_kws = self.slopes[::2] * [SHIFT_TRUST, 1]
+        more_kws = self.slopes[::2].copy()
         more_kws[:, 1] -= values_kws / (longer_s - shorter_s).clip(1)
         chains.more_kws[:] += SLOPE_WEIGHT * np.nan_to_num(more_kws - chains.more_kws)
 
