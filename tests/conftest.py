@@ -34,6 +34,12 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: item.path.parent.name != "end_to_end")
 
 
+def pytest_sessionstart():
+    from tests.support import sound_tables
+
+    sound_tables.share()
+
+
 def pytest_collection_finish():
     """The libraries' objects stay to the end, so the garbage collector need not look at them again and again."""
     gc.freeze()

@@ -3,6 +3,7 @@
 import csv
 import os
 import random
+from itertools import chain
 from pathlib import Path
 
 import pytest
@@ -26,9 +27,8 @@ def shared(*parts):
 def write_table(path, rows):
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.DictWriter(file, list(dict.fromkeys(key for row in rows for key in row)), lineterminator="\n")
-        writer.writeheader()
-        writer.writerows(rows)
+        names = list(dict.fromkeys(chain.from_iterable(rows)))
+        csv.writer(file, lineterminator="\n").writerows([names, *(map(row.get, names) for row in rows)])
     return path
 
 
