@@ -23,18 +23,19 @@ BERLIN = ZoneInfo("Europe/Berlin")
 TRIPS = [trip(f"T{n}", "A B C D", 24 * HOUR + 1810 + 720 * n) for n in range(20)]
 CALLS = [call for one in TRIPS for call in one["calls"]]
 ROWS = visits(TRIPS)
+DISPLACED = 'days = "displaced"\n'
 ARRIVAL, DEPARTURE = TIMES
 
 
 @pytest.fixture(scope="module")
 def line(tmp_path_factory):
     agency = [{"agency_name": "Made", "agency_url": "https://example.org", "agency_timezone": BERLIN.key}]
-    return builders.load(observed.write_study(tmp_path_factory.mktemp("line"), TRIPS, ROWS, agency=agency))
+    return builders.load(observed.write_study(tmp_path_factory.mktemp("line"), TRIPS, ROWS, DISPLACED, agency=agency))
 
 
 @pytest.fixture(scope="module")
 def without_zone(tmp_path_factory):
-    problem = builders.load(observed.write_study(tmp_path_factory.mktemp("line"), TRIPS, ROWS, agency=None))
+    problem = builders.load(observed.write_study(tmp_path_factory.mktemp("line"), TRIPS, ROWS, DISPLACED, agency=None))
     assert problem.service.feed.timezone is None
     return problem
 
@@ -207,7 +208,7 @@ def test_the_study_names_other_headings_and_the_refusal_says_how(line, tmp_path)
     with pytest.raises(InputError, match=r"no column trip_id_performed\. Its headings are RUN, .*operation\.columns"):
         read(line, tmp_path, rows)
     columns = 'columns = { trip_id_performed = "run", actual_departure_time = "LEFT_AT" }'
-    study = observed.write_study(tmp_path, TRIPS, rows, columns)
+    study = observed.write_study(tmp_path, TRIPS, rows, columns + "\n" + DISPLACED)
     assert builders.load(study).observed.summary() == line.observed.summary()
     for old, new, words in (
         ("LEFT_AT", "LEFT", r"no column LEFT, which operation\.columns names .* Did you mean LEFT_AT\?"),
