@@ -41,8 +41,11 @@ def optimize_study(
 
 def _optimise(job: Job, collected: Inputs) -> dict[str, Any]:
     # Numba and Pyomo take seconds to load, which a reused run is spared.
+    from flows.week import optimise_week
     from tasks.steps import optimize as steps
 
+    if job.pipeline_run.study.timetable.is_week:
+        return optimise_week(job, collected)
     pipeline_run = job.pipeline_run
     inputs = steps.ingest(pipeline_run, job.warehouse, collected)
     problem = steps.fit(pipeline_run, steps.validate(pipeline_run, inputs))

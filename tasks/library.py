@@ -4,18 +4,20 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from railregen.common.arrays import Ints
 from railregen.periodic.instance import Instance
 from railregen.problem.record import Pattern, Problem, verify
 from railregen.rules.verifier import Words
 from schemas.findings import Finding
+from schemas.results.week import PartOfWeek
 from tasks.formats.archive import open_archive
-from tasks.ingest.inputs import Inputs, read_inputs, validate_inputs
+from tasks.ingest.inputs import Inputs, read_inputs, validate_inputs, validate_tables
 from tasks.ingest.other_timetable import problem_as_read
 from tasks.ingest.other_working import is_working, problem_at
 from tasks.ingest.timpasslib import instance_as_read, timetable_file
+from tasks.ingest.week import week_of
 from tasks.study.file import read_study
 from tasks.study.overrides import overridden
 
@@ -36,19 +38,46 @@ class Loaded:
 
     def judged(self, timetable: str | PathLike[str]) -> tuple[Ints, list[Finding]]:
         """Another timetable's times, and every rule that it breaks, each at its line in that timetable."""
-        problem, source, path = self.problem, self.problem.source, Path(timetable)
-        if is_working(problem, path):
-            day = source.day if isinstance(source, Pattern) else problem
-            as_read, times = problem_at(day, self.inputs.working_files, path)
-        elif isinstance(source, Instance):
-            as_read, times = instance_as_read(problem, source, *timetable_file(path))
-        else:
-            as_read, times = problem_as_read(source.day if source else problem, open_archive(path))
+        as_read, times = _as_read(self.inputs, self.problem, Path(timetable))
+        source = self.problem.source
         broken = verify(as_read, times)
         if isinstance(source, Pattern):
             file = as_read.service.feed.stop_times.file
             return times[source.own], broken + source.out_of_step(times, Words(as_read.calls), file)
         return times, broken
+
+
+def _as_read(inputs: Inputs, problem: Problem, path: Path, day_type: str = "") -> tuple[Problem, Ints]:
+    """Returns the problem, or a pattern's whole day, with its places in another timetable, and its times there."""
+    source = problem.source
+    if is_working(problem, path):
+        return problem_at(source.day if isinstance(source, Pattern) else problem, inputs.working_files, path, day_type)
+    if isinstance(source, Instance):
+        return instance_as_read(problem, source, *timetable_file(path))
+    return problem_as_read(source.day if source else problem, open_archive(path))
+
+
+class Judged(NamedTuple):
+    """One studied day under some timetable, and the rules that this breaks. Only a whole week's days have a `part`."""
+
+    problem: Problem
+    times: Ints
+    broken: list[Finding]
+    part: PartOfWeek | None = None
+
+
+def judge(study_file: str | PathLike[str], timetable: str | PathLike[str] | None = None) -> list[Judged]:
+    """Returns the studied day, or each day type of a whole week, under the original or under another timetable."""
+    inputs = read_inputs(read_study(study_file))
+    if not inputs.study.timetable.is_week:
+        loaded = Loaded(inputs, validate_inputs(inputs))
+        return [Judged(loaded.problem, *(loaded.judged(timetable) if timetable else (loaded.problem.original, [])))]
+    week = week_of(validate_tables(inputs))
+    shifts, broken = week.unmoved(), [list[Finding]() for _ in week.days]
+    if timetable:
+        shifts, broken = week.judged([_as_read(inputs, d.problem, Path(timetable), d.kind.name) for d in week.days])
+    days = zip(week.days, broken, week.parts(), strict=True)
+    return [Judged(day.problem, day.times(shifts), found, part) for day, found, part in days]
 
 
 def load(study_file: str | PathLike[str], **changes: Mapping[str, Any]) -> Loaded:

@@ -1,5 +1,7 @@
 """What the warehouse last heard of a study."""
 
+import datetime as dt
+import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -34,14 +36,42 @@ class LastRefresh:
     error: str | None
 
 
-def last_result(path: Path, study: str) -> LastResult | None:
-    """The run that `kpi.latest` shows; None if there is none, or if it was interrupted."""
+def last_result(path: Path, study: str, date: dt.date | None = None) -> LastResult | None:
+    """Returns the newest run in `kpi.latest`, or the one that runs most often on the weekday of `date`.
+
+    It is None if there is none, or if it was interrupted. A day type of a week gives the `problem_hash` of the week.
+    """
     commit_if_free(path)
     sql = """
-        SELECT run_id, problem_hash, basis_hash, run_id IN (SELECT run_id FROM core.stages WHERE status = 'interrupted')
-        FROM core.runs WHERE run_id IN (SELECT run_id FROM kpi.latest WHERE study = ?)
+        SELECT
+            run_id, coalesce(summary ->> '$.week.problem_hash', problem_hash), basis_hash,
+            run_id IN (SELECT run_id FROM core.stages WHERE status = 'interrupted')
+        FROM core.runs JOIN (SELECT run_id, holds_since FROM kpi.latest WHERE study = ?) USING (run_id)
+        LEFT JOIN (
+            SELECT run_id, bool_or(service_date = ?::DATE) AS on_date, count(*) AS days FROM core.dates
+            WHERE isodow(service_date) = isodow(?::DATE) GROUP BY run_id
+        ) USING (run_id)
+        ORDER BY coalesce(on_date, false) DESC, days DESC NULLS LAST, holds_since DESC, finished_at DESC LIMIT 1
     """
-    return next((LastResult(*row) for *row, is_interrupted in look_up(path, sql, study) if not is_interrupted), None)
+    found = look_up(path, sql, study, date, date)
+    return next((LastResult(*row) for *row, is_interrupted in found if not is_interrupted), None)
+
+
+def runs_of_week(path: Path, week_id: str) -> list[dict[str, Any]]:
+    """Returns the summaries of a week's day types, in their order; only those that still have their timetable."""
+    sql = "SELECT summary FROM core.runs WHERE (summary ->> '$.week.week_id') = ? AND pruned_at IS NULL"
+    return sorted((json.loads(text) for (text,) in look_up(path, sql, week_id)), key=lambda one: one["week"]["number"])
+
+
+def same_day_type(path: Path, study: str, problem_hash: str | None, basis_hash: str | None) -> dict[str, Any] | None:
+    """Returns the summary of the study's newest uninterrupted run of this very problem, as a day type of a week."""
+    sql = """
+        SELECT summary FROM core.runs
+        WHERE study = ? AND problem_hash = ? AND basis_hash = ? AND (summary ->> '$.week.week_id') IS NOT NULL
+            AND pruned_at IS NULL AND run_id NOT IN (SELECT run_id FROM core.stages WHERE status = 'interrupted')
+        ORDER BY finished_at DESC LIMIT 1
+    """
+    return next((json.loads(text) for (text,) in look_up(path, sql, study, problem_hash, basis_hash)), None)
 
 
 def is_last(path: Path, study: str, run_id: str) -> bool:

@@ -9,7 +9,8 @@ from warehouse.file import Connection, rewriting, writing_turn
 from warehouse.pending import TURN_WAIT_S, any_under_way, commit, explained
 from warehouse.queries import reading_present
 
-# A study's newest finished run of each command is spared: reports and re-optimisation start from it.
+# A study's newest finished run of each command is spared, and so is the result of each of its day types: reports and
+# re-optimisation start from them.
 OLD_RUNS = """
     SELECT run_id FROM (
         SELECT *, row_number() OVER (
@@ -19,6 +20,7 @@ OLD_RUNS = """
         WHERE status = 'finished'
     )
     WHERE age > $keep AND finished_at < $before AND pruned_at IS NULL AND study = coalesce($study, study)
+        AND run_id NOT IN (SELECT run_id FROM kpi.latest)
     ORDER BY finished_at
 """
 # For each kind of shared rows, those that are still needed; in an order in which each may rest on those before.

@@ -30,7 +30,8 @@ SELECT
     nullif(settings ->> '$.tariff.currency', '') AS currency,
     was.cost - new.cost AS cost_saving,
     was.co2_kg - new.co2_kg AS co2_saving_kg,
-    (settings ->> '$.tariff.service_days_per_year')::DOUBLE AS service_days_per_year,
+    coalesce(summary ->> '$.week.days_per_year', settings ->> '$.tariff.service_days_per_year')::DOUBLE
+        AS service_days_per_year,
     (summary ->> '$.bound_net_kwh')::DOUBLE AS bound_net_kwh,
     (summary ->> '$.expected_saving_pct')::DOUBLE AS expected_saving_pct,
     (summary ->> '$.expected_saving_low_pct')::DOUBLE AS expected_saving_low_pct,
@@ -49,7 +50,9 @@ SELECT
     greatest(finished_at, reused_at) AS holds_since,
     (summary ->> '$.expected_added_delay_s')::DOUBLE AS expected_added_delay_s,
     (summary ->> '$.sensitivity_low_pct')::DOUBLE AS sensitivity_low_pct,
-    (summary ->> '$.sensitivity_high_pct')::DOUBLE AS sensitivity_high_pct
+    (summary ->> '$.sensitivity_high_pct')::DOUBLE AS sensitivity_high_pct,
+    summary ->> '$.week.week_id' AS week_id,
+    summary ->> '$.week.day_type' AS day_type
 FROM core.runs
 LEFT JOIN (SELECT run_id, max(reused_at) AS reused_at FROM core.reuses GROUP BY run_id) USING (run_id)
 JOIN core.stages AS was USING (run_id)
@@ -58,9 +61,26 @@ WHERE runs.status = 'finished' AND command = 'run' AND was.stage_number = 0
 ORDER BY finished_at;
 
 -- The run of an option is no study's result, so it counts neither here nor in kpi.daily.
+-- A result holds until newer ones of its study cover every day of the week on which it usually runs. A whole week covers
+-- them all, and so does a periodic instance, which has no date.
 CREATE OR REPLACE VIEW kpi.latest AS
-FROM kpi.savings ANTI JOIN core.options USING (run_id)
-QUALIFY row_number() OVER (PARTITION BY study ORDER BY holds_since DESC, run_id) = 1 ORDER BY study;
+WITH results AS (FROM kpi.savings ANTI JOIN core.options USING (run_id)),
+counted AS (
+    SELECT run_id, isodow(coalesce(dates.service_date, results.service_date)) AS weekday, count(*) AS days
+    FROM results LEFT JOIN core.dates USING (run_id) GROUP BY ALL
+), usual AS (
+    FROM counted QUALIFY 2 * days >= max(days) OVER (PARTITION BY run_id)
+), every_day AS (
+    SELECT
+        study, run_id, week_id, holds_since, day, coalesce(bool_or(weekday = day), true) AS is_usual,
+        coalesce(week_id, run_id) AS result_id
+    FROM results JOIN usual USING (run_id), range(1, 8) AS week(day) GROUP BY ALL
+), newest AS (
+    SELECT study, day, result_id FROM every_day WHERE is_usual OR week_id IS NOT NULL
+    QUALIFY row_number() OVER (PARTITION BY study, day ORDER BY holds_since DESC, run_id) = 1
+)
+FROM results WHERE run_id IN (SELECT run_id FROM every_day JOIN newest USING (study, day, result_id) WHERE is_usual)
+ORDER BY study, service_date;
 
 CREATE OR REPLACE VIEW kpi.fleets AS FROM core.fleets ORDER BY run_id, trains;
 

@@ -8,6 +8,7 @@ from typing import Any
 from flows.commands.launch import checked_study, run_flow
 from flows.commands.printing import print_warnings_and_assumptions
 from flows.commands.result import print_result
+from flows.commands.week import print_week
 from flows.runtime.settings import prefect_setting
 from schemas.study import Study
 from tasks.steps import progress
@@ -40,7 +41,7 @@ def run(
     else:
         ahead = () if prefect_setting("api.url") else _modules_for(checked)
         summary = run_flow("flows.optimize.optimize_study", f"Running {checked.name}", ahead=ahead, **given, **options)
-    print_result(summary)
+    (print_week if "day_types" in summary else print_result)(summary)
 
     from tasks.export.folder import default_out, files_of
 

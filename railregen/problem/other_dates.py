@@ -3,7 +3,7 @@
 import calendar
 import datetime as dt
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -69,19 +69,31 @@ def _changes(problem: Problem, times: Ints) -> pl.DataFrame:
     return calls.filter("studied").select(written_as, "arrival_by_s", "departure_by_s", "hidden_s").unique("written_as")
 
 
-def _broken_on(date: dt.date, problem: Problem, changes: pl.DataFrame) -> list[Finding]:
-    """The first broken rule of each kind, among the rules that a study of that date would have."""
+def rules_on_dates(problem: Problem, dates: Container[dt.date]) -> Iterator[tuple[dt.date, Day, pl.DataFrame]]:
+    """Yields the rules between trips on one of these dates for each mix of trips, but for that of the studied date."""
+    changes = _changes(problem, problem.original)
+    for days in _days_by_mix(problem.service, set(problem.calls.filter("studied")["service_id"])):
+        if date := next((date for date in map(dt.date.fromordinal, days.tolist()) if date in dates), None):
+            yield date, *_rules_on(date, problem, changes)[:2]
+
+
+def _rules_on(date: dt.date, problem: Problem, changes: pl.DataFrame) -> tuple[Day, pl.DataFrame, Ints]:
+    """Returns the day, the rules between its trips that a study of it would have, and how far each event has moved."""
     service, rules = problem.service, problem.study.rules
     calls = service.around(date, pl.col("route_id").is_in(service.routes))
-    moved = calls.select(service.feed.stated.written_as()).join(
-        changes, on="written_as", how="left", maintain_order="left"
-    )
-    moved = moved.fill_null(0)
+    written = calls.select(service.feed.stated.written_as())
+    moved = written.join(changes, on="written_as", how="left", maintain_order="left").fill_null(0)
     day = Day(calls, rules, service.feed)
     hidden_s = np.zeros_like(day.times)
     hidden_s[::2] = moved["hidden_s"].to_numpy() * calls["studied"].to_numpy()
-    by_s = moved.select("arrival_by_s", "departure_by_s").to_numpy().ravel()
     rows = with_margins(rules_between_trips(day, turns(day, Findings()), hidden_s), rules.margins)
+    return day, rows, moved.select("arrival_by_s", "departure_by_s").to_numpy().ravel()
+
+
+def _broken_on(date: dt.date, problem: Problem, changes: pl.DataFrame) -> list[Finding]:
+    """The first broken rule of each kind, among the rules that a study of that date would have."""
+    day, rows, by_s = _rules_on(date, problem, changes)
+    calls, service = day.calls, problem.service
     start, end = rows["from_event"].to_numpy(), rows["to_event"].to_numpy()
     # A break counts if retiming has a part in it, and on the date of the trip that has moved.
     moved_today = (by_s != 0) & calls["studied"].to_numpy().repeat(2)

@@ -153,7 +153,7 @@ def _routes(feed: Feed, study: Study, findings: Findings) -> list[str]:
 
 def _date(calendar: Calendar, trains: pl.DataFrame, study: Study, findings: Findings) -> dt.date | None:
     counts = dict(trains.group_by("service_id").len().rows())
-    date = study.timetable.date
+    date = study.timetable.one_date
     if date and dt.MINYEAR < date.year < dt.MAXYEAR and calendar.services(date) & counts.keys():
         return date
     busiest = calendar.busiest(counts)
@@ -162,6 +162,9 @@ def _date(calendar: Calendar, trains: pl.DataFrame, study: Study, findings: Find
     if date:
         remedy = f"The feed's busiest day is {busiest}."
         findings.error(f"no trip of these routes runs on {date}.", *study.place("timetable", "date"), remedy)
+    elif study.timetable.is_week:
+        message = f"this command studies one day at a time, and takes {busiest}, a {busiest:%A}: the busiest."
+        findings.warn(message, *study.place("timetable", "date"), "Write a date to study another.")
     else:
         count = sum(counts.get(service, 0) for service in calendar.services(busiest))
         findings.assume(f"The date is {busiest}, a {busiest:%A}: the feed's busiest day, with {count:,} trips.")

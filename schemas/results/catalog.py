@@ -60,7 +60,11 @@ SAVINGS = Table(
         Column("currency", "text", "The tariff's currency"),
         Column("cost_saving", "number", "Fall of the day's cost as planned, in that currency"),
         Column("co2_saving_kg", "number", "Fall of the day's carbon dioxide as planned, kg"),
-        Column("service_days_per_year", "number", "Count of days like this one in a year, by the tariff"),
+        Column(
+            "service_days_per_year",
+            "number",
+            "Count of days like this one in a year, by the tariff; in a week, by the calendar",
+        ),
         Column("bound_net_kwh", "number", "Lower bound on the net energy of any timetable that obeys the rules, kWh"),
         *core.EXPECTED_SAVING,
         Column("expected_net_before_kwh", "number", "Mean net_before_kwh over the drawn days, kWh"),
@@ -77,6 +81,8 @@ SAVINGS = Table(
         Column("holds_since", "timestamp", "When it finished or, after other inputs, came to hold again, UTC"),
         core.ADDED_DELAY,
         *core.SAVING_RANGE,
+        Column("week_id", "text", 'Equal for the day types that one run with date = "all" has retimed together'),
+        Column("day_type", "text", "Name of the day type in that week, such as Mon-Fri"),
     ),
 )
 
@@ -136,7 +142,7 @@ VIEWS = {
         replace(core.RUNS, columns=tuple(c for c in core.RUNS.columns if c.name not in ("settings", "summary"))),
         replace(core.STAGES, name="energy"),
         SAVINGS,
-        replace(SAVINGS, name="latest", doc="One row per study: the savings of the run that holds now"),
+        replace(SAVINGS, name="latest", doc="One row per study and day type: the savings of the run that holds now"),
         core.SECTIONS,
         core.SUBSTATIONS,
         core.QUARTER_HOURS,

@@ -86,7 +86,7 @@ STAGES = Table(
         RUN_ID,
         STAGE,
         Column("stage_number", "integer", "Order within the run; the original is 0"),
-        Column("status", "text", "given, optimal, finished, time_limit, interrupted or repeated"),
+        Column("status", "text", "given, optimal, finished, time_limit, interrupted, repeated or kept"),
         SECONDS,
         *columns(*KPIS),
         Column("predicted_net_kwh", "number", "The method's own estimate of net_kwh, kWh; no result"),

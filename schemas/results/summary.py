@@ -7,6 +7,7 @@ from typing import Any
 import polars as pl
 
 from schemas.results.kpis import Kpis
+from schemas.results.week import PartOfWeek
 
 
 def if_any() -> Any:
@@ -75,6 +76,8 @@ class Summary:
     version_id: str | None
     reused: bool = False
     warm_start: Mapping[str, object] | None
+    week: PartOfWeek | None = if_any()  # noqa: RUF009
+    edited: Mapping[str, object] | None = if_any()
     figures: Figures
     seconds: Mapping[str, float]
     assumptions: Sequence[str]

@@ -21,7 +21,7 @@ ends in its unit, and other choices follow a default in brackets. `make docs` ge
 """
 SCOPE = "## Scope\n\nAn entry applies to the calls that match every one of these keys that it gives.\n"
 PAGES = {
-    "timetable": ("inputs", "timetables", "periodic"),
+    "timetable": ("inputs", "timetables", "railml", "whole-week", "periodic"),
     "simulator": ("inputs", "simulator"),
     "train": ("simulator",),
     "supply": ("supply",),

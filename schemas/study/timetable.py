@@ -1,5 +1,6 @@
 """The study file's `[timetable]` table."""
 
+import datetime as dt
 import re
 from pathlib import Path
 from typing import Annotated, Literal, Self
@@ -8,6 +9,7 @@ from pydantic import (
     AfterValidator,
     BeforeValidator,
     Field,
+    TypeAdapter,
     field_validator,
     model_validator,
 )
@@ -86,7 +88,9 @@ class Timetable(Settings):
         None, description="Retime one period, as a pattern that repeats"
     )
     start: TimeOfDay | None = Field(None, description="When that period starts")
-    date: Date | None = Field(None, description="Default: the busiest. For sheets, only its weekday counts")
+    date: Date | Literal["all"] | None = Field(
+        None, description="A date, or every day type; default: the busiest. For sheets, only its weekday counts"
+    )
     routes: Annotated[Names, Field(min_length=1)] | None = Field(
         None, description="By route_id or short name; default: every rail route"
     )
@@ -115,13 +119,25 @@ class Timetable(Settings):
         None, description='Cells to skip, such as "A40:Z44" or "Sunday!C:C"'
     )
 
-    @field_validator("date", mode="before")
+    @field_validator("date", mode="wrap")
     @classmethod
-    def _no_other_words(cls, date: object) -> object:
+    def _no_other_words(cls, date: object, _: object) -> object:
         """The words that do name a date have been replaced by it as the file was read."""
+        if isinstance(date, str) and date.strip().lower() == "all":
+            return "all"
         if isinstance(date, str) and not date.strip()[:1].isdigit():
-            raise ValueError(f"write a date as 2026-03-02, or as {WORDS}")
-        return date
+            raise ValueError(f'write a date as 2026-03-02, or as {WORDS}; or "all" for every day type')
+        return TypeAdapter(Date | None).validate_python(date)
+
+    @property
+    def is_week(self) -> bool:
+        """Whether every day type of the calendar is studied."""
+        return self.date == "all"
+
+    @property
+    def one_date(self) -> dt.date | None:
+        """The date, if the study names one."""
+        return self.date if isinstance(self.date, dt.date) else None
 
     @property
     def repeats(self) -> bool:
@@ -146,6 +162,8 @@ class Timetable(Settings):
                 raise ValueError(f"{key} is for {FORM_IN_WORDS[suited[0]]}, and cannot stand beside {forms[-1]}")
         if self.columns and self.trains_in:
             raise ValueError("columns is for a list of calls, and trains_in for a table; give only one of them")
+        if self.is_week and self.period_s:
+            raise ValueError('a pattern is taken from one day, so period_s cannot stand beside date = "all"')
         if (self.period_s is None) != (self.start is None):
             raise ValueError('a pattern needs both period_s and start, such as period_s = 1800 and start = "10:00"')
         return self

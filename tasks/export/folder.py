@@ -19,12 +19,16 @@ from tasks.ingest.working_files import exported_names
 TIMETABLE = timpasslib.TIMETABLE_FILE
 FEED, CHANGES, SUMMARY = "gtfs.zip", "changes.csv", "summary.json"
 REPORT, WORKBOOK, DRIVING = "report.html", "timetable.xlsx", "driving.csv"
+# The folder in which a whole week keeps the files of each day type.
+DAY_TYPES = "day-types"
 DRIVING_HEADING = b"from_stop_id,to_stop_id,train,run_time_s,mode,"
 FILES = (FEED, WORKBOOK, CHANGES, SUMMARY, REPORT)
 
 
 def files_of(study: Study) -> tuple[str, ...]:
     own = exported_names(study) or [TIMETABLE if study.timetable.periodic else FEED]
+    if study.timetable.is_week:
+        return (*own, *FILES[1:], DAY_TYPES)
     is_simulated = not study.simulator.power or study.simulator.fill_missing
     return (*own, *FILES[1:], *[DRIVING] * is_simulated)
 
@@ -53,9 +57,21 @@ def as_json(content: Mapping[str, Any]) -> bytes:
 def write_results(out: Path, files: Mapping[str, bytes]) -> None:
     """Writes a run's files. An earlier run's instructions for drivers are not left beside a timetable without any."""
     write_together(out, files)
+    for summary in out.glob(f"{DAY_TYPES}/*/{SUMMARY}"):
+        if summary.relative_to(out).as_posix() not in files:
+            _remove_results(summary.parent)
     with suppress(OSError):
         if DRIVING not in files and (out / DRIVING).read_bytes().startswith(DRIVING_HEADING):
             (out / DRIVING).unlink()
+
+
+def _remove_results(folder: Path) -> None:
+    """Removes what an earlier run wrote of a day type that is gone. Any other file stays, and so does its folder."""
+    with suppress(OSError):
+        for name in (*FILES, DRIVING):
+            (folder / name).unlink(missing_ok=True)
+        folder.rmdir()
+        folder.parent.rmdir()
 
 
 def write_together(folder: Path, files: Mapping[str, bytes]) -> None:

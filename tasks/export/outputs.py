@@ -43,10 +43,15 @@ def verified_export(inputs: Inputs, problem: Problem, times: Ints) -> Export:
     A pattern is rolled out, and must obey the rules of its whole day.
     """
     export = _as_it_came(inputs, *problem.as_exported(times))
-    files = {**export.files, WORKBOOK: timetable_workbook(problem, times)}
-    if (phases := driving.phases(problem, times)).height:
-        files[DRIVING] = _as_csv(phases.drop("phase"))
-    return replace(export, files=files)
+    return with_driving(
+        replace(export, files={**export.files, WORKBOOK: timetable_workbook(problem, times)}), problem, times
+    )
+
+
+def with_driving(export: Export, problem: Problem, times: Ints) -> Export:
+    """Returns the export with the instructions for drivers, if the built-in simulator gives any."""
+    phases = driving.phases(problem, times)
+    return replace(export, files={**export.files, DRIVING: _as_csv(phases.drop("phase"))}) if phases.height else export
 
 
 def _as_it_came(inputs: Inputs, problem: Problem, times: Ints) -> Export:
@@ -74,8 +79,12 @@ def _check_exported(problem: Problem, exported: Ints, times: Ints) -> None:
 
 
 def write_outputs(out: Path, timetable: Export, changes: pl.DataFrame, summary: Mapping[str, Any]) -> None:
-    files = {timetable.name: timetable.content, **timetable.files}
-    write_results(out, files | {CHANGES: _as_csv(changes), SUMMARY: as_json(summary)})
+    write_results(out, output_files(timetable, changes) | {SUMMARY: as_json(summary)})
+
+
+def output_files(timetable: Export, changes: pl.DataFrame) -> dict[str, bytes]:
+    """Returns what a run leaves in its folder, but for the summary and the report."""
+    return {timetable.name: timetable.content, **timetable.files, CHANGES: _as_csv(changes)}
 
 
 def _as_csv(rows: pl.DataFrame) -> bytes:

@@ -3,7 +3,7 @@
 import datetime as dt
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from difflib import SequenceMatcher
 from typing import Any, NamedTuple
 
@@ -15,7 +15,7 @@ from railregen.common.arrays import Ints
 from railregen.details.timings import WAY, timed_calls, timing_patterns
 from railregen.problem.record import Problem
 from schemas.clock import DAY_S, clock
-from tasks.ingest.own_workbook import CORNER, EVENTS, FIRST_ROW, LABELS, PATTERN_ROW, TRIP_ROW
+from tasks.ingest.own_workbook import CORNER, EVENTS, FIRST_ROW, LABELS, PATTERN_ROW, TRIP_ROW, title_opening
 
 PATTERNS = "Patterns"
 MOST_COLUMNS, NAME_LENGTH = 16_384, 31
@@ -40,13 +40,17 @@ class Line(NamedTuple):
 
 def timetable_workbook(problem: Problem, times: Ints) -> bytes:
     """A sheet for each route and direction, with trains as columns and the changed times marked; then the patterns."""
-    calls, buffer = timed_calls(problem, times), io.BytesIO()
-    routes = problem.service.feed.routes.rows
-    short = dict(routes.select("route_id", pl.coalesce("route_short_name", "route_id").alias("name")).rows())
-    lines = [
-        _line(short.get(route, route), ours)
-        for (route, _), ours in sorted(calls.partition_by(WAY, as_dict=True).items())
-    ]
+    return days_workbook({"": (problem, times)})
+
+
+def days_workbook(days: Mapping[str, tuple[Problem, Ints]]) -> bytes:
+    """Returns one workbook of several day types, in which the title of each sheet starts with the name of its own."""
+    lines, buffer = [], io.BytesIO()
+    for name, (problem, times) in days.items():
+        routes = problem.service.feed.routes.rows
+        short = dict(routes.select("route_id", pl.coalesce("route_short_name", "route_id").alias("name")).rows())
+        for (route, _), ours in sorted(timed_calls(problem, times).partition_by(WAY, as_dict=True).items()):
+            lines.append(_line(title_opening(name) + short.get(route, route), ours))
     with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
         book.set_properties({"created": CREATED})
         styles = Styles(book)

@@ -23,11 +23,23 @@ def retimed_and_read_back(
     inputs: Inputs, problem: Problem, times: Ints
 ) -> tuple[dict[str, bytes], Ints, list[Finding]]:
     """The files by their names in the folder of results, the times that a reader finds in them, and any warnings."""
-    contents, study, findings = inputs.working_files, inputs.study, Findings()
-    retimed = _retimed_files(contents, inputs.working or convert(study, contents, Findings()), problem, times, findings)
-    names = {name: exported_name(name) for _, name in retimed}
-    _, exported = problem_in_files(problem, study, {**contents, **retimed}, names)
-    return {names[name]: content for (_, name), content in retimed.items()}, exported, findings.items
+    files, findings = retimed(inputs, problem, times)
+    return files, read_back(inputs, problem, files)[1], findings
+
+
+def retimed(inputs: Inputs, problem: Problem, times: Ints) -> tuple[dict[str, bytes], list[Finding]]:
+    """Returns the files with the new times, by their names in the folder of results, and any warnings."""
+    contents, findings = inputs.working_files, Findings()
+    converted = inputs.working or convert(inputs.study, contents, Findings())
+    files = _retimed_files(contents, converted, problem, times, findings)
+    return {exported_name(name): content for (_, name), content in files.items()}, findings.items
+
+
+def read_back(inputs: Inputs, problem: Problem, files: Mapping[str, bytes]) -> tuple[Problem, Ints]:
+    """Returns the problem with its places in the files of `retimed`, and the times that a reader finds there."""
+    names = {name: exported_name(name) for role, name in inputs.working_files if role != POSITIONS}
+    contents = {key: files.get(names.get(key[1], ""), content) for key, content in inputs.working_files.items()}
+    return problem_in_files(problem, problem.study, contents, names)
 
 
 def _retimed_files(

@@ -28,7 +28,7 @@ def is_working(problem: Problem, path: Path) -> bool:
     return form_of(_timetable_in(path)) != "gtfs"
 
 
-def problem_at(problem: Problem, contents: Contents, path: Path) -> tuple[Problem, Ints]:
+def problem_at(problem: Problem, contents: Contents, path: Path, day_type: str = "") -> tuple[Problem, Ints]:
     """The problem with that timetable's places, and its times. Raises `InputError`.
 
     `contents` are the study's own files. Files of the same names take their places. One of several sheets stands for
@@ -36,7 +36,7 @@ def problem_at(problem: Problem, contents: Contents, path: Path) -> tuple[Proble
     """
     path, study = _timetable_in(path), problem.study
     content = b"" if path.is_dir() else read_bytes(path)
-    if is_workbook(content) and (grids := own_sheets(read_grids(path.name, content, None))):
+    if is_workbook(content) and (grids := own_sheets(read_grids(path.name, content, None), day_type)):
         times, places = workbook_times(problem, grids)
         return _with_places(problem, path.name, places), times
     given = _in_place_of(contents, path)

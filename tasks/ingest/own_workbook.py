@@ -18,9 +18,15 @@ SAME_TRIPS = "Only the times may differ from the study's timetable."
 Visit = tuple[str, int, int, Place]
 
 
-def own_sheets(grids: Sequence[Grid]) -> list[Grid]:
-    """Those that are laid out as a run writes them."""
-    return [grid for grid in grids if len(grid.text) > FIRST_ROW and tuple(grid.text[TRIP_ROW, :LABELS]) == CORNER]
+def title_opening(day_type: str) -> str:
+    """Returns how the titles of a day type's sheets start in the workbook of a whole week."""
+    return f"{day_type} · " if day_type else ""
+
+
+def own_sheets(grids: Sequence[Grid], day_type: str = "") -> list[Grid]:
+    """Returns those that are laid out as a run writes them; of a whole week's, those of this day type."""
+    own = [grid for grid in grids if len(grid.text) > FIRST_ROW and tuple(grid.text[TRIP_ROW, :LABELS]) == CORNER]
+    return [grid for grid in own if grid.text[0, 0].startswith(title_opening(day_type))] or own
 
 
 def workbook_times(problem: Problem, grids: Sequence[Grid]) -> tuple[Ints, dict[int, Place]]:

@@ -45,7 +45,7 @@ class Stored:
         changes = self.resolved()
         study = parse_study(self.study_file.content.decode(), folder / self.study_file.name, changes)
         named, findings = dict(paths_in(study)), [*study.notes, *self.findings]
-        if date := changes.get("timetable.date"):
+        if (date := changes.get("timetable.date")) and not study.timetable.is_week:
             findings.append(Finding("assumption", f"The date is {date}, as it was when these inputs were stored."))
         files: dict[tuple[str | None, str], InputFile] = {}
         for file in self.files:

@@ -42,7 +42,7 @@ def convert(study: Study, contents: Contents, findings: Findings) -> Converted:
     own = Findings()
     read = read_railway(study, contents, own)
     files = Origin(some([name for role, name in contents if role != POSITIONS], 2))
-    span = calendar_span(read.trains, study.timetable.date)
+    span = calendar_span(read.trains, study.timetable.one_date)
     feed = as_feed(read.trains, read.stations, files, span, study.rules.min_turnaround_s, own)
     own.raise_errors()
     findings.items += own.items
@@ -68,7 +68,7 @@ def read_railway(study: Study, contents: Contents, findings: Findings) -> Railwa
     else:
         grids = sheets.open_sheets(files, study, code_page, findings)
         trains, stations = sheets.read_trains(grids, study, findings)
-        name_apart(trains, keys.date)
+        name_apart(trains, keys.one_date)
     if table := next((name for role, name in contents if role == POSITIONS), None):
         if not measure(
             trains, stations, read_grids(table, contents[POSITIONS, table], code_page), keys, findings, True

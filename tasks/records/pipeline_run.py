@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import railregen
+from schemas.results.week import PartOfWeek
 from schemas.study import Study
 from schemas.study.keys import Settings
 from schemas.study.resolved import telling_keys
@@ -25,6 +26,7 @@ from tasks.records.frames import Records
 
 if TYPE_CHECKING:
     from railregen.problem.record import Problem
+    from railregen.problem.week import Week
 
 
 def utc_now() -> dt.datetime:
@@ -69,11 +71,13 @@ class PipelineRun(BasePipelineRun):
     problem_hash: str | None = None
     basis_hash: str | None = None
     warm_start: dict[str, object] | None = None
+    week: PartOfWeek | None = None
+    edited: dict[str, object] | None = None
 
     def described(self) -> dict[str, object]:
         return {
             "study": self.study.name,
-            "service_date": self.service_date or self.study.timetable.date,
+            "service_date": self.service_date or self.study.timetable.one_date,
             "methods": ",".join(self.study.optimize.methods),
             "command": self.command,
             "settings": settings(self.study),
@@ -113,6 +117,14 @@ def problem_hashes(problem: "Problem") -> ProblemHashes:
     # Each new day moves a fitted spread a little. Only another step of about 40% calls for a fresh start.
     steps = [round(2 * math.log2(1 + (route["spread_s"] or 0))) for route in observed.get("routes", ())]
     return ProblemHashes(whole, hash_with_product(keys, found.profiles, *steps))
+
+
+def week_hash(week: "Week") -> str:
+    """Returns a digest that stays while no day type has another problem, other dates, or other ties to the rest."""
+    days = [
+        (problem_hashes(day.problem).problem, sorted(map(str, day.kind.dates)), day.ties.rows()) for day in week.days
+    ]
+    return hashlib.sha256(json.dumps(days).encode()).hexdigest()
 
 
 def hash_with_product(*parts: object) -> str:

@@ -46,6 +46,8 @@ def summary_of(pipeline_run: PipelineRun, findings: Sequence[Finding], figures: 
         product_version=version("railregen"),
         version_id=pipeline_run.version.version_id if pipeline_run.version else None,
         warm_start=pipeline_run.warm_start,
+        week=pipeline_run.week,
+        edited=pipeline_run.edited,
         figures=figures,
         seconds={step: round(seconds, 3) for step, seconds in pipeline_run.seconds.items()},
         assumptions=(said := warnings_and_assumptions(findings))["assumptions"],

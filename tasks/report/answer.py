@@ -104,7 +104,8 @@ def _cards(
 
 def _year(run: Published, before: Row, after: Row, prefix: str, intervals: dict[str, Row]) -> Row | None:
     """The day's savings times the service days, where a tariff vouches for their number; each with any interval."""
-    days, saved = run.settings["tariff"]["service_days_per_year"], {}
+    days = run.summary.get("week", {}).get("days_per_year", run.settings["tariff"]["service_days_per_year"])
+    saved = {}
     for name in ("net_kwh", "cost", "co2_kg"):
         if (was := before.get(prefix + name)) is not None:
             ends = [abs(was) * intervals[name][f"{end}_pct"] / 100 for end in ("low", "high") if name in intervals]

@@ -1,13 +1,14 @@
 """Fills the templates. Jinja escapes every value; the plots' data goes in as JSON that cannot end its element."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
 from pickle import UnpicklingError
+from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from jinja2.bccache import Bucket, FileSystemBytecodeCache
@@ -39,6 +40,11 @@ PARTS = (adoption, answer, diagram, driving, hardware, other_commands, saving, s
 def page(run: Published, others: Sequence[Published] = ()) -> str:
     template = _templates().get_template("run.html" if run.command == "run" else "other.html")
     return template.render(run=run, others=others, plotly=_plotly())
+
+
+def week_page(run: Published, week: Mapping[str, Any], links: Sequence[str]) -> str:
+    """Returns the page of a whole week, which has no plots. `run` is one of its day types."""
+    return _templates().get_template("week.html").render(run=run, week=week, links=links, plotly="")
 
 
 class _Compiled(FileSystemBytecodeCache):

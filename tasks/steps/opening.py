@@ -14,14 +14,17 @@ from typing import Any
 import polars as pl
 
 from schemas.findings import InputError, RailregenError, warnings_and_assumptions
+from schemas.results.week import week_summary
 from tasks.export.folder import REPORT, SUMMARY, as_json, check_out, default_out, write_results
 from tasks.export.past_run import outputs_of_run
+from tasks.export.week_folder import write_week
 from tasks.ingest.collect import Inputs, collect_files
 from tasks.ingest.stored import stored_for_run, stored_version
 from tasks.records.frames import shaped
 from tasks.records.pipeline_run import BasePipelineRun, PipelineRun, input_hash, resolved, utc_now
 from tasks.records.rows import killed, unfinished
 from tasks.report import stored_records, write_report
+from tasks.report.week import write_week_reports
 from tasks.steps import progress
 from tasks.study.file import read_study
 from tasks.study.overrides import overridden
@@ -128,25 +131,34 @@ def reuse(job: Job, inputs: Inputs, as_latest: bool = False) -> dict[str, Any] |
         return None
     if not (summary := queries.reusable_run(store, pipeline_run.input_hash)):
         return None
+    run_id, days = summary["run_id"], [summary]
+    if is_week := pipeline_run.study.timetable.is_week:
+        days = history.runs_of_week(store, summary["week"]["week_id"]) if "week" in summary else []
+        if not days or len(days) != summary["week"]["day_types"]:
+            return None
     # Such as that a source was out of reach this time.
-    warnings = dict.fromkeys([*summary["warnings"], *warnings_and_assumptions(inputs.findings)["warnings"]])
-    run_id, summary = summary["run_id"], summary | {"reused": True, "warnings": list(warnings)}
+    new = warnings_and_assumptions(inputs.findings)["warnings"]
+    days = [day | {"reused": True, "warnings": list(dict.fromkeys([*day["warnings"], *new]))} for day in days]
     is_latest = history.is_last(store, pipeline_run.study.name, run_id)
     if as_latest and not is_latest:
         return None
     with progress.step("reuse"):
         try:
-            rows = stored_records(store, run_id)
+            rows = [stored_records(store, day["run_id"]) for day in days]
             with extracting(store) as extract:
-                files = outputs_of_run(extract, run_id)
+                files = [outputs_of_run(extract, day["run_id"]) for day in days]
         except WarehouseLockedError:
             return None
         (job.out / REPORT).unlink(missing_ok=True)
-        write_results(job.out, files | {SUMMARY: as_json(summary)})
-        write_report(job.out / REPORT, rows, store)
+        if is_week:
+            write_week(job.out, summary := week_summary(days, run_id), files)
+            write_week_reports(job.out, summary, rows, store)
+        else:
+            write_results(job.out, files[0] | {SUMMARY: as_json(summary := days[0])})
+            write_report(job.out / REPORT, rows[0], store)
         if not is_latest:
-            again = shaped("core.reuses", pl.DataFrame({"run_id": [run_id], "reused_at": [utc_now()]}))
-            pending.stage(store, pipeline_run.run_id, {"core.reuses": again})
+            again = pl.DataFrame({"run_id": [day["run_id"] for day in days], "reused_at": utc_now()})
+            pending.stage(store, pipeline_run.run_id, {"core.reuses": shaped("core.reuses", again)})
             if locked := pending.commit_or_keep(store):
                 raise locked
     return summary

@@ -16,7 +16,8 @@ from schemas.study import Study
 from tasks.export.folder import SUMMARY, check_out, default_out
 from tasks.ingest.collect import collect_files
 from tasks.ingest.inputs import Inputs, problem_of
-from tasks.records.pipeline_run import BasePipelineRun, Version, input_hash, problem_hashes, settings
+from tasks.ingest.week import week_of
+from tasks.records.pipeline_run import BasePipelineRun, Version, input_hash, problem_hashes, settings, week_hash
 from tasks.records.rows import Records, failed, finished_with, input_files_for, killed, with_study_and_export
 from tasks.steps.ingest import ingested
 from tasks.study.file import read_study
@@ -108,10 +109,12 @@ def _ingest(pipeline_run: Refresh, collect: Callable[[Study], Inputs], warehouse
             collected = collect(pipeline_run.study)
             pipeline_run.input_hash = input_hash(collected)
             inputs = ingested(pipeline_run, collected, warehouse)
-            problem = problem_of(inputs)
+            week = week_of(inputs) if pipeline_run.study.timetable.is_week else None
+            problem = week.principal.problem if week else problem_of(inputs)
             pipeline_run.service_date = problem.service_date
-            start_of(problem)
-            pipeline_run.problem_hash = problem_hashes(problem).problem
+            for one in [day.problem for day in week.days] if week else [problem]:
+                start_of(one)
+            pipeline_run.problem_hash = week_hash(week) if week else problem_hashes(problem).problem
         except BaseException as error:
             pipeline_run.version = None
             # Trouble with the warehouse must not hide what is wrong with the study.

@@ -23,7 +23,7 @@ def reoptimized(
     warehouse: Path,
 ) -> Result | None:
     """The result, with a finding that says what was kept. None where all trips have to be retimed."""
-    last = history.last_result(warehouse, pipeline_run.study.name)
+    last = history.last_result(warehouse, pipeline_run.study.name, problem.service_date)
     if (
         not last
         or last.basis_hash != pipeline_run.basis_hash

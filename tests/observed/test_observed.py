@@ -13,15 +13,12 @@ import pytest
 import xlsxwriter
 
 from railregen import InputError, verify
-from railregen.observed import observe
 from railregen.stress import disturbances
 from schemas.clock import clock
-from schemas.findings import Findings
-from tasks.ingest.observed import observed_files, validate_observed
-from tasks.ingest.observed_cells import observed_cells
 from tasks.steps.refresh import refresh_study
 from tests.support import builders, observed
 from tests.support.builders import event, trip
+from tests.support.logs import TIMES, csv, seen
 from tests.support.observed import visit, visits
 from tests.support.stored_runs import land_result
 from warehouse.queries import query
@@ -33,7 +30,6 @@ TRIPS = [trip(f"T{n}", "A B C D", 23 * HOUR + 300 * n) for n in range(20)]
 BUS = trip("bus", "X Y", 23 * HOUR, route_id="B")
 ROWS = visits(TRIPS)
 DISPLACED = 'days = "displaced"\n'
-TIMES = ("actual_arrival_time", "actual_departure_time")
 
 
 @pytest.fixture(scope="module")
@@ -42,20 +38,6 @@ def line(tmp_path_factory):
     routes = [{"route_id": "R", "route_type": 1}, {"route_id": "B", "route_type": 3}]
     folder = tmp_path_factory.mktemp("line")
     return builders.load(observed.write_study(folder, [*TRIPS, BUS], ROWS, DISPLACED, agency=agency, routes=routes))
-
-
-def seen(problem, path):
-    """The observed days at `path` against a problem's plan, and what was said of them."""
-    findings = Findings()
-    cells = [observed_cells(content, name, findings) for name, content in observed_files(path, findings).items()]
-    tables = validate_observed(cells, findings)
-    found = observe(problem.service, tables["stop_visits"], tables.get("trips_performed"), problem.study, findings)
-    findings.raise_errors()
-    return found, "\n".join(map(str, findings.items))
-
-
-def csv(rows, **options):
-    return pl.DataFrame(rows, infer_schema_length=None).write_csv(**options).encode()
 
 
 def with_times(spell):

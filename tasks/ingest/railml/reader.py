@@ -50,8 +50,8 @@ def read_trains(document: Document, study: Study, findings: Findings) -> Read:
         raise fault(
             "no train has scheduled times at two points.", document.file, None, f"Export a timetable as {VERSIONS}."
         )
-    date, trips = study.timetable.date or _busiest(trains), Trips(trains)
-    if not study.timetable.date and not span:
+    date, trips = study.timetable.one_date or _busiest(trains), Trips(trains)
+    if not study.timetable.one_date and not span:
         findings.assume(f"the file has no dates, so the week of {STAND_IN_MONDAY} stands for any.", document.file)
     name_apart(trains, date)
     links = [link for own in related for link in _handovers(own)]
