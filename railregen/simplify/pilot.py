@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from railregen.common.arrays import Ints
+from railregen.days.arcs import leading_events
 from railregen.details.ranked_changes import leading_changes, ranked_changes
 from railregen.methods.interface import Budget, Outcome
 from railregen.problem.record import Problem
@@ -19,7 +20,10 @@ def pilot(problem: Problem, start: Ints, budget: Budget) -> Outcome:
     """
     trips, options = Trips(problem), problem.study.optimize
     chosen = leading_changes(ranked_changes(problem, start), options.pilot or 1)["calls"].explode().to_numpy()
-    is_departure, is_other = trips.events % 2 == 1, ~np.isin(trips.events // 2, chosen)
+    # Coupled portions are one train, whose saving counts with only one of them.
+    train_call = leading_events(problem)[trips.events].reshape(-1, 2) // 2
+    is_other = ~np.isin(train_call, train_call[chosen.astype(np.int64)]).any(axis=1).repeat(2)
+    is_departure = trips.events % 2 == 1
     restraint = Restraint(trips, trips.by_band(), is_other | (is_departure & (trips.moved_s(start) == 0)))
     near = replace(restraint, held=is_other | is_departure).nearest(start)
     times = trips.base if near is None else near

@@ -1,5 +1,6 @@
 """The ranked changes, the pilot, and what passengers get."""
 
+import time
 from itertools import combinations
 from statistics import mean
 
@@ -10,6 +11,8 @@ import pytest
 from railregen import optimize, verify
 from railregen.details.passengers import early_departures, ride_times
 from railregen.details.ranked_changes import leading_changes, ranked_changes
+from railregen.methods.interface import Budget
+from railregen.simplify.pilot import pilot
 from tests.support.builders import event, problem_of, regular_line, trip, two_way_line
 
 
@@ -35,15 +38,15 @@ def test_shares_are_those_of_a_case_worked_on_paper(tmp_path):
 def test_the_pilot_changes_only_the_leading_calls_and_keeps_every_rule(tmp_path, rules):
     toml = f'[rules]\n{rules}\n[optimize]\nmethods = ["refine"]\nsweeps = 8\n'
     trips, sections = regular_line((6, 9)), two_way_line()[1]
-    full, pilot = (
+    full, tried = (
         optimize(problem_of(tmp_path, trips, toml + more, sections=sections)) for more in ("", "pilot = 0.5")
     )
     leading = set(leading_changes(ranked_changes(full.problem, full.times), 0.5)["calls"].explode())
-    changed = set(np.flatnonzero(pilot.times != pilot.problem.original) // 2)
+    changed = set(np.flatnonzero(tried.times != tried.problem.original) // 2)
     assert changed <= leading
     assert len(leading) < full.problem.calls.height / 2
-    assert verify(full.problem, pilot.times) == []
-    assert 0 < pilot.saving_pct < full.saving_pct
+    assert verify(full.problem, tried.times) == []
+    assert 0 < tried.saving_pct < full.saving_pct
 
 
 def test_ride_times_are_those_of_every_ride_counted_one_by_one(tmp_path, monkeypatch):
@@ -86,3 +89,11 @@ def test_early_departures_are_counted_by_station_and_an_early_last_arrival_is_no
         times[event(problem, trip_id, stop)] += later_s
     columns = ("station_name", "towards", "departures", "earlier", "mean_earlier_s", "most_earlier_s")
     assert early_departures(problem, times).select(pl.col(columns)).rows() == [("B Road", "C Road", 3, 2, 4, 6)]
+
+
+def test_the_pilot_moves_coupled_portions_together(tmp_path):
+    trips = [trip("T", "A B C D", 21_607), trip("wing", "A B C W", 21_607)]
+    problem = problem_of(tmp_path, trips, "[optimize]\nmethods = ['lp']\npilot = 0.1")
+    times = problem.original.copy()
+    times[[event(problem, name, "B", "arrival") for name in ("T", "wing")]] += 5
+    assert (pilot(problem, times, Budget(time.monotonic() + 60)).times == times).all()

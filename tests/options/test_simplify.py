@@ -8,6 +8,7 @@ from railregen.details.change_counts import change_counts
 from railregen.details.timings import pattern_counts
 from tasks import load
 from tests.support.builders import clock_face, event, power_for, problem_of, regular_line, shared, two_way_line
+from tests.support.periodic import network
 
 
 def both(folder, trips, share, toml="", guarded="true", **more):
@@ -86,3 +87,11 @@ def test_mid_moves_no_start_where_starts_earn_nothing():
     assert (starts["departure_shift_s"] != 0).sum() <= 46
     assert result.expected_saving_pct >= 7.2
     assert pattern_counts(result.problem, result.times)["after"] <= 6
+
+
+def test_a_periodic_instance_is_simplified_too(tmp_path):
+    toml = '[optimize]\nmethods = ["refine"]\nnever_worse = false\nsimplify = '
+    full, simple = (optimize(load(network(1).write(tmp_path, f"{toml}{share}")).problem) for share in (0.0, 0.9))
+    was, now = (change_counts(one.problem, one.times).trip_starts_moved for one in (full, simple))
+    assert now < was
+    assert simple.saving_pct >= 0.1 * full.saving_pct
