@@ -82,7 +82,8 @@ def _inputs_of(study: Study, read: dict[str, Inputs]) -> Inputs:
     """The files are read here, and once: workers may have no way to them."""
     if files_key(study) not in read:
         read[files_key(study)] = as_task("ingest", read_inputs, study)
-    return replace(read[files_key(study)], study=study)
+    exports = next(iter(read.values())).exports
+    return replace(read[files_key(study)], study=study, warehouse=None, exports=exports)
 
 
 def side_by_side(

@@ -26,7 +26,7 @@ FIT_AROUND_S = 5
 
 @dataclass(frozen=True)
 class Tables:
-    """The study's own tables; None where it names none."""
+    """The study's own tables; None where it names none. `exports` is for `with_earlier_times`."""
 
     power: Checked | None = None
     sections: Checked | None = None
@@ -36,6 +36,7 @@ class Tables:
     stop_visits: Checked | None = None
     trips_performed: Checked | None = None
     lines: tuple[NamedLine, ...] = ()
+    exports: pl.DataFrame | None = None
 
 
 def assembled(

@@ -14,6 +14,8 @@ from railregen.observed.behaviour import fit_behaviour
 from railregen.observed.fitted import Fit
 from railregen.problem.behaviour import KEYS, Behaviour, Pools
 from railregen.problem.record import Problem
+from railregen.profiles.runs import moving_s
+from railregen.timetable.earlier import as_they_were, earlier_times
 from railregen.timetable.rounding import unrounded
 from schemas.findings import Findings, some
 from schemas.study import Study
@@ -38,17 +40,20 @@ def with_behaviour(problem: Problem, findings: Findings) -> Problem:
     if operation is None or not operation.is_simulated:
         return problem
     written = operation.model_dump(include=set(KEYS), exclude_none=True)
+    earlier = _before_our_changes(problem)
+    adopted_s = problem.original - earlier.original
     if problem.period_s:
         # An instance's times are choices within its bounds, and were never rounded.
-        behaviour = Behaviour(problem.original, **SIMULATED | written)
+        behaviour = Behaviour(problem.original, **SIMULATED | written, adopted_s=adopted_s)
     else:
-        legs = unrounded(planned_legs(problem))
-        observed = problem.observed
-        if observed and (fit := fit_behaviour(observed.legs, legs, operation.observed_dwells)):
+        observed, trusts_arrivals = problem.observed, operation.observed_dwells
+        if observed and (fit := fit_behaviour(observed.legs, unrounded(planned_legs(problem)), trusts_arrivals)):
             problem, behaviour = replace(problem, observed=replace(observed, fit=fit)), _fitted(problem, fit, written)
             _report_fit(fit, behaviour, written, findings)
         else:
-            behaviour = Behaviour(usual_times(problem, legs), **SIMULATED | written)
+            legs = unrounded(planned_legs(earlier))
+            behaviour = Behaviour(usual_times(earlier, legs) + adopted_s, **SIMULATED | written, adopted_s=adopted_s)
+            behaviour = replace(behaviour, doubt_s=_doubt_s(problem, legs))
             _report_unfitted(problem, legs, findings)
         problem = with_runs_in_reach(problem, behaviour.usual)
     if unwritten := {key: SIMULATED[key] for key in KEYS if key in behaviour.assumed - written.keys()}:
@@ -58,6 +63,20 @@ def with_behaviour(problem: Problem, findings: Findings) -> Problem:
     if behaviour.starts or behaviour.needs:
         return replace(problem, behaviour=replace(behaviour, leeway_s=_leeway_s(problem)))
     return problem
+
+
+def _before_our_changes(problem: Problem) -> Problem:
+    """Returns the problem with the calls, times and runs that it had before a timetable of ours was adopted."""
+    times = earlier_times(problem.calls)
+    runs = problem.runs.with_columns(was_s=moving_s(problem.runs, times))
+    return replace(problem, calls=as_they_were(problem.calls), original=times, runs=runs)
+
+
+def _doubt_s(problem: Problem, legs: pl.DataFrame) -> Floats | None:
+    """Returns the doubt of each event's trip, or None if no trip's times are estimated."""
+    doubt_s = np.zeros(problem.calls.height)
+    doubt_s[legs["trip"].to_numpy()] = legs["doubt_s"]
+    return doubt_s[problem.calls["trip"].to_numpy().repeat(2)] if doubt_s.any() else None
 
 
 def _leeway_s(problem: Problem) -> int:

@@ -20,6 +20,7 @@ from railregen.rules.turnarounds import turns as find_turns
 from railregen.timetable.couplings import report_couplings
 from railregen.timetable.day import select_service
 from railregen.timetable.day_findings import report_day
+from railregen.timetable.earlier import with_earlier_times
 from railregen.timetable.feed import Feed, check_feed
 from railregen.timetable.scope import check_scopes
 from railregen.timetable.sections import given_sections, proposed_sections
@@ -40,7 +41,7 @@ def build_problem(study: Study, feed: Feed, tables: Tables, findings: Findings) 
     service = with_dwells(service, observed)
     if observed and observed.units.height:
         service = with_observed_units(service, observed.units, study, findings)
-    calls = service.day()
+    calls = with_earlier_times(service.day(), tables.exports, findings)
     report_day(calls, feed, findings)
     check_scopes(study, feed, calls, findings)
     section = _sections(calls.filter("studied"), tables.sections, feed, findings)

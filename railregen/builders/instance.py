@@ -11,6 +11,7 @@ from railregen.periodic.trains import instance_service
 from railregen.problem.record import Problem
 from railregen.profiles.runs import build_runs
 from railregen.rules.activities import Day, stack
+from railregen.timetable.earlier import with_earlier_times
 from railregen.timetable.scope import check_scopes
 from railregen.timetable.sections import given_sections
 from schemas.findings import Findings, InputError
@@ -22,7 +23,7 @@ def build_periodic_problem(study: Study, given: InstanceTables, tables: Tables, 
     instance = check_instance(given, study, findings)
     service = instance_service(instance, study, findings)
     feed, as_feed = service.feed, lengths.with_likely_train(study, service.calls, findings)
-    calls = lengths.with_lengths(service.day(), as_feed, feed)
+    calls = lengths.with_lengths(with_earlier_times(service.day(), tables.exports, findings), as_feed, feed)
     check_scopes(study, feed, calls, findings)
     if tables.sections:
         section = given_sections(calls, tables.sections, feed, findings)

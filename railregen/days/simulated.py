@@ -16,6 +16,7 @@ import numpy as np
 import polars as pl
 
 from railregen.common.arrays import Bools, Floats, Ints
+from railregen.days.arcs import leading_events
 from railregen.days.displaced import periods_of_a_day
 from railregen.days.draws import Draws
 from railregen.days.horizon import Horizon, horizon_of
@@ -92,14 +93,14 @@ def simulation_over(horizon: Horizon, behaviour: Behaviour, has_needs: bool = Tr
     is_stop, waits = np.zeros((2, len(problem.original)), np.bool_)
     is_stop[stops], waits[starts], waits[stops] = has_needs, True, behaviour.hold_early
     arcs, usual = in_order(horizon.arcs, horizon.planned(problem.original)), horizon.planned(behaviour.usual)
-    least_s = np.tile(_least_runs_s(problem, behaviour.usual), copies)[arcs.end]
+    least_s = np.tile(_least_runs_s(problem, behaviour.earlier_usual), copies)[arcs.end]
     minimum_s = np.where(arcs.is_run & (least_s != UNCHANGED), least_s, arcs.minimum_s)
     # What trains usually do is possible, whatever the rules say.
     minimum_s = np.minimum(minimum_s, (usual[arcs.end] - usual[arcs.start]).clip(0))
     arcs = arcs._replace(minimum_s=np.where(arcs.is_dwell & np.tile(is_stop, copies)[arcs.end], 0, minimum_s))
     has_hidden = "hidden_s" in problem.runs.columns
     hidden_s = hidden_dwells_s(problem.runs, len(problem.original))[stops - 1] if has_hidden else np.zeros_like(stops)
-    usual_dwell_s = behaviour.usual[stops] - behaviour.usual[stops - 1] + hidden_s
+    usual_dwell_s = behaviour.earlier_usual[stops] - behaviour.earlier_usual[stops - 1] + hidden_s
     return Simulation(
         behaviour,
         problem.original,
@@ -151,10 +152,26 @@ def simulated_days(problem: Problem, times: Ints, draws: Draws) -> Iterator[Real
     horizon, simulation = simulation_of(problem)
     aim_s, usual_s, copies = simulation.aims(times), simulation.aims(problem.original), max(horizon.periods, 1)
     for day in count():
-        actual_s, _ = simulation.run(aim_s, *simulation.draw(draws.rng(problem, day)))
+        actual_s, _ = simulation.run(aim_s, *simulation.draw(rng := draws.rng(problem, day)))
         late_s = (actual_s - aim_s).reshape(-1, len(times))[horizon.own :][:copies]
         realised = driven(horizon.runs_of(horizon.own, copies), actual_s, aim_s, usual_s, horizon.periods)
+        if (doubt_s := simulation.behaviour.doubt_s) is not None:
+            realised = realised.displaced(_misjudged_s(problem, doubt_s, rng, copies))
         yield replace(realised, late_s=late_s)
+
+
+def _misjudged_s(problem: Problem, doubt_s: Floats, rng: np.random.Generator, copies: int) -> Ints:
+    """Returns for each run how far its whole trip lies from its estimated times on one day.
+
+    That is our ignorance and no delay, so it holds up no other train. It keeps a timetable from being credited with
+    meetings of trains that the rounded times cannot vouch for.
+    """
+    trip, leaves = problem.calls["trip"].to_numpy().repeat(2), problem.runs["from_event"].to_numpy()
+    # Coupled portions are one train.
+    train = np.arange(trip[-1] + 1)
+    np.minimum.at(train, trip, trip[leading_events(problem)])
+    errors = rng.standard_normal((copies, len(train)))[:, train[trip[leaves]]]
+    return np.asarray(np.rint(doubt_s[leaves] * errors), np.int64).ravel()
 
 
 def service_figures(problem: Problem, late_s: Ints) -> dict[str, float]:

@@ -1,6 +1,5 @@
 """From a study's stop visits to what is published of them, with a finding for all that was left out or changed."""
 
-import math
 from dataclasses import replace
 
 import polars as pl
@@ -12,12 +11,13 @@ from railregen.observed.matching import Matched, match
 from railregen.observed.matching_findings import report_matching
 from railregen.observed.record import Observed
 from railregen.timetable.day import Service
+from railregen.timetable.rounding import ROUNDING_S
 from schemas.findings import Findings, some
 from schemas.study import Study
 from schemas.study.operation import MOST_SPREAD_S, Operation
 
 # What rounding to whole minutes alone spreads by.
-MINUTE_SPREAD_S = round(60 / math.sqrt(12), 1)
+MINUTE_SPREAD_S = round(ROUNDING_S, 1)
 DWELLS = ("usual_dwell_s", "least_dwell_s", "dwell_noise_s")
 
 Place = tuple[str | None, int | None]

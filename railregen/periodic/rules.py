@@ -54,7 +54,7 @@ def instance_network(instance: Instance, day: Day, runs: pl.DataFrame, library: 
     ]
     rows = pl.concat([given, _order_rules(day, runs, period_s), in_one_period(stack(ours))])
     minima = stated_minima(rows.filter(~IS_CHANGE), day.times)
-    rows = with_slack(with_margins(rows, day.rules.margins), minima, day.times, day.rules.keep_slack)
+    rows = with_slack(with_margins(rows, day.rules.margins), minima, day)
     offset_s = grid_offsets(day, rows)
     report_off_grid(day, offset_s, findings)
     choices = listed_choices(runs.clear() if study.simulator.interpolate else runs, library)

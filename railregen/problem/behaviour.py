@@ -41,6 +41,10 @@ class Behaviour:
         need_correlation: How alike one train's needs are from stop to stop, from 0 to 1. It is only ever observed.
         leeway_s: How much less than their minima trains keep apart on ordinary days. Observed delays already hold
             what trains do to each other, which would otherwise count twice.
+        adopted_s: How much of each usual time is a change of ours that was adopted since. What passengers need and
+            how far a run can be hurried go by the times without it.
+        doubt_s: Where the usual times are estimated from rounded ones, how far each event's trip may really lie from
+            them, as a standard deviation.
         assumed: The keys that no observation bears out, and which the range of the saving therefore varies.
     """
 
@@ -54,12 +58,20 @@ class Behaviour:
     needs: Pools | None = field(repr=False, default=None)
     need_correlation: float = 0.0
     leeway_s: int = 0
+    doubt_s: Floats | None = field(repr=False, default=None)
+    adopted_s: Ints | None = field(repr=False, default=None)
     assumed: frozenset[str] = frozenset(KEYS)
 
     def of_events(self, events: Ints) -> Self:
         """Returns the behaviour of a problem that has only these events."""
         starts, needs = (pools and pools.of_events(events) for pools in (self.starts, self.needs))
-        return replace(self, usual=self.usual[events], starts=starts, needs=needs)
+        arrays = {name: values[events] for name, values in vars(self).items() if isinstance(values, np.ndarray)}
+        return replace(self, starts=starts, needs=needs, **arrays)
+
+    @property
+    def earlier_usual(self) -> Ints:
+        """The usual times before any change of ours was adopted."""
+        return self.usual if self.adopted_s is None else self.usual - self.adopted_s
 
     def start_s(self, events: Ints, shares: Floats) -> Ints:
         """Returns how late these first departures are, at these shares (from 0 up to 1) of their distribution."""

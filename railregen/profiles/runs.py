@@ -19,7 +19,9 @@ from railregen.profiles.sources import Listed, Simulated, Source
 from railregen.profiles.tracks import Tracks
 from railregen.profiles.units import in_units, units_of_calls
 from railregen.simulator import CannotRun
+from railregen.timetable.day import event_times
 from railregen.timetable.distances import stays_put
+from railregen.timetable.earlier import as_they_were
 from railregen.timetable.feed import Feed
 from railregen.timetable.scope import in_scope
 from schemas.findings import Findings, some
@@ -136,8 +138,11 @@ def build_runs(
     findings: Findings,
     lines: Sequence[NamedLine] = (),
 ) -> tuple[pl.DataFrame, Library] | None:
-    """The runs, and a library that has no profile yet. None if a segment has no source."""
-    errors = findings.errors
+    """Returns the runs, and a library that has no profile yet. None if a segment has no source.
+
+    Hidden dwells and estimated lengths are read from the times before any change of ours, which did not alter them.
+    """
+    errors, times, calls = findings.errors, event_times(calls), as_they_were(calls)
     listed = listed_sources(power, findings) if power else {}
     if power:
         warn_unknown_stops(power, feed.stops, findings)
@@ -178,7 +183,8 @@ def build_runs(
     _report_kept(runs, feed, findings)
     runs = runs.with_columns(is_kept=~pl.col("was_s").is_between("shortest_s", "longest_s"), resumes=False)
     overrun_s = FAR_TOO_SHORT * (pl.col("shortest_s") - pl.col("was_s"))
-    runs = runs.with_columns(pl.col("stand_s") - overrun_s, pl.col("was_s") + overrun_s).drop("via")
+    runs = runs.with_columns(pl.col("stand_s") - overrun_s).drop("via")
+    runs = runs.with_columns(was_s=moving_s(runs, times))
     return in_units(runs, library, units_of_calls(calls, study, feed))
 
 

@@ -9,6 +9,7 @@ import polars as pl
 from railregen.common.arrays import Ints
 from railregen.timetable.couplings import Couplings, find_couplings
 from railregen.timetable.day import event_times
+from railregen.timetable.earlier import earlier_times
 from railregen.timetable.feed import Feed
 from railregen.timetable.scope import in_scope
 from schemas.study.rules import Rules, Windows
@@ -54,11 +55,14 @@ def values_in_force(calls: pl.DataFrame, rules: Rules, feed: Feed) -> dict[str, 
 
 
 class Day:
-    """A day's calls, with the original time of each event and the rules in force at each call."""
+    """A day's calls, with the original time of each event and the rules in force at each call.
+
+    `earlier` has the times before any change of ours: the same, unless the original is a timetable that we exported.
+    """
 
     def __init__(self, calls: pl.DataFrame, rules: Rules, feed: Feed) -> None:
         self.calls, self.rules, self.feed = calls, rules, feed
-        self.times = event_times(calls)
+        self.times, self.earlier = event_times(calls), earlier_times(calls)
         self._values = values_in_force(calls, rules, feed)
         stated = calls.select("line").join(feed.call_limits, on="line", how="left", maintain_order="left")
         self.has_one_time = stated["has_one_time"].fill_null(False)
@@ -84,11 +88,15 @@ class Day:
     def window(
         self, kind: str, start: Events, end: Events, change_s: Ints, floor_s: Ints | int = -UNBOUNDED
     ) -> pl.DataFrame:
-        """least = min(was, max(floor, was + lo)) and most = was + hi, with [lo, hi] the rows of `change_s`."""
+        """least = min(was, max(floor, was + lo)) and most = was + hi, with [lo, hi] the rows of `change_s`.
+
+        The same window about the earlier time holds too, as far as it takes in the original.
+        """
         was = self.was(start, end)
-        return activities(
-            kind, start, end, np.minimum(was, np.maximum(floor_s, was + change_s[:, 0])), was + change_s[:, 1]
-        )
+        earlier = self.earlier[np.asarray(end, np.int64)] - self.earlier[np.asarray(start, np.int64)]
+        least_s = [np.minimum(was, np.maximum(floor_s, time + change_s[:, 0])) for time in (was, earlier)]
+        most_s = np.minimum(was + change_s[:, 1], np.maximum(earlier + change_s[:, 1], was))
+        return activities(kind, start, end, np.maximum(*least_s), most_s)
 
     def floor(self, key: str, start: Events, end: Events) -> Ints:
         """Between two trips, the stricter one's floor holds."""

@@ -78,11 +78,15 @@ def _with_hidden_slack(minima: pl.DataFrame, day: Day, runs: pl.DataFrame) -> pl
     return minima.select(*ARC, pl.col("minimum_s") - pl.col("spare_s").fill_null(0))
 
 
-def with_slack(rows: pl.DataFrame, minima: pl.DataFrame, original: Ints, share: float) -> pl.DataFrame:
-    """least_s >= minimum + share · (was - minimum), rounded up, for each activity that has a minimum."""
-    if not share:
+def with_slack(rows: pl.DataFrame, minima: pl.DataFrame, day: Day) -> pl.DataFrame:
+    """least_s >= minimum + share · (was - minimum), rounded up, for each activity that has a minimum.
+
+    The share is of the slack before any change of ours, as far as that is still there.
+    """
+    if not (share := day.rules.keep_slack):
         return rows
-    slack_s = pl.Series(spans_s(minima, original)) - pl.col("minimum_s")
-    kept = minima.select(*ARC, kept_s=pl.col("minimum_s") + (share * slack_s).round(6).ceil().cast(pl.Int64))
+    now_s, earlier_s = (pl.Series(spans_s(minima, times)) - pl.col("minimum_s") for times in (day.times, day.earlier))
+    slack_s = pl.min_horizontal(now_s, (share * pl.max_horizontal(now_s, earlier_s)).round(6).ceil().cast(pl.Int64))
+    kept = minima.select(*ARC, kept_s=pl.col("minimum_s") + slack_s)
     rows = rows.join(kept, on=ARC, how="left", maintain_order="left")
     return rows.with_columns(least_s=pl.max_horizontal("least_s", "kept_s")).drop("kept_s")

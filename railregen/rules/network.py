@@ -103,7 +103,7 @@ def build_network(
     studied = 2 * day.calls["studied"].sum()
     rows = rows.filter(pl.any_horizontal(pl.col("from_event", "to_event").is_between(0, studied - 1)))
     minima = day_minima(day, rows, runs)
-    rows = with_slack(with_margins(rows, day.rules.margins), minima, day.times, day.rules.keep_slack)
+    rows = with_slack(with_margins(rows, day.rules.margins), minima, day)
     rows = pl.concat([rows, in_one_period(trip.fixed_rules(day))])
     offset_s, findings = grid_offsets(day, rows), Findings()
     report_off_grid(day, offset_s, findings)

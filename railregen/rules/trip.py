@@ -64,10 +64,15 @@ def journey_rules(day: Day) -> pl.DataFrame:
 
 
 def shift_rules(day: Day) -> pl.DataFrame:
-    """|time - original time| <= shift_s, and not before the day's midnight, which GTFS cannot write."""
+    """|time - original time| <= shift_s, and not before the day's midnight, which GTFS cannot write.
+
+    It holds for the earlier time too, as far as that takes in the original.
+    """
     events = np.arange(2 * int(day.calls["studied"].sum()))
     was, shift_s = day.times[events], day.at("shift_s", events)
-    return activities("shift", MIDNIGHT, events, np.maximum(was - shift_s, 0), was + shift_s)
+    earlier = day.earlier[events]
+    least_s = np.maximum(was - shift_s, np.minimum(earlier - shift_s, was)).clip(0)
+    return activities("shift", MIDNIGHT, events, least_s, np.minimum(was + shift_s, np.maximum(earlier + shift_s, was)))
 
 
 def never_earlier_rules(day: Day) -> pl.DataFrame:

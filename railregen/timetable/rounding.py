@@ -11,6 +11,8 @@ import polars as pl
 from railregen.common.arrays import Bools, Floats, Ints
 
 MINUTE_S = 60
+# The standard deviation of the error in one rounded time.
+ROUNDING_S = MINUTE_S / 12**0.5
 # A route is in whole minutes if this share of its arrivals, or of its departures, is.
 ON_THE_MINUTE = 0.95
 SEVERAL = 3
@@ -47,9 +49,11 @@ def whole_minute_routes(calls: pl.DataFrame) -> list[str]:
 def unrounded(legs: pl.DataFrame) -> pl.DataFrame:
     """Returns the legs with an estimate of `start_s`, `run_s` and `dwell_s` before rounding, where `is_rounded`.
 
-    `legs` are those of `railregen.builders.usual.planned_legs`, trip by trip.
+    `legs` are those of `railregen.builders.usual.planned_legs`, trip by trip. They gain `doubt_s`, the standard
+    deviation that the rounded times leave of when the trip really runs.
     """
     estimates = legs.select("start_s", "run_s", "dwell_s").to_numpy(writable=True)
+    doubt_s = np.zeros(legs.height)
     rounded = _with_likely_dwells(legs.with_row_index("leg").filter("is_rounded"))
     way = pl.col("from_stop_id").first() + "\0" + pl.col("stop_id").str.join("\0")
     for _, trips in rounded.with_columns(way=way.over("trip")).group_by("route_id", "way"):
@@ -63,7 +67,8 @@ def unrounded(legs: pl.DataFrame) -> pl.DataFrame:
             off_s = (offsets_s[alike] - true_s)[:, is_timed]
             estimates[leg[alike, 0], 0] = (off_s.min(axis=1) + off_s.max(axis=1)) // 2 + true_s[0]
             estimates[leg[alike], 1:] = np.diff(true_s).reshape(-1, 2)
-    return legs.with_columns(start_s=estimates[:, 0], run_s=estimates[:, 1], dwell_s=estimates[:, 2])
+            doubt_s[leg[alike]] = doubt * ROUNDING_S
+    return legs.with_columns(start_s=estimates[:, 0], run_s=estimates[:, 1], dwell_s=estimates[:, 2], doubt_s=doubt_s)
 
 
 def _with_likely_dwells(legs: pl.DataFrame) -> pl.DataFrame:
@@ -119,7 +124,7 @@ def _before_rounding(
     varies_s = np.column_stack([(RUN_VARIES * shortest_s).clip(1), np.where(is_timed[1::2], DWELL_VARIES_S, 0.1)])
     step = np.diff(np.eye(len(mean_s)), axis=0)
     even = step.T / np.square(varies_s.ravel())
-    weights = is_timed * 12 / (MINUTE_S * doubt) ** 2
+    weights = is_timed / (doubt * ROUNDING_S) ** 2
     for _ in range(PULLS):
         wanted = even @ np.column_stack([run_s, dwell_s]).ravel() + weights * mean_s
         times_s = np.linalg.solve(even @ step + np.diag(weights), wanted)

@@ -9,6 +9,7 @@ from schemas.results import (
     core,
     details,
     driving,
+    earlier,
     hardware,
     legs,
     observed,
@@ -110,6 +111,7 @@ TABLES = {f"raw.{table.name}": table for table in RAW} | {
         stress.STRESS,
         stress.STRESS_DAYS,
         *observed.CORE,
+        earlier.EARLIER_TIMES,
         *legs.CORE,
         *versions.CORE,
     )
@@ -130,6 +132,8 @@ DETAIL = tuple(
         legs.LEGS,
         legs.PROFILES,
         observed.OBSERVED_DWELLS,
+        observed.USUAL_TIMES,
+        earlier.EARLIER_TIMES,
     )
 )
 # Tables whose rows belong to no one run, with the column that names them. What has the same name is stored once.
@@ -165,6 +169,7 @@ VIEWS = {
         core.OTHER_SUPPLIES,
         core.TIMING_PATTERNS,
         *observed.CORE,
+        earlier.EARLIER_TIMES,
         *legs.VIEWS,
         *versions.VIEWS,
     )

@@ -95,6 +95,9 @@ class Timetable(Settings):
         None, description="By route_id or short name; default: every rail route"
     )
     skip_bad_trips: Switch = Field(False, description="Leave trips with impossible times as they are")
+    start_afresh: Switch = Field(
+        False, description="Measure windows and dwell need from this timetable, even if railregen exported it"
+    )
     assumed_dwell_s: Annotated[Seconds, Field(le=600)] | None = Field(
         None, description=f"The dwell hidden in the run time before a stop that has none; default: {USUAL_DWELL_S}"
     )

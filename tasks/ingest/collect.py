@@ -24,6 +24,8 @@ from tasks.ingest.working_files import ROLES, Contents
 from tasks.study.sources import fetch_sources
 
 if TYPE_CHECKING:
+    import polars as pl
+
     from tasks.ingest.working_timetable import Converted
 
 # The table that each key's file holds. Any other key's file is kept as bytes, in the role of the key's last word.
@@ -61,7 +63,8 @@ class InputFile:
 class Inputs:
     """`findings` has an error for each file that could not be read. `tables` is None until they are validated.
 
-    `working` is the feed that sheets or a railML file make, once they are parsed.
+    `working` is the feed that sheets or a railML file make, once they are parsed. `exports` has the calls of the
+    exported timetables that this one may stem from. Validation looks for them in the `warehouse`, if there is one.
     """
 
     study: Study
@@ -70,6 +73,8 @@ class Inputs:
     findings: list[Finding]
     tables: Mapping[str, Checked] | None = field(repr=False, default=None)
     working: "Converted | None" = field(repr=False, default=None)
+    warehouse: Path | None = None
+    exports: "pl.DataFrame | None" = field(repr=False, default=None)
 
     @property
     def cells(self) -> dict[str, Cells]:

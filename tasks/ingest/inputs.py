@@ -22,6 +22,7 @@ from schemas.inputs import gtfs, own, timpasslib, visits
 from schemas.study import Study
 from tasks.formats.archive import Archive
 from tasks.formats.cells import Cells, no_cells, read_cells
+from tasks.ingest.adopted import with_exports
 from tasks.ingest.collect import (
     FEED_KEY,
     INSTANCE_KEY,
@@ -42,14 +43,18 @@ from tasks.ingest.ttobench.files import read_lines, with_train_files
 from tasks.ingest.validation import validate_table
 from tasks.ingest.working_files import ROLES
 from tasks.ingest.working_timetable import Converted, convert
+from warehouse.place import warehouse_path
 
 FEED_TABLES = (*gtfs.REQUIRED, *gtfs.OPTIONAL)
 OWN_TABLES = (*own.OWN, *visits.INPUTS)
 
 
 def read_inputs(study: Study) -> Inputs:
-    """Raises `InputError` if a URL cannot be fetched, and no earlier copy of it can stand in."""
-    return parse_files(collect_files(study))
+    """Raises `InputError` if a URL cannot be fetched, and no earlier copy of it can stand in.
+
+    Timetables that we exported will be looked for in the default warehouse.
+    """
+    return replace(parse_files(collect_files(study)), warehouse=warehouse_path(None))
 
 
 def validate_inputs(read: Inputs) -> Problem:
@@ -151,6 +156,7 @@ def validate_tables(read: Inputs) -> Inputs:
         tables |= validate_readings([file.cells for file in read.files if file.cells], findings)
         tables |= {name: validate_table(one, findings) for name, one in cells.items() if name not in tables}
     validated = replace(read, tables=tables, findings=findings.items)
+    validated = with_exports(validated, read.warehouse) if read.warehouse else validated
     # Without its times, nothing is built of a timetable that could be read only in part.
     return validated if _has_whole_timetable(validated) else replace(validated, tables=_without_times(tables))
 
@@ -170,6 +176,7 @@ def problem_of(read: Inputs) -> Problem:
         # Several entries may name one file.
         findings.items[:] = dict.fromkeys(findings.items)
         own = Tables(**{table.name: tables[table.name] for table in OWN_TABLES if table.name in tables}, lines=lines)
+        own = own if study.timetable.start_afresh else replace(own, exports=read.exports)
         if len(_without_times(tables)) == len(tables):
             raise InputError(findings.items)
         if study.timetable.periodic:

@@ -21,6 +21,7 @@ from railregen.job import Result, Stage
 from railregen.problem.behaviour import KEYS
 from railregen.problem.prepare import fits_of
 from railregen.problem.record import Problem
+from railregen.timetable.earlier import adopted_calls
 from schemas.findings import Finding
 from schemas.results import core
 from schemas.results.summary import Figures, StageSummary
@@ -102,6 +103,7 @@ def tables_of(result: Result) -> dict[str, pl.DataFrame]:
         "dates": legs.dates(problem),
         "timing_patterns": patterns.with_columns(call=pl.int_range(1, pl.len() + 1).over(*timings.WAY, "pattern")),
         **legs.legs(problem, times),
+        "earlier_times": adopted_calls(problem.as_exported(times)[0].calls),
         **(problem.observed.tables() if problem.observed else {}),
         **details(problem, first, last, times, loads),
         **driving.tables(problem, first, last, times),

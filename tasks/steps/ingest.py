@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from tasks.ingest.adopted import with_exports
 from tasks.ingest.inputs import Inputs, parse_files, validate_tables
 from tasks.records.pipeline_run import BasePipelineRun, Version
 from tasks.records.version import version_id, version_rows, with_study_file, with_tables
@@ -13,8 +14,8 @@ def ingested(pipeline_run: BasePipelineRun, collected: Inputs, warehouse: Path) 
     name = version_id(collected)
     if (rows := versions.version_rows(warehouse, name)) and not any(f.severity == "error" for f in collected.findings):
         pipeline_run.version = Version(name, with_study_file(collected))
-        return with_tables(collected, collected, rows)
+        return with_exports(with_tables(collected, collected, rows), warehouse)
     validated = validate_tables(parse_files(collected))
     rows = version_rows(collected, validated)
     pipeline_run.version = Version(name, with_study_file(validated), rows)
-    return with_tables(validated, collected, rows)
+    return with_exports(with_tables(validated, collected, rows), warehouse)

@@ -1,8 +1,12 @@
 """The estimate of a timetable's times before rounding, against the times that were rounded."""
 
+from itertools import islice
+
 import numpy as np
 import pytest
 
+from railregen.days.draws import Draws
+from railregen.days.simulated import simulated_days
 from railregen.profiles.runs import moving_s
 from tests.support import builders
 from tests.support.builders import trip
@@ -58,3 +62,13 @@ def test_departures_that_are_on_the_minute_by_design_stay(tmp_path):
     trips = [trip(f"T{n}", "A B C D", SIX + 300 * n, [85, 88, 76], [35, 32]) for n in range(5)]
     problem = builders.problem_of(tmp_path, trips, SIMULATED)
     assert (problem.behaviour.usual == problem.original).all()
+
+
+def test_a_trip_whose_seconds_are_unknown_lies_elsewhere_each_day_and_is_not_late_for_that(tmp_path):
+    trips = [trip(f"T{n}", "A B C D", SIX + 600 * n, 120, 60) for n in range(5)]
+    problem = builders.problem_of(tmp_path, trips, f"{SIMULATED}start_delay_s = 0\ndwell_cv = 0", power=False)
+    days = list(islice(simulated_days(problem, problem.original, Draws.PUBLISHED), 200))
+    starts_s = np.array([day.start_s for day in days]).reshape(200, 5, 3)
+    assert starts_s.std(axis=0).mean() == pytest.approx(60 / 12**0.5, rel=0.1)
+    assert (np.diff(starts_s) == 180).all()
+    assert not any(day.late_s.any() for day in days)

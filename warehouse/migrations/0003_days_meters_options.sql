@@ -247,6 +247,18 @@ CREATE TABLE core.start_delays (
     "delay_p90_s" DOUBLE
 );
 
+CREATE TABLE core.earlier_times (
+    "run_id" VARCHAR,
+    "exported_by" VARCHAR,
+    "trip_id" VARCHAR,
+    "stop_sequence" BIGINT,
+    "stop_id" VARCHAR,
+    "arrival_s" BIGINT,
+    "departure_s" BIGINT,
+    "earlier_arrival_s" BIGINT,
+    "earlier_departure_s" BIGINT
+);
+
 ALTER TABLE core.legs ADD COLUMN "expected_run_time_before_s" DOUBLE;
 
 ALTER TABLE core.legs ADD COLUMN "expected_dwell_before_s" DOUBLE;
