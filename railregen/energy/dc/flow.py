@@ -81,6 +81,13 @@ class Flow(Load):
         return self.total_kw + self.returned_kw
 
     @property
+    def unstored_kw(self) -> Floats:
+        """`total_kw` as it would be if each store gave its energy back in the second in which it takes it."""
+        store_kw = self._totals.store_kw.reshape(-1, self._totals.total_kw.size)[:, : self._seconds]
+        round_trip = np.array([self._circuit.placed[n].hardware.round_trip_share for n in self._circuit.equipped])
+        return np.asarray(self.total_kw + store_kw.clip(0).sum(axis=0) + round_trip @ store_kw.clip(max=0))
+
+    @property
     def substation_kw(self) -> Floats:
         """A row for each second, a column for each substation."""
         totals = self._totals if len(self._totals.substation_kw) else self._full_totals

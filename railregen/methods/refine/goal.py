@@ -7,11 +7,13 @@ from scipy.ndimage import maximum_filter1d
 from scipy.special import logsumexp
 
 from railregen.common.arrays import Floats, Ints
+from railregen.energy.evaluator import load_of
 from railregen.energy.tariff import rates_of
-from railregen.methods.refine.demand import demand_charges
+from railregen.methods.refine.billing import demand_charges, refunds
 from railregen.methods.refine.judge import EXPECTED_PEAK_WORTH, Judge
 from railregen.methods.refine.loads import ExpectedLoad
 from railregen.methods.refine.search import TripSearch
+from railregen.problem.load import Load
 from schemas.clock import QUARTER_S
 
 # What a kW·s costs, in kW·s, at a total that is above the cap by the whole original peak; half of the slope there.
@@ -61,8 +63,9 @@ class Goal:
         else:
             # A stand-in for the power flow has peaks of its own height.
             self._peak_kw *= max(search.supply_kw.max(), 1) / max(judge.consider(search.times).figures.peak_1s_kw, 1)
-        self._charges = demand_charges(problem, search.clock)
-        self._tariff, self._refund, self._demand_weight = self._prices()
+        billed = load_of(problem, problem.original) if self._options.objective == "cost" else None
+        self._charges = demand_charges(problem, search.clock, billed)
+        self._tariff, self._refund, self._demand_weight = self._prices(billed)
         self._whole_kws = self._day_kws + self._demand_weight * judge.original.peak_900s_kw
         self._strain: Floats | float = 0.0
         # The most that one train, moved by one step of the grid, carries across a quarter hour's end.
@@ -130,16 +133,15 @@ class Goal:
         share = np.clip((options.peak_cut - cut) / (1 - AIM_BELOW) + 1, 0, 1) if sweep.peak_factor == 1 else 1
         return soft_kw, is_wanted * share * sweep.peak_factor * EXPECTED_PEAK_WORTH * self._whole_kws / self._peak_kw
 
-    def _prices(self) -> tuple[Floats | float, Floats | float, float]:
+    def _prices(self, billed: Load | None) -> tuple[Floats | float, Floats | float, float]:
         """The price and the refund of each second, and of a kW of demand, in units of the mean price of a kW·s."""
         problem, clock = self._search.problem, self._search.clock
-        if self._options.objective != "cost":
+        if billed is None:
             return 1.0, 1.0, DEMAND_WORTH * QUARTER_S * (self._options.objective == "demand")
         seconds = clock.first_s + clock.pad_s + (np.arange(clock.seconds) - clock.pad_s) % clock.period_s
-        rates = rates_of(problem)
-        per_kws, per_kw = rates.prices(seconds) / 3600, float(self._charges.per_kw.sum())
+        per_kws, per_kw = rates_of(problem).prices(seconds) / 3600, float(self._charges.per_kw.sum())
         unit = max(per_kws.mean(), per_kw / (DEMAND_WORTH * QUARTER_S), 1e-12)
-        return (per_kws / unit).clip(LEAST_PRICE), rates.export_prices(seconds) / 3600 / unit, per_kw / unit
+        return (per_kws / unit).clip(LEAST_PRICE), refunds(problem, billed, seconds) / 3600 / unit, per_kw / unit
 
     def _demand(self, softness: float) -> tuple[float, float, float]:
         """A soft maximum: the level is set so that the slopes of all quarter hours add up to the weight."""

@@ -2,7 +2,8 @@
 
 Under sections that is exact, with one layer. A DC network passes power between any two trains, the less the further
 they are apart. It is stood in for by a few layers of small and large zones, whose weights are fitted to the true
-power flow, second by second. The stand-in only steers the search: results are judged by the power flow itself.
+power flow, second by second. Where there are inverters or stores, zones near them get weights of their own, since less
+braking power is lost there. The stand-in only steers the search: results are judged by the power flow itself.
 """
 
 from dataclasses import replace
@@ -16,7 +17,7 @@ from railregen.common.arrays import Floats, Ints, Singles
 from railregen.days import ordinary_model
 from railregen.days.draws import Draws
 from railregen.days.punctual import punctual_day
-from railregen.energy.dc import OFF_CIRCUIT, Circuit, coupling, power_flow
+from railregen.energy.dc import OFF_CIRCUIT, Circuit, coupling, feeding, power_flow
 from railregen.energy.placement import profiles_of
 from railregen.methods.refine.layout import Clock
 from railregen.problem.realised import RealisedDay
@@ -76,7 +77,7 @@ def zones_of(problem: Problem, times: Ints, clock: Clock, fitting: Fitting) -> Z
         no_stops = csr_array((len(curve), 0), dtype=np.float32)
         return Zones(sections, curve, efficiency, no_stops, np.zeros((0, clock.period_s), np.float32))
 
-    stop_of, ohm = _stops(problem, circuit, runs)
+    stop_of, ohm, nearness = _stops(problem, circuit, runs)
     day = (
         next(ordinary_model(problem)(problem, times, Draws.FITTING))
         if fitting.is_drawn
@@ -88,17 +89,22 @@ def zones_of(problem: Problem, times: Ints, clock: Clock, fitting: Fitting) -> Z
     )
     flow = power_flow(circuit, problem, day)
     seconds = (flow.first_s + np.arange(len(flow.total_kw)) - clock.first_s - clock.pad_s) % clock.period_s
-    supply_kw = np.bincount(seconds, flow.total_kw, clock.period_s)[:: fitting.every_s].astype(np.float64)
+    supply_kw = np.bincount(seconds, flow.unstored_kw, clock.period_s)[:: fitting.every_s].astype(np.float64)
     layers = _candidate_layers(ohm, np.random.default_rng(study.optimize.seed))
-    returns = bool(flow.returned_kw.sum() > ROUNDING * flow.drawn_kw.sum())
+    returns = bool(flow.returned_kw.sum() > ROUNDING * flow.drawn_kw.sum() or circuit.equipped)
     kept = _fitted(layers, stop_kw, supply_kw, returns, fitting)
 
     is_mixed = len(runs) < problem.runs.height
+    chosen, by_zone = [layer for layer, _ in kept], [np.tile(weights, (layer.max() + 1, 1)) for layer, weights in kept]
+    if circuit.equipped:
+        # Only the finest layer tells the stop at a unit from its neighbours.
+        chosen += [] if any(layer is layers[0] for layer in chosen) else layers[:1]
+        by_zone = _refitted(chosen, nearness, stop_kw, supply_kw)
     curves = [curve[: len(curve) * is_mixed]]
-    curves += [np.tile([*weights, 1 / len(kept)], (layer.max() + 1, 1)) for layer, weights in kept]
+    curves += [np.column_stack([weights, np.full(len(weights), 1 / len(chosen))]) for weights in by_zone]
     first = np.cumsum([len(rows) for rows in curves])
-    zone_of_stop = np.array([layer + offset for (layer, _), offset in zip(kept, first, strict=False)])
-    zone_of = np.full((problem.runs.height, 2, len(kept)), first[-1])
+    zone_of_stop = np.array([layer + offset for layer, offset in zip(chosen, first, strict=False)])
+    zone_of = np.full((problem.runs.height, 2, len(chosen)), first[-1])
     zone_of[:, :, :1], zone_of[runs] = sections, zone_of_stop.T[stop_of]
     stops_of = _membership(zone_of_stop, first[-1] + is_mixed)
     curve = np.concatenate([*curves, np.zeros((int(is_mixed), 4))])
@@ -132,13 +138,32 @@ def _fitted(
     return kept or [(layers[0], np.array([1.0, 0.0, 0.0]))]
 
 
-def _stops(problem: Problem, circuit: Circuit, runs: Ints) -> tuple[Ints, Floats]:
-    """The stop of each half of these runs, and the resistance between stops. A stop on two grids counts as two."""
+def _refitted(layers: list[Ints], nearness: Floats, stop_kw: Singles, supply_kw: Floats) -> list[Floats]:
+    """Returns the curve of each zone of these layers: a blend of two for each layer, by its nearness to hardware."""
+    blends, rows = [], []
+    for layer in layers:
+        members = _membership(layer[None], layer.max() + 1)
+        near, zone_kw = members @ nearness / np.bincount(layer), members @ stop_kw
+        blends.append(np.array([near, 1 - near], np.float32).clip(0))
+        rows += [blends[-1] @ kw for kw in (zone_kw.clip(0), zone_kw.clip(0) ** 2, zone_kw)]
+    matrix = np.vstack(rows, dtype=np.float64)
+    weights = _fit(matrix @ matrix.T, matrix @ supply_kw)[0].reshape(len(layers), 3, 2)
+    # What counts whatever its sign is part of the slope on both sides.
+    weights[:, LINEAR] += weights[:, CREDIT]
+    return [(own @ blend).T for own, blend in zip(weights, blends, strict=True)]
+
+
+def _stops(problem: Problem, circuit: Circuit, runs: Ints) -> tuple[Ints, Floats, Floats]:
+    """Returns the stop of each half of these runs, the resistance between stops, and each stop's nearness to hardware.
+
+    That is the share of its current which comes from substations that can take power. A stop on two grids counts twice.
+    """
     names = problem.runs["from_stop_id"].gather(runs).append(problem.runs["to_stop_id"].gather(runs))
     stop = names.rank("dense").to_numpy().astype(np.int64).reshape(2, -1).T
     key = stop * len(circuit.grids) + circuit.grid_of[circuit.course_of[runs]][:, None]
     _, first, stop_of = np.unique(key.ravel(), return_index=True, return_inverse=True)
-    return stop_of.reshape(-1, 2), coupling(circuit, runs[first // 2], first % 2).track_ohm
+    at, takes_power = (circuit, runs[first // 2], first % 2), [one.takes_power for one in circuit.placed]
+    return stop_of.reshape(-1, 2), coupling(*at).track_ohm, feeding(*at).shares @ np.array(takes_power, float)
 
 
 def _stop_loads(

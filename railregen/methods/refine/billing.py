@@ -1,4 +1,4 @@
-"""The tariff's demand charges, as weights on the quarter hours of the one load that the search knows."""
+"""The tariff's demand charges and export prices, as weights on the one load that the search knows."""
 
 from typing import NamedTuple
 
@@ -6,12 +6,12 @@ import numpy as np
 from scipy.ndimage import convolve1d
 from scipy.special import logsumexp, softmax
 
-from railregen.common.arrays import Floats
-from railregen.energy.evaluator import load_of
+from railregen.common.arrays import Floats, Ints
 from railregen.energy.tariff import rates_of
 from railregen.methods.refine.layout import Clock
+from railregen.problem.load import Load
 from railregen.problem.record import Problem
-from schemas.clock import QUARTER_S
+from schemas.clock import HOUR_S, QUARTER_S
 
 # Keeps the logarithm of a quarter hour that no charge counts finite.
 LEAST_SLOPE = 1e-200
@@ -44,11 +44,10 @@ class DemandCharges(NamedTuple):
         return np.asarray(level_kw + scale_kw * np.log(slopes.clip(LEAST_SLOPE)) - quarters_kw)
 
 
-def demand_charges(problem: Problem, clock: Clock) -> DemandCharges:
-    """Returns the charges that the search is to count: none, unless its objective is the cost."""
+def demand_charges(problem: Problem, clock: Clock, load: Load | None) -> DemandCharges:
+    """Returns the charges on the original timetable's load, or none without it."""
     quarters, per_kw, shares = -(-clock.period_s // QUARTER_S), [], []
-    if problem.study.optimize.objective == "cost" and problem.study.tariff.demands:
-        load = load_of(problem, problem.original)
+    if load:
         whole_kw, points = load.means_kw(QUARTER_S), load.supply_points()
         at = (np.arange(quarters) + (clock.first_s + clock.pad_s - load.first_s) // QUARTER_S).clip(
             0, len(whole_kw) - 1
@@ -60,6 +59,20 @@ def demand_charges(problem: Problem, clock: Clock) -> DemandCharges:
                 per_kw.append(charge.per_kw * at_peak)
                 shares.append(np.ones(quarters) if problem.period_s else share[at] / at_peak)
     return DemandCharges(np.array(per_kw), np.reshape(shares, (len(shares), quarters)))
+
+
+def refunds(problem: Problem, load: Load, at_s: Ints) -> Floats:
+    """Returns what a kWh earns in each second if no train takes it, as a mean over where such energy goes in the load.
+
+    Each meter pays its export price. What is stored, or feeds other substations behind a meter, saves the full price.
+    """
+    rates, points = rates_of(problem), load.supply_points()
+    stored_kwh = 0.0 if load.hardware.is_empty() else load.hardware.filter(kind="store")["delivered_kwh"].sum()
+    whole_kws, prices = load.returned_kw.sum() + HOUR_S * float(stored_kwh), rates.prices(at_s)
+    if whole_kws <= 0:
+        return rates.export_prices(at_s)
+    shares = ((point.returned_kw.sum() / whole_kws, point.meter_id) for point in points)
+    return np.asarray(prices + sum(share * (rates.export_prices(at_s, meter) - prices) for share, meter in shares))
 
 
 def _share(own_kw: Floats, whole_kw: Floats) -> Floats:
