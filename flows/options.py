@@ -11,6 +11,8 @@ from prefect import flow
 
 from flows.runtime.workers import Workers
 from flows.trials import side_by_side
+from railregen.options.baseline import ranks
+from railregen.options.placing import Placed
 from railregen.options.rungs import FULL, RESERVED
 from schemas.findings import Finding, RailregenError, warnings_and_assumptions
 from schemas.study import Study
@@ -48,15 +50,23 @@ def weigh_options(
         inputs = ingest(pipeline_run, store)
         baseline, options, findings = as_task("evaluate", steps.assess, pipeline_run, inputs)
         runs, trials = [PipelineRun(option_study(base, path, option, flags)) for option in options], []
+        known: dict[str, Placed] = {}
         for run, option in zip(runs, options, strict=True):
             under_way.enter_context(recorded(run, store))
-            trials.append(OptionTrial(ingest(run, store), option=option, baseline=baseline, as_written=inputs))
+            columns: dict[str, Any] | RailregenError = {}
+            if option.place:
+                placed = as_task("place", steps.place, option, ingest(run, store) if option.set else inputs, known)
+                columns = placed.row() if isinstance(placed, Placed) else placed
+                run.study = option_study(base, path, option, flags, placed.fitted if isinstance(placed, Placed) else ())
+            own = ingest(run, store)
+            trials.append(OptionTrial(own, option=option, placed=columns, baseline=baseline, as_written=inputs))
         tried = side_by_side(pipeline_run, steps.try_option, trials, Workers(workers, dask))
         rows = []
         for run, trial, one in zip(runs, trials, tried, strict=True):
             pending.stage(store, run.run_id, as_task("store", steps.option_run, run, trial, one, store))
             rows.append(steps.listed_row(pipeline_run, run, trial.option, one))
             findings += _own_warnings(trial, one, findings)
+        rows = [row | {"rank": rank} for row, rank in zip(rows, ranks(rows), strict=True)]
         return _publish(pipeline_run, inputs, rows, findings, _exit_status(base, options, tried), store)
 
 

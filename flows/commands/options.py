@@ -13,7 +13,9 @@ from tasks.study.options import check_options
 
 # Column, heading and decimals.
 FIGURES = (
+    ("rank", "rank", 0),
     ("expected_saving_pct", "saving %", 1),
+    ("without_retiming_pct", "without retiming", 1),
     ("sensitivity_low_pct", "least", 1),
     ("sensitivity_high_pct", "most", 1),
     ("expected_added_delay_s", "added delay s", 1),
@@ -22,7 +24,9 @@ FIGURES = (
     ("yearly_saving_kwh", "kWh a year", 0),
     ("yearly_saving", "money a year", 0),
     ("payback_years", "payback years", 1),
+    ("net_present_value", "present value", 0),
 )
+PLACING = (("saving_pct", "saving %", 1), ("added_pct", "the last adds", 1), ("added_yearly_saving", "money a year", 0))
 BASELINE = "Every saving is against the study as written, with its original timetable."
 RANGE = "Least and most have one assumed input at an end of its range."
 NO_PRICES = "Give prices under [tariff] to see money and payback."
@@ -41,10 +45,32 @@ def options(study: Path, as_json: bool, **flags: Any) -> int:
     if as_json:
         print(json.dumps(rows, indent=2, ensure_ascii=False))
     else:
-        print_rows(rows, ["option"], lambda row: [row["name"]], FIGURES, {"status": "status", "run_id": "run"})
+        figures = [one for one in FIGURES if one[0] != "without_retiming_pct" or any(row[one[0]] for row in rows)]
+        print_rows(rows, ["option"], lambda row: [row["name"]], figures, {"status": "status", "run_id": "run"})
+        _print_placing(rows)
         has_range = any(row["sensitivity_low_pct"] is not None for row in rows)
-        notes = (BASELINE, has_range and RANGE, not base.tariff.has_prices and NO_PRICES, EXPORT)
+        notes = (BASELINE, has_range and RANGE, _ranking(rows), not base.tariff.has_prices and NO_PRICES, EXPORT)
         print(*filter(None, notes), file=sys.stderr)
     if not any(row["expected_saving_low_pct"] is not None for row in rows) and base.operation is None:
         print(TO_THE_SECOND, file=sys.stderr)
     return int(summary["exit_status"])
+
+
+def _ranking(rows: list[dict[str, Any]]) -> str:
+    """Returns the sentences that say what the ranks and the present values rest on."""
+    valued = [row for row in rows if row["net_present_value"] is not None]
+    terms = dict.fromkeys(f"{row['life_years']:g} years at {100 * row['discount_rate']:g}%" for row in valued)
+    by = "present value" if len(valued) == sum(row["rank"] is not None for row in rows) else "saving"
+    return f"Ranks are by {by}." + (f" Present value is net of capital, over {' or '.join(terms)}." if terms else "")
+
+
+def _print_placing(rows: list[dict[str, Any]]) -> None:
+    """Prints the best substations for each number of units, once for options that share them."""
+    steps: dict[str, dict[str, Any]] = {}
+    for row in rows:
+        for step in row["placing"] or ():
+            steps.setdefault(json.dumps(step), step | {"name": row["name"], "at": ", ".join(step["placed"])})
+    if steps:
+        print()
+        labels = ["placed for", "kind", "count"]
+        print_rows([*steps.values()], labels, lambda s: [s["name"], s["kind"], str(s["count"])], PLACING, {"at": "at"})

@@ -151,7 +151,7 @@ def _warn_of_shared_track(problem: Problem, by_route: dict[str, System], finding
 def _warn_of_unused_keys(problem: Problem, systems: set[System], findings: Findings) -> None:
     study, models = problem.study, {system.model for system in systems}
     for keys, model, name in (
-        (("dc", "substations"), "dc", "the power flow"),
+        (("dc", "substations", "hardware"), "dc", "the power flow"),
         (("export_credit", "feeder_km"), "ac", "AC"),
     ):
         if model not in models and (unused := sorted(study.supply.model_fields_set.intersection(keys))):

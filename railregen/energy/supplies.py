@@ -1,6 +1,6 @@
 """The supply of a network that mixes DC with sections or AC."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
@@ -15,6 +15,7 @@ from railregen.problem.load import Load, SupplyPoint
 from railregen.problem.realised import RealisedDay
 from railregen.problem.record import Problem, Supply
 from schemas.findings import Finding
+from schemas.study.hardware import Hardware
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +62,9 @@ class MixedSupply(Supply):
 
     def of_runs(self, runs: Ints) -> Self:
         return replace(self, dc=self.dc.of_runs(runs))
+
+    def with_hardware(self, added: Mapping[int, Hardware]) -> Self:
+        return replace(self, dc=self.dc.with_hardware(added))
 
     def identity(self) -> object:
         return [self.dc.identity(), self.summed.identity(), self.on_dc]

@@ -1,6 +1,7 @@
 """Holds the result of an option against one baseline: the study as written, with its original timetable."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -53,6 +54,7 @@ def row_of(
     row: dict[str, Any] = {
         "expected_saving_pct": saving_pct(_expected(baseline.kpis, "net_kwh"), _expected(own.kpis, "net_kwh")),
         "saving_pct": saving_pct(baseline.kpis.net_kwh, own.kpis.net_kwh),
+        "without_retiming_pct": saving_pct(_expected(baseline.kpis, "net_kwh"), _expected(result.before, "net_kwh")),
         "departures_moved": figures.departures_moved,
         "trip_starts_moved": figures.trip_starts_moved,
         "dwells_cut": figures.dwells_cut,
@@ -81,6 +83,18 @@ def unlike_services(option: Option, result: Result, baseline: Baseline) -> list[
     return [Finding("warning", message)] if trips != baseline.trips else []
 
 
+def present_value(yearly: float, rate: float, years: float) -> float:
+    """Returns what a saving at the end of each of these years is worth today."""
+    return yearly * (-math.expm1(-years * math.log1p(rate)) / rate if rate else years)
+
+
+def ranks(rows: Sequence[Mapping[str, Any]]) -> list[int | None]:
+    """Returns each row's rank from 1: by net present value if all have one, and otherwise by the saving in energy."""
+    finished = [row for row in rows if row["expected_saving_pct"] is not None]
+    by = "net_present_value" if all(row["net_present_value"] is not None for row in finished) else "expected_saving_pct"
+    return [None if row[by] is None else 1 + sum(other[by] > row[by] for other in finished) for row in rows]
+
+
 def _expected(kpis: Kpis, figure: str) -> Any:
     """Returns a figure's mean over the drawn days or, if there are none, the figure as planned."""
     mean = getattr(kpis, f"expected_{figure}")
@@ -88,7 +102,7 @@ def _expected(kpis: Kpis, figure: str) -> Any:
 
 
 def _yearly(option: Option, baseline: Baseline, own: Baseline) -> dict[str, float]:
-    """Returns the savings of a year that has the baseline's number of such days, and the payback time."""
+    """Returns the savings of a year that has the baseline's number of such days, and what they are worth."""
     row = {}
     if baseline.whole_day and own.whole_day:
         for name, figure in (("yearly_saving_kwh", "net_kwh"), ("yearly_saving", "cost")):
@@ -97,4 +111,12 @@ def _yearly(option: Option, baseline: Baseline, own: Baseline) -> dict[str, floa
                 row[name] = (was - now) * baseline.tariff.service_days_per_year
     if option.capital_cost is not None and row.get("yearly_saving", 0) > 0:
         row["payback_years"] = option.capital_cost / row["yearly_saving"]
+    # An option that changes the supply is not free merely because its price is not given.
+    is_priced = option.capital_cost is not None or not (
+        option.place or any(k.startswith("supply.") for k in option.set)
+    )
+    if is_priced and "yearly_saving" in row:
+        rate, years = own.tariff.discount_rate, own.tariff.life_years
+        worth = present_value(row["yearly_saving"], rate, years) - (option.capital_cost or 0)
+        row |= {"net_present_value": worth, "discount_rate": rate, "life_years": years}
     return row

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
 
@@ -27,6 +28,7 @@ from railregen.timetable.day import Service
 from schemas.clock import clock
 from schemas.findings import Finding
 from schemas.study import Study
+from schemas.study.hardware import Hardware
 
 # The pattern's event for an event of the day that keeps its time.
 HELD = MIDNIGHT
@@ -125,6 +127,10 @@ class Supply(ABC):
 
     def of_runs(self, runs: Ints) -> Self:
         """Returns the supply for a problem that has these of this one's runs."""
+        return self
+
+    def with_hardware(self, added: Mapping[int, Hardware]) -> Self:
+        """Returns the supply with this hardware at the substations of these numbers in its `dc_circuit`."""
         return self
 
     def identity(self) -> object:

@@ -31,6 +31,13 @@ OPTIONS = Table(
         Column("dwells_cut", "integer", "Count of dwells that become shorter"),
         Column("yearly_saving_kwh", "number", "Fall of a year's net energy, kWh"),
         Column("capital_cost", "number", "What the option costs once, in the tariff's currency"),
+        Column("net_present_value", "number", "The discounted yearly savings less capital_cost, in that currency"),
+        Column("discount_rate", "number", "A year's discount in net_present_value, as a share"),
+        Column("life_years", "number", "Time over which net_present_value counts the savings, years"),
+        Column("rank", "integer", "From 1, by net_present_value if every row has one, or else by expected_saving_pct"),
+        Column("without_retiming_pct", "number", "The part of expected_saving_pct that needs no new timetable, %"),
+        Column("placed", "text", "The substations that `place` chose, JSON"),
+        Column("placing", "text", "For each number of units, the best substations and what the last unit adds, JSON"),
         Column("currency", "text", "The tariff's currency"),
     ),
 )

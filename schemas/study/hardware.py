@@ -2,10 +2,10 @@
 
 from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, Strict, model_validator
 
 from schemas.inputs.substations import INVERTER_EFFICIENCY, LEAST_EFFICIENCY, STORAGE_EFFICIENCY
-from schemas.study.keys import Number, Settings
+from schemas.study.keys import Names, Number, Settings
 
 Size = Annotated[Number, Field(ge=0)]
 Efficiency = Annotated[Number, Field(ge=LEAST_EFFICIENCY, le=1)]
@@ -46,3 +46,31 @@ class Hardware(Settings):
 
 
 HARDWARE_KEYS = tuple(Hardware.model_fields)
+
+
+class Fitted(Hardware):
+    """Hardware at named substations. Keys that are written take the place of the cells in their table."""
+
+    substation_ids: Annotated[Names, Field(min_length=1)] = Field(description="The substations that each get it.")
+
+    @model_validator(mode="after")
+    def _changes_something(self) -> Self:
+        if all(getattr(self, key) is None for key in HARDWARE_KEYS):
+            raise ValueError("the entry gives neither an inverter nor a store")
+        return self
+
+
+class Place(Hardware):
+    """Hardware whose best substations are to be found."""
+
+    count: Annotated[int, Strict(), Field(ge=1)] = Field(description="How many substations each get it.")
+
+    @model_validator(mode="after")
+    def _is_a_unit(self) -> Self:
+        if not (self.inverter_kw or self.has_store):
+            raise ValueError("give inverter_kw, or storage_kwh and storage_kw, to say what is placed")
+        return self
+
+    @property
+    def kind(self) -> str:
+        return " and ".join(name for name, has in (("inverter", self.inverter_kw), ("store", self.has_store)) if has)

@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
 
-from pydantic import Field, field_validator
+from pydantic import BeforeValidator, Field, field_validator
 
+from schemas.study.hardware import Place
 from schemas.study.keys import Number, Settings, Switch
 
 
@@ -19,9 +20,13 @@ class Option(Settings):
     set: dict[str, Any] = Field(
         default={}, description='Keys of the study that it changes, as { "supply.substations" = "inverters.csv" }.'
     )
+    place: Annotated[tuple[Place, ...], BeforeValidator(lambda one: [one] if isinstance(one, dict) else one)] = Field(
+        default=(), description="Inverters or stores to put at the best substations; a list is placed in its order."
+    )
     retime: Switch = Field(default=True, description="Whether the timetable is retimed too, or stays as it is.")
     capital_cost: Annotated[Number, Field(ge=0, le=1e15)] | None = Field(
-        default=None, description="What it costs once, in the tariff's currency. It gives the payback time."
+        default=None,
+        description="What it costs once, in the tariff's currency. It gives payback and net present value.",
     )
 
     @field_validator("set")

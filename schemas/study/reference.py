@@ -31,7 +31,8 @@ PAGES = {
     "meters": ("readings",),
     "optimize": ("methods",),
     "option": ("options",),
-    "tariff": ("supply",),
+    "supply.hardware": ("hardware",),
+    "tariff": ("tariffs",),
     "stress": ("real-days",),
 }
 

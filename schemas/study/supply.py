@@ -6,6 +6,7 @@ from typing import Annotated, Literal, NamedTuple, Self
 from pydantic import Field, ValidationError, model_validator
 
 from schemas.study.dc import Dc, DcKeys
+from schemas.study.hardware import Fitted
 from schemas.study.keys import Names, Number, Settings
 
 Model = Literal["sections", "dc", "ac"]
@@ -65,6 +66,9 @@ class SupplyKeys(Settings):
     )
     substations: Path | None = Field(default=None, description="DC: table of substations; else assumed.")
     dc: Dc = Field(default=Dc(), description="DC: voltages, resistances and ratings.")
+    hardware: tuple[Fitted, ...] = Field(
+        default=(), description="DC: inverters and stores, in place of columns in the table of substations."
+    )
     override: tuple[SupplyOverride, ...] = Field(default=(), description="Another system or voltage for some routes.")
 
     @model_validator(mode="after")

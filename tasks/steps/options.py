@@ -9,6 +9,7 @@ from typing import Any
 import polars as pl
 
 from railregen.options.baseline import Baseline, baseline_of, carried_out, row_of, unlike_services
+from railregen.options.placing import Placed
 from railregen.options.rungs import rungs
 from schemas.findings import Finding, RailregenError
 from schemas.results.options import OPTIONS
@@ -25,9 +26,13 @@ from tasks.study.trials import shown
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class OptionTrial(Trial):
-    """`inputs` are those of the option's own study, and `as_written` those of the baseline."""
+    """`inputs` are those of the option's own study, and `as_written` those of the baseline.
+
+    `placed` has the row's columns on the hardware that was placed, or else the error by which none could be.
+    """
 
     option: Option
+    placed: dict[str, Any] | RailregenError = field(default_factory=dict)
     baseline: Baseline
     as_written: Inputs = field(repr=False)
 
@@ -49,10 +54,28 @@ def assess(pipeline_run: PipelineRun, inputs: Inputs) -> tuple[Baseline, list[Op
     return baseline_of(result), [*rungs(problem), *problem.study.option], all_findings(result)
 
 
+def place(option: Option, inputs: Inputs, known: dict[str, Placed]) -> Placed | RailregenError:
+    """Returns the option's hardware at its best substations, or why there are none.
+
+    `inputs` are those of its study without that hardware. `known` keeps what was placed, for options that share it.
+    """
+    try:
+        key = repr(sorted(option.set.items()))
+        placed = known[key] = known.get(key) or Placed(problem_of(inputs))
+        for entry in option.place:
+            key += repr(entry)
+            placed = known[key] = known.get(key) or placed.and_then(entry)
+    except RailregenError as error:
+        return error
+    return placed
+
+
 def try_option(trial: OptionTrial) -> TriedOption:
     """An option that cannot be carried out is an answer too, so it fails alone."""
     inputs, option, began = trial.inputs, trial.option, time.monotonic()
     try:
+        if isinstance(trial.placed, RailregenError):
+            raise trial.placed
         result = carried_out(problem_of(inputs), option.retime)
         status = status_of(result)
         parsed = inputs if inputs.cells or inputs.working else parse_timetable(inputs)
@@ -63,7 +86,10 @@ def try_option(trial: OptionTrial) -> TriedOption:
         return TriedOption({"status": "failed", "error": str(error)}, [], error)
     more = [*export.findings, *result.bound.findings, *unlike_services(option, result, trial.baseline)]
     return TriedOption(
-        row | {"status": status}, all_findings(result, more), (analysis, export), time.monotonic() - began
+        row | trial.placed | {"status": status},
+        all_findings(result, more),
+        (analysis, export),
+        time.monotonic() - began,
     )
 
 

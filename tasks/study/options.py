@@ -1,6 +1,6 @@
 """The study of each option: the study as written, with the option's keys set. All are checked before the first runs."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ import tomlkit
 from schemas import limits
 from schemas.findings import Findings, InputError
 from schemas.study import Study
+from schemas.study.hardware import Fitted
 from schemas.study.option import Option, dotted
 from tasks.study import toml
 from tasks.study.file import parse_study, set_key
@@ -25,16 +26,23 @@ def check_options(base: Study, path: Path, flags: Mapping[str, Any], reserved: C
         elif names[number] in names[:number]:
             findings.error(f'two options are named "{option.name}".', *place)
         try:
-            findings.items += option_study(base, path, option, flags).unsuited_methods()
+            study = option_study(base, path, option, flags)
+            findings.items += study.unsuited_methods()
+            if option.place and "dc" not in study.supply.models:
+                message = f'option "{option.name}": inverters and stores can be placed only on a DC supply.'
+                findings.error(message, *base.place("option", number, "place"), 'Set supply.model = "dc".')
         except InputError as error:
             findings.items += error.findings
     findings.raise_errors()
 
 
-def option_study(base: Study, path: Path, option: Option, flags: Mapping[str, Any]) -> Study:
+def option_study(
+    base: Study, path: Path, option: Option, flags: Mapping[str, Any], placed: Sequence[Fitted] = ()
+) -> Study:
     """Returns the study of one option, with a text of its own, so that its run can be exported and repeated.
 
-    `flags` are keys of `[optimize]` from the command line. An option's own keys come before them.
+    `flags` are keys of `[optimize]` from the command line. An option's own keys come before them. The
+    hardware that has been `placed` for it is added to `supply.hardware`.
     """
     file, text = base.as_written()
     written, line, keys = toml.loads(text, path.name), None, option.set
@@ -45,6 +53,9 @@ def option_study(base: Study, path: Path, option: Option, flags: Mapping[str, An
         line, keys = base.place("option", number, "set")[1], dict(dotted(entries[number].get("set", {})))
     name = f"{base.name}: {option.name}".encode()[: min(limits.NAME_BYTES, 200)].decode(errors="ignore")
     changes = {f"optimize.{key}": value for key, value in flags.items() if value is not None} | keys | {"name": name}
+    if placed:
+        own = option_study(base, path, option, flags).supply.hardware
+        changes["supply.hardware"] = [entry.model_dump(mode="json", exclude_none=True) for entry in (*own, *placed)]
     try:
         study = parse_study(text, path, changes | {"option": []})
     except InputError as error:

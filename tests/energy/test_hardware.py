@@ -172,3 +172,15 @@ def test_sizes_are_read_in_their_units(branches):
         20,
         2000,
     )
+
+
+def test_hardware_in_the_study_file_is_that_of_the_table(tmp_path):
+    trips, power = [builders.trip("T", "A B", 21_600)], run_rows("A", "B", 900)
+    keyed = '[[supply.hardware]]\nsubstation_ids = ["S"]\ninverter_kw = 300\nstorage_kwh = 1\nstorage_kw = 200'
+    by_key = study_of(tmp_path / "key", at_a("inverter_kw,inverter_efficiency", "50,0.9"), trips, keyed, power=power)
+    columns = "inverter_kw,inverter_efficiency,storage_kwh,storage_kw"
+    by_table = study_of(tmp_path / "table", at_a(columns, "300,0.9,1,200"), trips, power=power)
+    assert evaluate(by_key).kpis == evaluate(by_table).kpis
+    assert evaluate(by_key).kpis.returned_kwh == pytest.approx(0.9 * 300 * 15 / 3600)
+    with pytest.raises(InputError, match=r"line \d+: supply.hardware names substation Z"):
+        study_of(tmp_path / "unknown", at_a("rating_kw", ""), trips, keyed.replace('"S"', '"Z"'), power=power)

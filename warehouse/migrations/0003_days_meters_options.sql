@@ -133,6 +133,13 @@ CREATE TABLE core.options (
     "dwells_cut" BIGINT,
     "yearly_saving_kwh" DOUBLE,
     "capital_cost" DOUBLE,
+    "net_present_value" DOUBLE,
+    "discount_rate" DOUBLE,
+    "life_years" DOUBLE,
+    "rank" BIGINT,
+    "without_retiming_pct" DOUBLE,
+    "placed" VARCHAR,
+    "placing" VARCHAR,
     "currency" VARCHAR
 );
 

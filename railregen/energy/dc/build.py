@@ -10,12 +10,12 @@ from railregen.common.arrays import Bools, Ints
 from railregen.common.checked import Checked
 from railregen.energy.dc.circuit import Circuit, Track, wired
 from railregen.energy.dc.siting import assumed_circuit
-from railregen.energy.dc.substations import Substation, given_substations
+from railregen.energy.dc.substations import RAISE_REVERSIBLE_V, Substation, circling, given_substations
 from railregen.energy.track.courses import courses, route_of_runs, stated_lines
 from railregen.energy.track.graphs import Paths
 from railregen.energy.track.layout import Layout, Link, Place, build_layout, link
 from railregen.problem.record import Problem
-from schemas.findings import Findings, some
+from schemas.findings import Findings, some, suggest
 from schemas.study.dc import Dc, is_assumed_name
 
 
@@ -43,6 +43,7 @@ def build_circuit(
             message = f"the substations are assumed: {assumed:,} of {len(placed):,}, going by their names."
             findings.assume(message, substations.file, "Put in the real ones, under names of their own.")
         circuit = wired(track, placed, problem.section_ids)
+    circuit = _with_keyed_hardware(problem, circuit, substations, findings)
     for dc in track.systems:
         routes = [route for route, own in by_route.items() if own == dc] if len(track.systems) > 1 else []
         findings.assume(_description(dc, routes), remedy="Set the real values in [supply.dc].")
@@ -51,6 +52,24 @@ def build_circuit(
                 "reversible_v and reversible_ohm have no effect, since no substation is reversible or has a store."
             )
             findings.warn(message, *problem.study.place("supply", "dc"), "Set supply.dc.reversible = true.")
+    return circuit
+
+
+def _with_keyed_hardware(problem: Problem, circuit: Circuit, table: Checked | None, findings: Findings) -> Circuit:
+    """Returns the circuit with the entries of `supply.hardware`, in their order. Raises `InputError`."""
+    number_of = {one.substation_id: number for number, one in enumerate(circuit.placed)}
+    # As with its row, a substation on track that is not studied is left out.
+    known = [*number_of, *(table.rows["substation_id"] if table else ())]
+    for index, entry in enumerate(problem.study.supply.hardware):
+        place = problem.study.place("supply", "hardware", index, "substation_ids")
+        for name in (name for name in entry.substation_ids if name not in known):
+            findings.error(
+                f"supply.hardware names substation {name}, which there is not.{suggest(name, known)}", *place
+            )
+        circuit = circuit.with_hardware({number_of[name]: entry for name in entry.substation_ids if name in number_of})
+        for one, message in circling(circuit.placed):
+            findings.error(f"at substation {one.substation_id}, {message}", *place, RAISE_REVERSIBLE_V)
+        findings.raise_errors()
     return circuit
 
 

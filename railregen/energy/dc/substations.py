@@ -1,6 +1,7 @@
 """Substations, and the user's table of them."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -16,6 +17,7 @@ from schemas.study.hardware import HARDWARE_KEYS, Hardware
 
 SWITCH = dict.fromkeys(("yes", "y", "true", "1", "1.0"), True) | dict.fromkeys(("no", "n", "false", "0", "0.0"), False)
 RATINGS = ("no_load_v", "resistance_ohm", "reversible", "rating_kw", "meter_id")
+RAISE_REVERSIBLE_V = "Raise supply.dc.reversible_v."
 
 Row = dict[str, Any]
 
@@ -74,19 +76,18 @@ def given_substations(
             lines.setdefault(new.substation_id, row["line"])
         except _Refused as refused:
             findings.items.append(replace(refused.finding, file=table.file, line=row["line"]))
-    for dc in systems:
-        ours = {name: substation for name, substation in found.items() if substation.dc is dc}
-        takes_power = any(substation.takes_power for substation in ours.values())
-        for name, substation in ours.items():
-            if takes_power and substation.no_load_v > dc.returns_above_v:
-                findings.error(
-                    f"no_load_v is {substation.no_load_v:g}, above the {dc.returns_above_v:g} V at which inverters "
-                    "and stores take power, so current would circle between them.",
-                    table.file,
-                    lines[name],
-                    "Raise supply.dc.reversible_v.",
-                )
+    for one, message in circling(list(found.values())):
+        findings.error(message, table.file, lines[one.substation_id], RAISE_REVERSIBLE_V)
     return list(found.values())
+
+
+def circling(substations: list[Substation]) -> Iterator[tuple[Substation, str]]:
+    """Yields each substation whose rectifier would feed the inverters and stores of its system, and says so."""
+    taking = [one.dc for one in substations if one.takes_power]
+    for one in substations:
+        if one.no_load_v > one.dc.returns_above_v and any(one.dc is dc for dc in taking):
+            above = f"above the {one.dc.returns_above_v:g} V at which inverters and stores take power"
+            yield one, f"no_load_v is {one.no_load_v:g}, {above}, so current would circle between them."
 
 
 def _doubts(row: Row, substation: Substation) -> list[str]:

@@ -1,5 +1,6 @@
 """The DC power flow as a problem's supply."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -11,6 +12,7 @@ from railregen.energy.dc.flow import Flow, power_flow
 from railregen.problem.realised import RealisedDay
 from railregen.problem.record import Problem, Supply
 from schemas.study.dc import is_assumed_name
+from schemas.study.hardware import Hardware
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +46,9 @@ class DcSupply(Supply):
 
     def of_runs(self, runs: Ints) -> Self:
         return replace(self, circuit=replace(self.circuit, course_of=self.circuit.course_of[runs]))
+
+    def with_hardware(self, added: Mapping[int, Hardware]) -> Self:
+        return replace(self, circuit=self.circuit.with_hardware(added))
 
     def identity(self) -> object:
         return [self.circuit.grids, self.circuit.spans]
