@@ -11,13 +11,17 @@ from railregen.problem.record import Problem
 from railregen.simplify.judging import Allowance, Judged, judged, with_doubt
 from railregen.simplify.restraint import Restraint, Trips
 
-# Without bands, the day is divided into stretches this long, in each of which a restraint is taken or left.
+# The day is divided into stretches about this long, in each of which a restraint is taken or left.
 STRETCH_S = 7200
+# The two directions' bands end at slightly different times. They count as ending together within twice this.
+BAND_ENDS_APART_S = 900
+# Stretches are not worth judging unless they take back this much, by the measure of `_moves`.
+LEAST_GAIN = 0.05
 # Where stretches meet, a little more is lost than each shows by itself. So they are given only part of what is left.
 SPENT_ON_STRETCHES = (0.7, 0.35)
 # A search under a restraint hardly ever wins back more than this share of what the restraint has cost at first:
 # on ordinary days, and where trains keep to the second, so that lining them up is worth far more.
-MOST_REGAINED, MOST_REGAINED_AS_PLANNED = 0.4, 0.95
+MOST_REGAINED, MOST_REGAINED_AS_PLANNED = 0.25, 0.95
 # The allowance must hold by this many standard errors. Stretches are chosen to use it up, so they need more.
 DOUBT_OF_A_DAY, DOUBT_OF_STRETCHES = 0.5, 2.0
 MOST_SEARCHES, MOST_TRIALS = 2, 9
@@ -139,14 +143,18 @@ class Simplification:
             by_day = [np.bincount(of_run, kwh, stretch.max() + 1) for kwh in simpler.loss_by_run(self.now)]
             loss_kwh = with_doubt(np.array(by_day), 1).clip(0)
             gain = np.bincount(stretch, self._moves(self.now.times) - self._moves(simpler.times))
-            offers += [(loss_kwh[at] / gain[at], loss_kwh[at], at, source) for at in np.flatnonzero(gain > 0).tolist()]
+            offers += [
+                (loss_kwh[at] / gain[at], loss_kwh[at], at, source, gain[at])
+                for at in np.flatnonzero(gain > 0).tolist()
+            ]
         tried: dict[int, int] = {}
         for share in SPENT_ON_STRETCHES:
             left_kwh, taken = share * self.allowance.left(self.now, DOUBT_OF_STRETCHES), {}
-            for _, kwh, at, source in sorted(offers):
+            gained = 0.0
+            for _, kwh, at, source, more in sorted(offers):
                 if at not in taken and kwh <= left_kwh:
-                    taken[at], left_kwh = source, left_kwh - kwh
-            if not taken or taken == tried or not self._in_time():
+                    taken[at], left_kwh, gained = source, left_kwh - kwh, gained + more
+            if gained < LEAST_GAIN or taken == tried or not self._in_time():
                 return
             times, tried = self.now.times.copy(), taken
             for at, source in taken.items():
@@ -156,14 +164,24 @@ class Simplification:
                 return
 
     def _stretches(self) -> Ints:
-        """Returns each trip's stretch. Each route has its own, and the trips of a band share one."""
-        trips, problem = self.trips, self.problem
+        """Returns each trip's stretch. Each route has its own, and bands that run at the same time share one.
+
+        Trains that meet must come from the same timetable, since each timetable lines them up in a way of its own.
+        """
+        trips = self.trips
         is_banded = len(np.unique(self.restraint.leader)) < len(trips.start)
-        leader = self.by_band if is_banded else self.restraint.leader
-        at_s = pl.Series("at_s", problem.original[trips.start])
-        rows = trips.ways.with_columns(at_s, leader=leader).with_columns(pl.col("at_s").median().over("leader"))
-        rows = rows.select(route=pl.col("route_id").first().over("leader"), stretch=pl.col("at_s") // STRETCH_S)
-        return rows.select(pl.struct("route", "stretch").rank("dense").cast(pl.Int64) - 1).to_series().to_numpy()
+        at_s, middle_s = pl.col("at_s"), pl.col("at_s").median()
+        rows = trips.ways.with_columns(
+            at_s=self.problem.original[trips.start], leader=self.by_band if is_banded else self.restraint.leader
+        ).with_columns(
+            pl.col("route_id").first().over("leader"),
+            from_s=pl.min_horizontal(at_s.min() + BAND_ENDS_APART_S, middle_s).over("leader"),
+            until_s=pl.max_horizontal(at_s.max() - BAND_ENDS_APART_S, middle_s).over("leader"),
+        )
+        is_apart = (pl.col("from_s") > pl.col("until_s").cum_max().shift(1)).fill_null(False)
+        rows = rows.sort("from_s").with_columns(together=is_apart.cum_sum().over("route_id")).sort("trip")
+        stretch = pl.struct("route_id", (middle_s // STRETCH_S).over("route_id", "together"))
+        return rows.select(stretch.rank("dense").cast(pl.Int64) - 1).to_series().to_numpy()
 
     def _joined(self, times: Ints) -> Ints | None:
         """Mends the rules between trips that come from different timetables, without moving what has not moved."""

@@ -9,13 +9,15 @@ from railregen.common.arrays import Floats, Ints
 from railregen.days.draws import Draws
 from railregen.energy.expected import STRAIN, priced_days
 from railregen.energy.ledger import Ledger, ledger_of, saving_by_run, valued_days
+from railregen.methods.slack.limit import DelayMeter
+from railregen.problem.load import Load
+from railregen.problem.realised import RealisedDay
 from railregen.problem.record import Problem
 
 OBJECTIVES = {"energy": "needed_kwh", "cost": "cost", "demand": "peak_900s_kw"}
 # The figures that `never_worse` holds at or below the original's.
 GUARDED = ("peak_1s_kw", "peak_900s_kw", *STRAIN)
-DELAY = "last_stop_delay_s"
-# The limit on delay must hold by this many standard errors, and a guarded figure is worse only by as many.
+# Such a figure is worse only if it is above by this many standard errors.
 DOUBT = 1.5
 ROUNDING = 1e-9
 
@@ -40,7 +42,13 @@ class Judged:
 def judged(problem: Problem, times: Ints) -> Judged:
     """Returns a timetable's figures on the judging days."""
     days, ledgers = valued_days(problem, times, Draws.JUDGING), {}
-    rows, _ = priced_days(problem, days, lambda day, load: ledgers.update({day: ledger_of(problem, day, load)}))
+    # Sections tell one route's loss from another's. A power flow would have to be solved again to give them.
+    by_section = problem.calls.filter("studied")["route_id"].n_unique() > 1 and problem.supply.dc_circuit is None
+
+    def note(day: RealisedDay, load: Load) -> None:
+        ledgers[day] = ledger_of(problem, day, load, by_section)
+
+    rows, _ = priced_days(problem, days, note)
     rows = rows.with_columns(needed_kwh=pl.col("net_kwh") + pl.col("unserved_kwh"))
     return Judged(times, rows, [ledgers[day] for day in days])
 
@@ -54,8 +62,9 @@ class Allowance:
     """Holds simpler timetables against the share of the `full` one's saving that the study may give up."""
 
     def __init__(self, problem: Problem, full: Ints) -> None:
-        self._problem, self._options = problem, problem.study.optimize
+        self._options = problem.study.optimize
         self.original, self.full = judged(problem, problem.original), judged(problem, full)
+        self._meter = DelayMeter(problem) if problem.behaviour else None
 
     def left(self, simpler: Judged, doubt: float, figure: str = "needed_kwh") -> float:
         """Returns how much more of a figure's saving may be given up. It is negative if too much has been."""
@@ -74,8 +83,5 @@ class Allowance:
         )
 
     def _is_too_late(self, simpler: Judged) -> bool:
-        if DELAY not in simpler.days or simpler.above(self.full, DELAY).mean() <= 0:
-            return False
-        return bool(
-            with_doubt(simpler.above(self.original, DELAY), DOUBT) > self._problem.study.rules.added_delay_limit_s
-        )
+        meter = self._meter
+        return meter is not None and meter.excess_s(simpler.times) > max(meter.excess_s(self.full.times), 0)

@@ -8,6 +8,7 @@ from railregen.common.arrays import Ints
 from railregen.days.arcs import leading_events
 from railregen.details.ranked_changes import leading_changes, ranked_changes
 from railregen.methods.interface import Budget, Outcome
+from railregen.methods.slack.limit import within_delay_limit
 from railregen.problem.record import Problem
 from railregen.simplify.restraint import Restraint, Trips
 
@@ -29,4 +30,5 @@ def pilot(problem: Problem, start: Ints, budget: Budget) -> Outcome:
     times = trips.base if near is None else near
     if options.methods[-1] == "refine" and budget.left_s > 0:
         times = restraint.improved(times, budget)
-    return Outcome(times, "finished" if budget.left_s > 0 else "time_limit")
+    times, note = within_delay_limit(problem, trips.base, times)
+    return Outcome(times, "finished" if budget.left_s > 0 else "time_limit", notes=(note,) if note else ())
