@@ -43,7 +43,10 @@ class SearchLoad(ABC):
     problem: Problem
     load: Any
     shapes: Any
+    # On simulated days, `slack_prices` are those of the timetable last laid, whose steps took `steps_s`.
     slack: SlackPrices | None = None
+    slack_prices: Singles = np.zeros((0, 1), np.float32)
+    steps_s: Ints = np.zeros(0, np.int64)
     mean_spread_s, is_crowd = 0.0, False
 
     def __init__(self, problem: Problem, start: Ints, clock: Clock, fitting: Fitting) -> None:
@@ -58,10 +61,6 @@ class SearchLoad(ABC):
             self._shape(blur_s)
         self._empty()
         self.place(times, np.arange(len(self.trips.runs)), 1.0)
-
-    def slack_prices(self, times: Ints) -> Singles:
-        """Returns the `Aim.slack` of a timetable, which is empty unless the days are simulated."""
-        return np.zeros((0, 1), np.float32)
 
     @property
     @abstractmethod
@@ -220,7 +219,8 @@ class SimulatedLoad(ExpectedLoad):
         return expected, self.slack.spreads_s(late).clip(LEAST_SIMULATED_SPREAD_S)
 
     def lay(self, times: Ints, blur_s: float) -> None:
-        late, first_s = self.slack.lateness(times), self._first_late.mean_s
+        late, first_s = self.slack.for_search(times), self._first_late.mean_s
+        self.slack_prices, self.steps_s = late.prices, np.diff(times, prepend=0)
         late = late._replace(mean_s=late.mean_s.clip(first_s - WANDER_S, first_s + WANDER_S))
         self.problem = self.slack.mean_runs(late)
         self.trips.runs[:], self.trips.profiles[:] = run_table(self.problem)
@@ -228,6 +228,3 @@ class SimulatedLoad(ExpectedLoad):
         self._shape(blur_s)
         self._blur_s = blur_s
         super().lay(times, blur_s)
-
-    def slack_prices(self, times: Ints) -> Singles:
-        return self.slack.cautious_prices(times)

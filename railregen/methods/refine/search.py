@@ -94,9 +94,9 @@ class TripSearch:
             demand_offset_kw=np.zeros(-(-self.clock.period_s // QUARTER_S)) + demand_offset_kw,
             jitter=(jitter / jitter.sum()).astype(np.float32),
             noise=NO_NOISE if noise is None else noise.astype(np.float32),
-            slack=self.model.slack_prices(self.times),
+            slack=self.model.slack_prices,
             slopes=self.model.slack.slopes if self.model.slack else np.zeros((0, 2)),
-            slack_from_s=np.diff(self.times, prepend=0),
+            slack_from_s=self.model.steps_s,
         )
 
     def _by_cell(self, by_second: Floats | float) -> Floats:

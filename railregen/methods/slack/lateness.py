@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from railregen.common.arrays import Bools, Floats, Ints, Singles
-from railregen.common.jit import inner_kernel, kernel
+from railregen.common.jit import inlined_kernel, inner_kernel, inner_vector_kernel, kernel
 
 # A lateness that is less likely than this is not followed.
-NEGLIGIBLE = 1e-7
+NEGLIGIBLE = 1e-4
 
 
 class Chains(NamedTuple):
@@ -44,112 +44,144 @@ class Chains(NamedTuple):
     states: int
 
 
-@inner_kernel
+@inlined_kernel
 def _recovered_s(chains: Chains, call: int, aimed_s: int, state: int) -> int:
     wanted_s = int(np.rint(chains.recovery * max(state + chains.earliest_s, 0)))
     return int(min(wanted_s, max(aimed_s - chains.least_run_s[call], 0)))
 
 
-@inner_kernel
+@inlined_kernel
 def _value_kws(chains: Chains, call: int, takes_s: int) -> float:
     within_s = min(max(takes_s, chains.value_range_s[call, 0]), chains.value_range_s[call, 1])
     return float(chains.values_kws[chains.value_at[call] + within_s])
 
 
-@inner_kernel
+@inlined_kernel
 def _leaving(chains: Chains, call: int, ready: int) -> int:
-    """Returns the state in which a train leaves that is ready in this one. It may lie beyond the last."""
-    return max(ready, -chains.earliest_s if chains.waits[call] else 0)
+    """Returns the state in which a train leaves, which may lie beyond the last. `ready` counts as in `_forward`."""
+    return max(ready - chains.states, -chains.earliest_s if chains.waits[call] else 0)
 
 
-@inner_kernel
-def _onward_kws(costs: Floats, state: int) -> float:
-    """Returns the cost of a state, which beyond the last goes on as a straight line."""
-    last = len(costs) - 1
-    return float(costs[state] if state <= last else costs[last] + (state - last) * (costs[last] - costs[last - 1]))
+@inlined_kernel
+def _ready(chains: Chains, need_s: int, aimed_s: int) -> int:
+    """Returns what a dwell adds to a state, to give its place among those in which a train is ready to leave."""
+    return min(max(need_s - aimed_s + chains.states, 0), 2 * chains.states)
 
 
-@inner_kernel
-def _forward(chains: Chains, trip: int, aim_s: Ints, chances: Floats, ready: Floats) -> None:
-    """Fills in the chance of each state at each of the trip's events, and of being `ready` to leave at departures."""
-    first, last = chains.first_event[trip], chains.states - 1
-    chances.fill(0)
-    ready.fill(0)
-    for late_s in chains.starts_s[trip]:
-        chances[1, min(max(late_s - chains.earliest_s, 0), last)] += 1 / chains.starts_s.shape[1]
-    for e in range(2, chains.first_event[trip + 1] - first - 1):
-        call, aimed_s = (first + e) // 2, aim_s[first + e] - aim_s[first + e - 1]
-        for state in range(chains.states):
-            chance = chances[e - 1, state]
-            if chance > NEGLIGIBLE and e % 2 == 0:
-                chances[e, state - _recovered_s(chains, call, aimed_s, state)] += chance
-            elif chance > NEGLIGIBLE:
-                for need_s in chains.needs_s[call]:
-                    at = min(max(state + need_s - aimed_s + chains.states, 0), ready.shape[1] - 1)
-                    ready[e, at] += chance / chains.needs_s.shape[1]
-        for at in range(ready.shape[1] if e % 2 else 0):
-            chances[e, min(_leaving(chains, call, at - chains.states), last)] += ready[e, at]
-
-
-@inner_kernel
+@inlined_kernel
 def _run_kws(chains: Chains, call: int, aimed_s: int, state: int, costs: Floats) -> float:
-    """Returns what it costs, from here on, to start a run in this state rather than to make it in its aimed time."""
+    """Returns what it costs, from here on, to start a run in this state, less the energy of its aimed time."""
     gained_s = _recovered_s(chains, call, aimed_s, state)
-    hurry_kws = _value_kws(chains, call, aimed_s - gained_s) - _value_kws(chains, call, aimed_s) if gained_s else 0.0
+    hurry_kws = _value_kws(chains, call, aimed_s - gained_s) - _value_kws(chains, call, aimed_s)
     more_kws = chains.more_kws[call, 0] * (state - gained_s) + chains.more_kws[call, 1] * gained_s
     return float(hurry_kws + more_kws + costs[state - gained_s])
 
 
+@inner_vector_kernel
+def _forward(chains: Chains, trip: int, aim_s: Ints, chances: Floats, ready: Floats, moments: Floats) -> None:
+    """Fills in the chance of each state at each of the trip's events, and the `moments` of its lateness.
+
+    For departures, `ready` gets the chance of being ready to leave in each state, from `-states` up to `2 · states`.
+    """
+    first, states, share = chains.first_event[trip], np.uint64(chains.states), 1 / chains.needs_s.shape[1]
+    chances[1].fill(0)
+    for late_s in chains.starts_s[trip]:
+        chances[1, min(max(late_s - chains.earliest_s, 0), chains.states - 1)] += 1 / chains.starts_s.shape[1]
+    for e in range(1, chains.first_event[trip + 1] - first - 1):
+        call, aimed_s, was, now = (first + e) // 2, aim_s[first + e] - aim_s[first + e - 1], chances[e - 1], chances[e]
+        if e % 2 == 0:
+            now.fill(0)
+            for state in range(chains.states):
+                now[state - _recovered_s(chains, call, aimed_s, state)] += was[state]
+        elif e > 1:
+            now.fill(0)
+            ready[e].fill(0)
+            for need_s in chains.needs_s[call]:
+                shifted = ready[e, _ready(chains, need_s, aimed_s) :]
+                for at in range(states):
+                    shifted[at] += share * was[at]
+            for state in range(ready.shape[1]):
+                if ready[e, state] > NEGLIGIBLE:
+                    now[min(_leaving(chains, call, state), chains.states - 1)] += ready[e, state]
+        mean = square = 0.0
+        for at in range(states):
+            mean, square = mean + now[at] * at, square + now[at] * at * at
+        moments[first + e, 0], moments[first + e, 1] = mean + chains.earliest_s, max(square - mean * mean, 0.0)
+
+
+@inner_kernel
+def _price_run(
+    chains: Chains, call: int, aimed_s: int, mean_s: int, changes_s: Ints, chances: Floats, costs: Floats,
+    before: Floats, prices: Singles
+) -> None:  # fmt: skip
+    """Writes the price of each change of a run, and into `before` the costs of the departure before it.
+
+    `costs` are those of the arrival. A search itself adds the change in the energy of the run's mean time, `mean_s`.
+    """
+    for c, change_s in enumerate(changes_s):
+        kws = _value_kws(chains, call, aimed_s + change_s) - _value_kws(chains, call, mean_s + change_s)
+        prices[c] = kws - _value_kws(chains, call, aimed_s) + _value_kws(chains, call, mean_s)
+    for state in range(chains.states):
+        before[state] = _run_kws(chains, call, aimed_s, state, costs)
+        # Only a train that hurries has a cost that depends on the run's time.
+        if chances[state] > NEGLIGIBLE and chains.recovery * (state + chains.earliest_s) >= 0.5:
+            for c, change_s in enumerate(changes_s):
+                prices[c] += chances[state] * (_run_kws(chains, call, aimed_s + change_s, state, costs) - before[state])
+
+
+@inner_vector_kernel
+def _price_dwell(
+    chains: Chains, call: int, aimed_s: int, changes_s: Ints, ready: Floats, costs: Floats, onward: Floats,
+    prices: Singles
+) -> None:  # fmt: skip
+    """Writes the price of each change of a dwell, and turns the `costs` of the departure into those of the arrival.
+
+    `onward` is room for the cost of being ready in each state, with a margin at both ends. Beyond the last state,
+    costs go on as a straight line.
+    """
+    last, margin = chains.states - 1, (len(onward) - len(ready)) // 2
+    for at in range(len(onward)):
+        state = _leaving(chains, call, at - margin)
+        onward[at] = costs[min(state, last)] + max(state - last, 0) * (costs[last] - costs[last - 1])
+    for c, change_s in enumerate(changes_s):
+        kws, now, then = 0.0, onward[margin:], onward[margin - change_s :]
+        for state_at in range(np.uint64(len(ready))):
+            kws += ready[state_at] * (then[state_at] - now[state_at])
+        prices[c] = kws
+    costs.fill(0)
+    for need_s in chains.needs_s[call]:
+        shifted = onward[margin + _ready(chains, need_s, aimed_s) :]
+        for state_at in range(np.uint64(chains.states)):
+            costs[state_at] += shifted[state_at] / chains.needs_s.shape[1]
+
+
 @kernel
 def follow_trips(
-    chains: Chains, aim_s: Ints, delay_kws: float, changes_s: Ints, step_s: int, prices: Singles, moments: Floats
-) -> None:
-    """Fills in the mean and the variance of each event's lateness, in `moments`, and the `prices` of its step.
+    chains: Chains, trips: Ints, aim_s: Ints, delay_kws: float, ranges_s: Ints, step_s: int, prices: Singles,
+    moments: Floats
+) -> None:  # fmt: skip
+    """Fills in, for each event of these trips, the mean and variance of its lateness and the `prices` of its step.
 
-    prices[e, middle + c] is what the trip's lateness costs more if the step into e grows by c · step_s, for the c in
-    `changes_s[e]`, and for -1 and 1. A second of delay at the last stop costs `delay_kws`.
+    prices[e, middle + c] is what the trip's lateness costs more if the step into e grows by c · step_s. It is given for
+    the changes within `ranges_s[e]`, and for c = -1 and 1. A second of delay at the last stop costs `delay_kws`.
     """
     longest, middle = np.diff(chains.first_event).max(), prices.shape[1] // 2
-    all_chances, all_ready = np.zeros((longest, chains.states)), np.zeros((longest, 3 * chains.states))
-    costs, before = np.zeros(chains.states), np.zeros(chains.states)
-    for trip in range(len(chains.first_event) - 1):
-        first, count = chains.first_event[trip], chains.first_event[trip + 1] - chains.first_event[trip]
-        chances, ready = all_chances[:count], all_ready[:count]
-        _forward(chains, trip, aim_s, chances, ready)
-        for e in range(1, count - 1):
-            mean = square = 0.0
-            for state in range(chains.states):
-                mean, square = mean + chances[e, state] * state, square + chances[e, state] * state * state
-            moments[first + e, 0], moments[first + e, 1] = mean + chains.earliest_s, max(square - mean * mean, 0.0)
+    chances, ready = np.zeros((longest, chains.states)), np.zeros((longest, 3 * chains.states))
+    costs, before, changes_s = np.zeros(chains.states), np.zeros(chains.states), np.arange(-middle, middle + 1) * step_s
+    onward = np.zeros(3 * chains.states + 2 * middle * step_s)
+    for trip in trips:
+        first = chains.first_event[trip]
+        _forward(chains, trip, aim_s, chances, ready, moments)
         for state in range(chains.states):
             costs[state] = delay_kws * state
-        for e in range(count - 2, 1, -1):
-            call, aimed_s, own = (first + e) // 2, aim_s[first + e] - aim_s[first + e - 1], prices[first + e]
-            least, most = changes_s[first + e, 0] // step_s, changes_s[first + e, 1] // step_s
-            least, most = min(max(least, -middle), -1), max(min(most, middle), 1)
-            own.fill(0)
-            if e % 2 == 0:
-                for state in range(chains.states):
-                    before[state] = _run_kws(chains, call, aimed_s, state, costs)
-                    for c in range(least, most + 1 if chances[e - 1, state] > NEGLIGIBLE else least):
-                        more_kws = _run_kws(chains, call, aimed_s + c * step_s, state, costs) - before[state]
-                        own[middle + c] += chances[e - 1, state] * more_kws
-                # A search prices the run at its mean time, which is so much shorter than the aimed one.
-                mean_s = aimed_s - int(np.rint(moments[first + e - 1, 0]) - np.rint(moments[first + e, 0]))
-                for c in range(least, most + 1):
-                    aimed_kws = _value_kws(chains, call, aimed_s + c * step_s) - _value_kws(chains, call, aimed_s)
-                    mean_kws = _value_kws(chains, call, mean_s + c * step_s) - _value_kws(chains, call, mean_s)
-                    own[middle + c] += aimed_kws - mean_kws
+        for event in range(chains.first_event[trip + 1] - 2, first + 1, -1):
+            e, call, aimed_s = event - first, event // 2, aim_s[event] - aim_s[event - 1]
+            least = middle + min(max(ranges_s[event, 0] // step_s, -middle), -1)
+            most = middle + max(min(ranges_s[event, 1] // step_s, middle), 1)
+            own_s, own = changes_s[least : most + 1], prices[event, least:]
+            if e % 2:
+                _price_dwell(chains, call, aimed_s, own_s, ready[e], costs, onward, own)
             else:
-                for at in range(ready.shape[1]):
-                    if ready[e, at] > NEGLIGIBLE:
-                        now_kws = _onward_kws(costs, _leaving(chains, call, at - chains.states))
-                        for c in range(least, most + 1):
-                            then = _leaving(chains, call, at - chains.states - c * step_s)
-                            own[middle + c] += ready[e, at] * (_onward_kws(costs, then) - now_kws)
-                before.fill(0)
-                for need_s in chains.needs_s[call]:
-                    for state in range(chains.states):
-                        then = _leaving(chains, call, state + need_s - aimed_s)
-                        before[state] += _onward_kws(costs, then) / chains.needs_s.shape[1]
-            costs, before = before, costs
+                mean_s = aimed_s - int(np.rint(moments[event - 1, 0]) - np.rint(moments[event, 0]))
+                _price_run(chains, call, aimed_s, mean_s, own_s, chances[e - 1], costs, before, own)
+                costs, before = before, costs

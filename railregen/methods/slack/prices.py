@@ -1,5 +1,6 @@
 """What a second more or less in each run and dwell costs on simulated days, and where the runs lie on average."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
@@ -8,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from railregen.common.arrays import Floats, Ints, Singles
+from railregen.common.cores import cores
 from railregen.days.draws import Draws
 from railregen.days.simulated import simulated_days, simulation_of
 from railregen.energy.placement import library_with
@@ -21,6 +23,8 @@ from railregen.rules.network import Network
 # Changes of a step are priced up to this many steps of the grid, and any greater one as the greatest of those.
 WIDEST_CHANGE = 20
 SAMPLE_DAYS = 3
+# From so many events on, threads share the trips. The curvature that dwells share is probed once in so many sweeps.
+MANY_EVENTS, PROBED_EVERY = 5_000, 3
 # The search's slopes change from sweep to sweep, so each newest counts only by this share.
 SLOPE_WEIGHT = 0.3
 # The price of delay is sought between these multiples of what a second of running time saves.
@@ -50,7 +54,7 @@ class SlackPrices:
         self._chains = chains_of(problem, self._simulation, late_s)
         starts_s = np.array([day.start_s[: problem.runs.height] for day in days])
         self._start_variance = float(starts_s.var(axis=0, ddof=1).mean())
-        self.slopes = np.full((len(start), 2), np.nan)
+        self.slopes, self._searches = np.full((len(start), 2), np.nan), 0
         self.second_kws, self._cut_gains_kws, self._cut_delays_s = self._dwell_cuts()
         low, high = (self.second_kws * price for price in DELAY_PRICES)
         for _ in range(HALVINGS):
@@ -63,23 +67,38 @@ class SlackPrices:
         changes_s = self._steps_s - np.diff(times, prepend=0)[:, None]
         prices, moments = np.zeros((len(times), 2 * WIDEST_CHANGE + 1), np.float32), np.zeros((len(times), 2))
         delay_kws = self.delay_kws if delay_kws is None else delay_kws
-        follow_trips(self._chains, self._aims(times), delay_kws, changes_s, self.problem.bounds.step_s, prices, moments)
+        aim_s, step_s, threads = self._aims(times), self.problem.bounds.step_s, self.problem.study.optimize.threads
+
+        def follow(trips: Ints) -> None:
+            follow_trips(self._chains, trips, aim_s, float(delay_kws), changes_s, step_s, prices, moments)
+
+        trips = np.arange(len(self._chains.starts_s))
+        if len(times) < MANY_EVENTS:
+            follow(trips)
+        else:
+            with ThreadPoolExecutor(threads or cores()) as pool:
+                list(pool.map(follow, np.array_split(trips, threads or cores())))
         return Lateness(moments[:, 0], moments[:, 1], prices)
 
-    def cautious_prices(self, times: Ints) -> Singles:
-        """Returns the prices of each step, for a search that changes many of a trip's steps at once.
+    def for_search(self, times: Ints) -> Lateness:
+        """Returns the lateness with prices for a search, which changes many of a trip's steps at once.
 
-        Each is exact for a change by itself. But dwells share their slack, so cutting all costs more than the sum of
-        cutting each. So a dwell's curvature is raised to what its slope gains when all of them are cut by one step.
+        Each price is exact for a change by itself. But dwells share their slack, so cutting all costs more than the sum
+        of cutting each. A dwell's curvature is therefore raised to what its slope gains when all are cut by one step.
         """
         self._take_slopes(times)
-        is_stop = np.zeros(len(times), np.int64)
-        is_stop[self._simulation.stops] = self.problem.bounds.step_s
-        prices, probed = (self.lateness(one).prices for one in (times, times - is_stop.cumsum()))
-        (less, _, more), (probed_less, _, probed_more) = (p[:, WIDEST_CHANGE - 1 :][:, :3].T for p in (prices, probed))
-        shared = (((more - less) - (probed_more - probed_less)) / 2 - (more + less)).clip(0) * (is_stop > 0)
+        late, stops = self.lateness(times), self._simulation.stops
+        if self._searches % PROBED_EVERY == 0:
+            cuts_s = np.bincount(stops, minlength=len(times)).cumsum() * self.problem.bounds.step_s
+            (less, more), (probed_less, probed_more) = (
+                one.prices[stops][:, [WIDEST_CHANGE - 1, WIDEST_CHANGE + 1]].T
+                for one in (late, self.lateness(times - cuts_s))
+            )
+            self._shared = (((more - less) - (probed_more - probed_less)) / 2 - (more + less)).clip(0)
+        self._searches += 1
         squares = np.arange(-WIDEST_CHANGE, WIDEST_CHANGE + 1, dtype=np.float32) ** 2
-        return np.asarray(prices + np.outer(shared / 2, squares), np.float32)
+        late.prices[stops] += np.outer(self._shared / 2, squares)
+        return late
 
     def _take_slopes(self, times: Ints) -> None:
         """Moves the chains' `more_kws` towards what the search's `slopes` say."""
