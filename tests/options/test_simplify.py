@@ -100,7 +100,7 @@ def test_a_periodic_instance_is_simplified_too(tmp_path):
 def test_on_simulated_days_it_keeps_the_limit_on_delay(tmp_path):
     toml = "[operation]\ndwell_spare_s = 0\nrecovery = 0.0\n[rules]\nmax_added_delay_s = 3"
     full, simple = both(tmp_path, regular_line(), 0.9, toml)
-    was, now = (change_counts(one.problem, one.times).trip_starts_moved for one in (full, simple))
+    was, now = (pattern_counts(one.problem, one.times)["after"] for one in (full, simple))
     assert now < was
     assert simple.expected_added_delay_s <= 3
     assert not any("max_added_delay_s" in finding.message for finding in simple.stages[-1].findings)
