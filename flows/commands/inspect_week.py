@@ -50,7 +50,8 @@ def evaluate_week(study: Path, timetable: Path | None, as_json: bool) -> None:
     if timetable:
         before = mean_day([railregen.evaluate(day.problem).kpis.as_dict() for day in days], counts)
         name = "expected_net_kwh" if "expected_net_kwh" in mean else "net_kwh"
-        print(f"\nAgainst the original timetable, over a year: {LABELS[name]} {change(before[name], mean[name])}.")
+        kind = "planned" if name == "net_kwh" else "expected"
+        print(f"\nAgainst the original, a year's {kind} net energy changes by {change(before[name], mean[name])}.")
 
 
 def _print_findings(days: Sequence[Judged], more: Sequence[Finding] = ()) -> None:

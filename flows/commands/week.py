@@ -7,7 +7,8 @@ from flows.commands.printing import print_table
 from flows.commands.result import TO_THE_SECOND
 from flows.figures import number
 
-YEARLY = {"cost_saving": "in money", "co2_saving_kg": "kg of carbon dioxide"}
+YEARLY = {"saving_kwh": "kWh", "cost_saving": "off the bill", "co2_saving_kg": "kg of carbon dioxide"}
+TIMES = {"kept": "kept", "interrupted": "interrupted"}
 
 
 def print_week(week: Mapping[str, Any]) -> None:
@@ -17,8 +18,7 @@ def print_week(week: Mapping[str, Any]) -> None:
     if week["reused"]:
         print(f"Nothing has changed since run {week['run_id']}, so this is its result; --force optimises anew.")
     prefix, word = ("expected_", "expected") if "expected_saving_pct" in week else ("", "planned")
-    saved = [f"{number(year['saving_kwh'])} kWh"]
-    saved += [f"{number(year[key])} {words}" for key, words in YEARLY.items() if key in year]
+    saved = [f"{year[key]:z,.0f} {words}" for key, words in YEARLY.items() if key in year]
     print(f"\n{word.title()} saving: {week[f'{prefix}saving_pct']:z.1f}% of net energy.")
     print(f"In a year of {year['days']:g} service days that is {', '.join(saved)}.")
     print(
@@ -34,7 +34,7 @@ def print_week(week: Mapping[str, Any]) -> None:
             f"{day['trips']:,}",
             *(number(day[when][f"{prefix}net_kwh"]) for when in ("before", "after")),
             f"{day[f'{prefix}saving_pct']:z.1f}%",
-            "kept" if day["stages"][-1]["status"] == "kept" else "retimed",
+            TIMES.get(day["stages"][-1]["status"], "retimed"),
         ]
         for day in days
     )

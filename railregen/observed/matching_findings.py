@@ -38,7 +38,10 @@ def report_matching(
         ours = some(service.day().filter("studied")["trip_id"].unique(maintain_order=True).to_list(), 3)
         why = some([f"{reason} ({count:,})" for reason, count in reasons.select("reason", "visits").rows()])
         message = f"no observed stop visit matches a call of the studied routes: {why or 'there are none'}."
-        findings.error(message, *place, stops or f"Trips need the timetable's identifiers; its trips are {ours}.")
+        remedy = f"Trips need the timetable's identifiers; its trips are {ours}."
+        if reasons["reason"].to_list() == [matching.NOT_ON_TRIP]:
+            remedy = "The trips are known, so check that each visit names a stop of its trip."
+        findings.error(message, *place, stops or remedy)
     else:
         _report_clocks(visits, service.feed.timezone, findings)
         _report_other_plans(visits, findings)

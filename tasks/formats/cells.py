@@ -185,9 +185,8 @@ def _text_layout(text: str, encoding: str, file: str, table: Table) -> tuple[Lay
     """Also gives the lines before the first row: a title, the header, and the units below it."""
     opening = opening_lines(text)
     if not "".join(opening).strip():
-        raise fault(
-            "the file is empty.", file, 1, f"It needs a header with {', '.join(_required(table) or table.names[:3])}."
-        )
+        needed = f" with {', '.join(_required(table))}" if _required(table) else ""
+        raise fault("the file is empty.", file, 1, f"It needs a header{needed}.")
     # Where no heading is known, the widest line is the one to show the user.
     number, separator, header = max(_headers(opening), key=lambda one: recognised(one[2], table) or -1 / len(one[2]))
     if len(opening[number - 1]) > LONGEST_HEADER:

@@ -103,5 +103,5 @@ def _with_shared_noted(day: WeekDay, posed: Problem) -> Problem:
     held = problem.calls.filter((day.is_studied & ~day.is_free)[::2])["trip"].n_unique()
     if not held or not day.is_free.any():
         return problem
-    message = f"{held:,} trips also run on an earlier day type, and keep the times that they got there."
+    message = f"{held:,} trips, or parts of them, also run on an earlier day type, and keep the times of that."
     return replace(problem, findings=[*problem.findings, Finding("assumption", message)])

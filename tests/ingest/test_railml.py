@@ -192,6 +192,8 @@ def test_a_model_day_or_week_gets_a_stand_in_date(mask, weekdays, dates, words):
             '<categories><category id="G" deadrun="true"/></categories><trainParts>',
             "1 train parts are dead runs, in routes S1",
         ),
+        ('trainNumber="2"', 'trainNumber="2" cancellation="true"', "train 2 is left out: it is cancelled"),
+        (' arrival="09:02:00"', "", "train 9 is left out: it has times at fewer than two points"),
         ("<trains>", '<trainGroups><trainGroup interval="PT10M"/></trainGroups><trains>', "this group's interval"),
         ('"09:02:00"/>', '"09:02:00"/><connections><connection trainRef="abroad"/></connections>', "is not kept"),
     ],

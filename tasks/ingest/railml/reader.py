@@ -8,13 +8,14 @@ from typing import NamedTuple
 from railregen.timetable.calendar import busiest_date
 from railregen.timetable.stated import Stated
 from schemas.clock import DAY_S
-from schemas.findings import Findings, InputError, fault, some
+from schemas.findings import Findings, InputError, Place, fault, some
 from schemas.study import Study
+from tasks.ingest.left_out import left_out
 from tasks.ingest.railml import rosters
 from tasks.ingest.railml.bounds import Trips, as_stated, bounds_within_trips, connection_bounds, points_of
 from tasks.ingest.railml.document import VERSIONS, Document, Doubts, Element
 from tasks.ingest.railml.network import measure_parts, read_stations
-from tasks.ingest.railml.parts import SCOPES, Attribute, Part, read_part
+from tasks.ingest.railml.parts import SCOPES, Attribute, Part, is_true, read_part
 from tasks.ingest.railml.periods import Periods
 from tasks.ingest.railml.single_track import single_tracks, two_way_tracks
 from tasks.ingest.railml.trips import Family, calls_of, chains, families
@@ -41,11 +42,12 @@ def read_trains(document: Document, study: Study, findings: Findings) -> Read:
     _report_scopes(document, list(parts.values()), findings)
     report_unread(document, list(parts.values()), doubts, findings)
     shared = two_way_tracks(list(parts.values()), document)
+    _report_cancelled(document, findings)
     rosters.follow_times(document, parts)
     categories = {one.get("id"): one for one in document.root.all("timetable", "categories", "category")}
     found = families(document, parts, doubts)
     span = sorted(frozenset[dt.date]().union(*(days.dates for days in {part.days for part in parts.values()})))
-    related = [list(_trains(family, span, categories, doubts)) for family in found]
+    related = [list(_trains(family, span, categories, doubts, findings)) for family in found]
     if not (trains := [train for own in related for train in own]):
         raise fault(
             "no train has scheduled times at two points.", document.file, None, f"Export a timetable as {VERSIONS}."
@@ -111,8 +113,16 @@ def _report_scopes(document: Document, parts: Sequence[Part], findings: Findings
         )
 
 
+def _report_cancelled(document: Document, findings: Findings) -> None:
+    for tag in ("train", "trainPart"):
+        for one in document.root.all("timetable", f"{tag}s", tag):
+            if is_true(one.get("cancellation")):
+                what = f"{tag} {one.get('trainNumber') or one.get('id')}"
+                findings.items.append(left_out("assumption", document.place(one), what, "it is cancelled"))
+
+
 def _trains(
-    family: Family, span: Sequence[dt.date], categories: dict[str, Element], doubts: Doubts
+    family: Family, span: Sequence[dt.date], categories: dict[str, Element], doubts: Doubts, findings: Findings
 ) -> Iterator[Train[Attribute]]:
     for chain, days in chains(family, span).items():
         element, first = family.train_of[chain[0]], chain[0].element
@@ -121,7 +131,8 @@ def _trains(
         route, route_type = first.get("line") or kind or "trains", BUS if kind.lower() in ROAD else RAIL
         train = Train(name, list(calls_of(chain, family, doubts)), days, route, route_type)
         if len(train.calls) < 2:
-            doubts.add("this train has times at fewer than two points, and is left out", element)
+            place, why = Place(doubts.file, element.line), "it has times at fewer than two points"
+            findings.items.append(left_out("warning", place, f"train {name}", why))
         else:
             _start_on_its_day(train)
             yield train
