@@ -53,8 +53,8 @@ def check_meters(problem: Problem, findings: Findings) -> None:
     study, table, errors = problem.study, problem.substations, findings.errors
     cells = table.rows.get_column("meter_id", default=None) if table and "dc" in study.supply.models else None
     known = [] if cells is None else cells.drop_nulls().unique(maintain_order=True).to_list()
-    for key, entries in (("demand", study.tariff.demand), ("export", study.tariff.export)):
-        for index, entry in enumerate(entries):
+    for key in ("demand", "export"):
+        for index, entry in enumerate(getattr(study.tariff, key)):
             for meter_id in (meter_id for meter_id in entry.meter_ids if meter_id not in known):
                 findings.error(
                     f"tariff.{key} names meter {meter_id}, which no DC substation has.{suggest(meter_id, known)}",

@@ -11,7 +11,7 @@ from railregen.common.arrays import Bools, Floats, Ints
 from railregen.periodic.wrap import window_means
 from railregen.problem.load import Load, SupplyPoint
 from railregen.problem.record import Problem
-from railregen.timetable.dates import dates_like
+from railregen.timetable.dates import dates_like, spans_a_year
 from schemas.clock import DAY_S, HOUR_S, QUARTER_S, clock
 from schemas.study.tariff import DAYS, MONTHS, Demand, Tariff, When
 
@@ -49,13 +49,13 @@ class BillLine(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Rates:
-    """A tariff as it applies to one timetable. `weekdays` has the share of its days that fall on each, from Monday.
+    """A tariff as it applies to one timetable. A periodic timetable's period bears its share of 24 h.
 
-    Its days are taken to be spread evenly over the months. A periodic timetable's period bears its share of 24 h.
+    `days` has the share of the timetable's days in each month, by row, and on each day of the week, from Monday.
     """
 
     tariff: Tariff
-    weekdays: Floats
+    days: Floats
     period_s: int = 0
 
     def prices(self, at_s: Ints) -> Floats:
@@ -107,12 +107,18 @@ class Rates:
 
     def _share(self, when: When, days_later: int) -> float:
         """Returns the share of the service days on which a rate holds, so many days later."""
-        on_days = np.roll(self.weekdays, days_later)[np.isin(DAYS, when.days)].sum() if when.days else 1.0
-        return float(on_days * len(set(when.months or MONTHS)) / len(MONTHS))
+        if not (when.days or when.months):
+            return 1.0
+        return float(np.roll(self._weekdays(when), days_later)[np.isin(DAYS, when.days or DAYS)].sum())
+
+    def _weekdays(self, when: When) -> Floats:
+        """Returns the share of the service days that are in a rate's months, on each day of the week."""
+        return np.asarray(self.days[np.isin(MONTHS, when.months or MONTHS)].sum(axis=0))
 
     def _counts(self, demand: Demand, starts_s: Ints) -> Bools:
         """Returns which quarter hours count. A period stands for every hour of its day."""
-        usual = np.flatnonzero(self.weekdays >= USUAL_SHARE * self.weekdays.max())
+        shares = self._weekdays(demand)
+        usual = np.flatnonzero((shares > 0) & (shares >= USUAL_SHARE * shares.max()))
         weekdays = (usual + (starts_s[:, None] // DAY_S) * (not self.period_s)) % len(DAYS)
         on_a_day = np.isin(DAYS, demand.days or DAYS)[weekdays].any(axis=1)
         return np.asarray(on_a_day & (_within_hours(demand, starts_s) | bool(self.period_s)))
@@ -122,12 +128,17 @@ _known: WeakKeyDictionary[Problem, Rates] = WeakKeyDictionary()
 
 
 def rates_of(problem: Problem) -> Rates:
-    """Returns the study's tariff for the days of the week on which the calendar runs the studied trips."""
+    """Returns the study's tariff for the days on which the calendar runs the studied trips.
+
+    They are spread evenly over the months, unless the calendar has all twelve.
+    """
     if problem not in _known:
-        tariff, counts = problem.study.tariff, np.zeros(len(DAYS))
-        if problem.service_date and any(when.days for when in (*tariff.period, *tariff.demand)):
-            dates = dates_like(problem.service, problem.service_date)
-            counts += np.bincount([6 if date in tariff.holidays else date.weekday() for date in dates], None, len(DAYS))
+        tariff, date, counts = problem.study.tariff, problem.service_date, np.zeros((len(MONTHS), len(DAYS)))
+        if date and any(when.days or when.months for when in (*tariff.period, *tariff.demand)):
+            has_seasons = spans_a_year(problem.service, date)
+            for one in dates_like(problem.service, date):
+                weekday = DAYS.index("sun") if one in tariff.holidays else one.weekday()
+                counts[one.month - 1 if has_seasons else slice(None), weekday] += 1
         counts += not counts.any()
         _known[problem] = Rates(tariff, counts / counts.sum(), problem.period_s)
     return _known[problem]

@@ -35,6 +35,11 @@ def dates_like(service: Service, date: dt.date) -> pl.Series:
     return running.group_by(service_date="date").agg(alike=is_alike).filter("alike")["service_date"].sort()
 
 
+def spans_a_year(service: Service, date: dt.date) -> bool:
+    """Returns whether the studied routes run in every month, so that the calendar tells the seasons apart."""
+    return _running(service, date)["date"].dt.month().n_unique() == 12
+
+
 def day_types(service: Service) -> list[DayType]:
     """Returns the day types of the whole calendar, those with the most days in a year first.
 

@@ -19,6 +19,9 @@ from tasks.study.file import parse_study, set_key
 def check_options(base: Study, path: Path, flags: Mapping[str, Any], reserved: Collection[str]) -> None:
     """Raises `InputError` with the faults of all the study's options."""
     findings, names = Findings(), [option.name.casefold() for option in base.option]
+    if base.timetable.is_week:
+        message = "options are compared on one day, and their year is tariff.service_days_per_year such days."
+        findings.error(message, *base.place("timetable", "date"), "Write a date in place of all.")
     for number, option in enumerate(base.option):
         place = base.place("option", number, "name")
         if names[number] in reserved:

@@ -98,6 +98,17 @@ def test_a_holiday_is_billed_as_a_sunday(tmp_path, holidays, sundays):
     assert kpis.cost == pytest.approx(kpis.net_kwh * sundays / 28)
 
 
+def test_a_calendar_of_a_whole_year_tells_in_which_months_a_timetable_runs(tmp_path):
+    """The studied trip runs on 31 days of March and 30 of April, so never in the months of the demand charge."""
+    spans = (("S", 20260301, 20260430), ("rest", 20260501, 20270228))
+    calendar = [{"service_id": name, **EVERY_DAY, "start_date": first, "end_date": last} for name, first, last in spans]
+    toml = "[tariff]\nprice_per_kwh = 0\n[[tariff.period]]\nmonths = 4\nprice_per_kwh = 1\n"
+    toml += "[[tariff.demand]]\nmonths = [7, 8]\ncharge_per_kw_month = 5"
+    trips = [trip("T", "A B", 21_600), trip("U", "A B", 21_600, service_id="rest")]
+    kpis = evaluate(problem_of(tmp_path, trips, toml, calendar=calendar)).kpis
+    assert (kpis.energy_cost, kpis.demand_cost) == (pytest.approx(kpis.net_kwh * 30 / 61), 0)
+
+
 @pytest.mark.parametrize(
     ("toml", "message"),
     [

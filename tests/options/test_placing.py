@@ -99,6 +99,12 @@ def test_a_bad_place_is_refused_at_its_line(tmp_path, place, message):
         check_options(read_study(path), path, {}, ())
 
 
+def test_options_asks_a_whole_week_for_a_date(tmp_path):
+    path = write_study(tmp_path, [trip("T", "A B", 21_600)])
+    with pytest.raises(InputError, match="options are compared on one day"):
+        check_options(read_study(path, {"timetable.date": "all"}), path, {}, ())
+
+
 PLACED = """
 [optimize]
 methods = ["refine"]

@@ -68,7 +68,8 @@ def inverter_kw(grid: Grid, stores: Stores, substation: int) -> Lanes:
 def grid_kw(grid: Grid, stores: Stores, substation: int) -> Lanes:
     """Returns what a substation with hardware draws from the public grid, or, if negative, returns to it."""
     rectifier_kw = greater(row(stores.source_kw, substation), 0.0) - greater(row(stores.store_kw, substation), 0.0)
-    return rectifier_kw - grid.hardware.inverter_efficiency[substation] * inverter_kw(grid, stores, substation)
+    efficiency: float = grid.hardware.inverter_efficiency[substation]
+    return rectifier_kw - efficiency * inverter_kw(grid, stores, substation)
 
 
 @inlined_kernel
