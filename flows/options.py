@@ -17,7 +17,7 @@ from railregen.options.rungs import FULL, RESERVED
 from schemas.findings import Finding, RailregenError, warnings_and_assumptions
 from schemas.study import Study
 from schemas.study.option import Option
-from tasks.ingest.inputs import Inputs
+from tasks.ingest.inputs import Inputs, with_own_calibration
 from tasks.records.pipeline_run import PipelineRun
 from tasks.records.rows import finished_with, input_files_for, with_study_and_export
 from tasks.steps import options as steps
@@ -47,7 +47,7 @@ def weigh_options(
     check_options(base, path, flags, RESERVED)
     pipeline_run, store = PipelineRun(base, "options"), warehouse_path(warehouse)
     with recorded(pipeline_run, store), ExitStack() as under_way:
-        inputs = ingest(pipeline_run, store)
+        inputs = with_own_calibration(ingest(pipeline_run, store))
         baseline, options, findings = as_task("evaluate", steps.assess, pipeline_run, inputs)
         runs, trials = [PipelineRun(option_study(base, path, option, flags)) for option in options], []
         known: dict[str, Placed] = {}
@@ -55,10 +55,11 @@ def weigh_options(
             under_way.enter_context(recorded(run, store))
             columns: dict[str, Any] | RailregenError = {}
             if option.place:
-                placed = as_task("place", steps.place, option, ingest(run, store) if option.set else inputs, known)
+                own = replace(ingest(run, store), calibration=inputs.calibration) if option.set else inputs
+                placed = as_task("place", steps.place, option, own, known)
                 columns = placed.row() if isinstance(placed, Placed) else placed
                 run.study = option_study(base, path, option, flags, placed.fitted if isinstance(placed, Placed) else ())
-            own = ingest(run, store)
+            own = replace(ingest(run, store), calibration=inputs.calibration)
             trials.append(OptionTrial(own, option=option, placed=columns, baseline=baseline, as_written=inputs))
         tried = side_by_side(pipeline_run, steps.try_option, trials, Workers(workers, dask))
         rows = []

@@ -41,6 +41,8 @@ def refresh_studies(
             errors += _findings(error, shown)
             continue
         say(f"{refreshed.name}: {f'to be optimised, since {refreshed.stale}' if refreshed.stale else 'up to date'}.")
+        if refreshed.drift:
+            say(f"{refreshed.name}: {refreshed.drift} {refreshed.drift.remedy}", logging.WARNING)
         if refreshed.stale:
             _announce(refreshed, file, store, channel)
             stale.append(refreshed.name)

@@ -13,7 +13,7 @@ from pydantic import SecretStr
 from flows.runtime.workers import Workers, spread
 from schemas.findings import warnings_and_assumptions
 from schemas.study import Study
-from tasks.ingest.inputs import Inputs, read_inputs
+from tasks.ingest.inputs import Inputs, read_inputs, with_own_calibration
 from tasks.records.pipeline_run import PipelineRun
 from tasks.records.rows import finished_with, input_files_for, with_study_and_export
 from tasks.steps.optimize import as_task, ingest, recorded
@@ -40,7 +40,7 @@ def compare_methods(
     base, studies = compared_studies(Path(study), chains, seed, time_limit_s)
     pipeline_run, store = PipelineRun(base, "compare"), warehouse_path(warehouse)
     with recorded(pipeline_run, store):
-        inputs = ingest(pipeline_run, store)
+        inputs = with_own_calibration(ingest(pipeline_run, store))
         original = as_task("evaluate", as_given, inputs)
         pipeline_run.service_date = original.row["service_date"]
         trials = [Trial(replace(inputs, study=one)) for one in studies]
@@ -68,8 +68,9 @@ def sweep_settings(
     base, studies = swept_studies(Path(study), settings, flags)
     pipeline_run, store = PipelineRun(base, "sweep"), warehouse_path(warehouse)
     with recorded(pipeline_run, store):
-        read = {files_key(base): ingest(pipeline_run, store)}
-        trials = [Trial(_inputs_of(one, read), changed) for changed, one in studies]
+        as_written = with_own_calibration(ingest(pipeline_run, store))
+        read = {files_key(base): as_written}
+        trials = [Trial(_inputs_of(one, read, as_written), changed) for changed, one in studies]
         return _publish(
             pipeline_run,
             list(read.values()),
@@ -78,12 +79,14 @@ def sweep_settings(
         )
 
 
-def _inputs_of(study: Study, read: dict[str, Inputs]) -> Inputs:
+def _inputs_of(study: Study, read: dict[str, Inputs], as_written: Inputs) -> Inputs:
     """The files are read here, and once: workers may have no way to them."""
     if files_key(study) not in read:
         read[files_key(study)] = as_task("ingest", read_inputs, study)
     exports = next(iter(read.values())).exports
-    return replace(read[files_key(study)], study=study, warehouse=None, exports=exports)
+    # The readings are of the railway as it is written, so only other readings are fitted anew.
+    calibration = as_written.calibration if study.meters == as_written.study.meters else None
+    return replace(read[files_key(study)], study=study, warehouse=None, exports=exports, calibration=calibration)
 
 
 def side_by_side(

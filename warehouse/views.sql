@@ -51,6 +51,7 @@ SELECT
     (summary ->> '$.expected_added_delay_s')::DOUBLE AS expected_added_delay_s,
     (summary ->> '$.sensitivity_low_pct')::DOUBLE AS sensitivity_low_pct,
     (summary ->> '$.sensitivity_high_pct')::DOUBLE AS sensitivity_high_pct,
+    (summary ->> '$.expected_saving_of_metered_pct')::DOUBLE AS expected_saving_of_metered_pct,
     summary ->> '$.week.week_id' AS week_id,
     summary ->> '$.week.day_type' AS day_type
 FROM core.runs
@@ -209,3 +210,14 @@ SELECT
     new.departure_s AS departure_after_s
 FROM was FULL JOIN new USING (study, from_version_id, to_version_id, trip_id)
 WHERE was.stops_hash IS DISTINCT FROM new.stops_hash OR was.times_hash IS DISTINCT FROM new.times_hash;
+
+-- A run of a study with meters calibrates too. One of an option only carries the study's calibration.
+CREATE OR REPLACE VIEW kpi.metered AS
+WITH newest AS (
+    SELECT study, arg_max(run_id, finished_at) AS run_id FROM core.runs ANTI JOIN core.options USING (run_id)
+    WHERE status = 'finished' AND run_id IN (SELECT run_id FROM core.metered) GROUP BY study
+)
+SELECT
+    study, meter_id, to_timestamp(epoch(starts_at)) AS starts_at, metered_kwh, modelled_kwh,
+    metered.* EXCLUDE (meter_id, starts_at, metered_kwh, modelled_kwh)
+FROM newest JOIN core.metered USING (run_id) ORDER BY study, meter_id, metered.starts_at;

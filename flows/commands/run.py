@@ -68,6 +68,9 @@ def demo(folder: Path, example: str, supply: str | None = None, **flags: Any) ->
     study = write_demo(folder, example, supply)
     progress.say(f"The example study is {study}")
     run(study, **flags)
+    if example == "metered":
+        print("\nThe example's readings are generated, not measured. Next, try:\n")
+        print(f"  railregen calibrate {study}\n  railregen measure {study} --new {folder / 'trial-dates.csv'}")
 
 
 def _write_tutorial(folder: Path, supply: str | None) -> None:

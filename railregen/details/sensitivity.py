@@ -11,6 +11,7 @@ import polars as pl
 from railregen.common.arrays import Ints
 from railregen.energy.comparison import Comparison
 from railregen.energy.expected import drawn_days, usual_days
+from railregen.metering.replay import with_factors
 from railregen.problem.record import Problem
 from railregen.profiles.library import Library
 from railregen.profiles.sources import Simulated
@@ -93,8 +94,12 @@ def variants(problem: Problem) -> Iterator[Variant]:
         if behaviour and key in behaviour.assumed:
             for value in (min(low, getattr(behaviour, key)), max(high, getattr(behaviour, key))):
                 yield Variant(key, f"{value:g}", measurement, partial(_behaving, key, value))
+    for ends in problem.calibration.ends if problem.calibration else ():
+        value = f"traction times {ends.traction:g}, auxiliaries times {ends.auxiliary:g}"
+        yield Variant("meters", value, "readings of single substations or trains", partial(with_factors, factors=ends))
     if any(source.simulated for source in problem.library.sources):
-        for pct in MASS_ENDS_PCT:
+        # With meters, the doubt about the factor on traction stands for that about the mass.
+        for pct in () if problem.calibration else MASS_ENDS_PCT:
             value = f"{abs(pct)}% {'heavier' if pct > 0 else 'lighter'}"
             yield Variant("train", value, "power curves measured on the trains", partial(_heavier, pct))
         for driving in DRIVING_ENDS:

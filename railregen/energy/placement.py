@@ -35,11 +35,14 @@ def profiles_of(problem: Problem, day: RealisedDay) -> tuple[Library, Ints]:
     return library, library.find(problem.runs["segment"].to_numpy()[day.run], day.moving_s)
 
 
-def units_of(problem: Problem, day: RealisedDay) -> tuple[Floats, Floats]:
-    """Returns the units of each of the day's runs, and by how much they multiply its profile, which is the plan's."""
+def multipliers_of(problem: Problem, day: RealisedDay) -> tuple[Floats, Floats]:
+    """Returns what multiplies a unit's auxiliaries on each of the day's runs, and what multiplies the run's profile.
+
+    A profile is for the planned units, and has any factor on traction already.
+    """
     planned = problem.runs["units"].to_numpy()[day.run]
-    units = (planned if day.units is None else day.units).astype(np.float64)
-    return units, units / planned
+    units = planned if day.units is None else day.units
+    return problem.factors.auxiliary * units.astype(np.float64), units / planned
 
 
 def placed(problem: Problem, times: Ints) -> tuple[Library, Ints, Ints]:

@@ -12,7 +12,7 @@ import polars as pl
 
 from railregen.common.arrays import Bools, Floats, Ints
 from railregen.common.jit import kernel
-from railregen.energy.placement import profiles_of, units_of
+from railregen.energy.placement import multipliers_of, profiles_of
 from railregen.periodic.wrap import first_second, window_means
 from railregen.problem.load import Load
 from railregen.problem.realised import RealisedDay
@@ -122,7 +122,7 @@ def section_load(problem: Problem, day: RealisedDay, export: Export | None = Non
     (library, profile), start_s = profiles_of(problem, day), day.start_s
     power_kw, first = library.power_kw, library.start[profile]
     if day.units is not None:
-        power_kw, first = _multiplied(power_kw, first, day.moving_s, units_of(problem, day)[1])
+        power_kw, first = _multiplied(power_kw, first, day.moving_s, multipliers_of(problem, day)[1])
     half, last = first + library.halfway_s[profile], first + day.moving_s
     first_s = int(start_s.min()) // QUARTER_S * QUARTER_S
     seconds = max(-(-(int((start_s + last - first).max()) - first_s) // QUARTER_S), 1) * QUARTER_S

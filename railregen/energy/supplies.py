@@ -110,6 +110,10 @@ class MixedLoad(Load):
         return both[np.arange(len(self._on_dc)) + len(self._on_dc) * ~self._on_dc]
 
     @property
+    def substation_kw(self) -> Floats:
+        return self._flow.substation_kw
+
+    @property
     def substations(self) -> pl.DataFrame:
         return self._flow.substations
 

@@ -80,6 +80,11 @@ class Load(ABC):
         return np.zeros(0, np.int64)
 
     @property
+    def substation_kw(self) -> Floats:
+        """A row for each second, and a column for each of `substations`."""
+        return np.zeros((len(self.total_kw), 0))
+
+    @property
     def substations(self) -> pl.DataFrame:
         return pl.DataFrame()
 

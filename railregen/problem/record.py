@@ -15,6 +15,7 @@ from railregen.observed import Observed
 from railregen.periodic.changes import with_offsets_of
 from railregen.periodic.instance import Instance
 from railregen.problem.behaviour import Behaviour
+from railregen.problem.calibration import Calibration, Factors
 from railregen.problem.load import Load
 from railregen.problem.punctuality import Punctuality
 from railregen.problem.realised import RealisedDay
@@ -41,6 +42,7 @@ class Problem:
     With a `period_s` it repeats without end, and `source` is the instance or the day that it was taken from.
     Without `punctuality`, trains are taken to run to the second. With a `behaviour` too, its days are simulated, and
     the punctuality only describes them. `fits` and `start` are filled in by the steps of `railregen.problem.prepare`.
+    With meters it has a `calibration`. Of its `factors`, that on traction is in the `library` already.
     """
 
     study: Study = field(repr=False)
@@ -62,6 +64,8 @@ class Problem:
     start: Ints | None = field(repr=False, default=None)
     observed: Observed | None = field(repr=False, default=None)
     behaviour: Behaviour | None = None
+    factors: Factors = field(default_factory=Factors)
+    calibration: Calibration | None = field(repr=False, default=None)
 
     @property
     def service_date(self) -> dt.date | None:

@@ -8,7 +8,7 @@ import polars as pl
 
 from railregen.common.arrays import Floats, Ints
 from railregen.profiles.curves import Curve, halfway_s, phase_s, resized
-from railregen.profiles.sources import Simulated, Source
+from railregen.profiles.sources import Simulated, Source, multiplied
 from schemas import limits
 from schemas.findings import fault
 from schemas.study.train import Driving
@@ -54,6 +54,13 @@ class Library:
             for source in self.sources
         ]
         return Library(self.segments, sources, {}).covering(self.segment, self.run_time_s)
+
+    def multiplied(self, factor: float) -> "Library":
+        """Returns the same profiles with this many times the power."""
+        if factor == 1:
+            return self
+        curves = {key: Curve(factor * curve.power_kw, curve.position_m) for key, curve in self.curves.items()}
+        return Library(self.segments, [multiplied(source, factor) for source in self.sources], curves)
 
     def find(self, segment: Ints, run_time_s: Ints) -> Ints:
         """The number of each profile."""

@@ -12,6 +12,7 @@ from schemas.results import (
     earlier,
     hardware,
     legs,
+    meters,
     observed,
     options,
     stress,
@@ -82,6 +83,7 @@ SAVINGS = Table(
         Column("holds_since", "timestamp", "When it finished or, after other inputs, came to hold again, UTC"),
         core.ADDED_DELAY,
         *core.SAVING_RANGE,
+        core.OF_METERED,
         Column("week_id", "text", 'Equal for the day types that one run with date = "all" has retimed together'),
         Column("day_type", "text", "Name of the day type in that week, such as Mon-Fri"),
     ),
@@ -112,6 +114,7 @@ TABLES = {f"raw.{table.name}": table for table in RAW} | {
         stress.STRESS_DAYS,
         *observed.CORE,
         earlier.EARLIER_TIMES,
+        *meters.CORE,
         *legs.CORE,
         *versions.CORE,
     )
@@ -132,6 +135,8 @@ DETAIL = tuple(
         legs.LEGS,
         legs.PROFILES,
         observed.OBSERVED_DWELLS,
+        meters.METERED,
+        core.SUBSTATION_QUARTER_HOURS,
         observed.USUAL_TIMES,
         earlier.EARLIER_TIMES,
     )
@@ -170,6 +175,8 @@ VIEWS = {
         core.TIMING_PATTERNS,
         *observed.CORE,
         earlier.EARLIER_TIMES,
+        *meters.VIEWS,
+        core.SUBSTATION_QUARTER_HOURS,
         *legs.VIEWS,
         *versions.VIEWS,
     )

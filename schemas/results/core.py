@@ -21,6 +21,9 @@ EXPECTED_SAVING = (
     Column("expected_saving_low_pct", "number", "Lower end of its 95% interval, %"),
     Column("expected_saving_high_pct", "number", "Upper end of its 95% interval, %"),
 )
+OF_METERED = Column(
+    "expected_saving_of_metered_pct", "number", "Expected saving over all that the meters record on such a day, %"
+)
 ADDED_DELAY = Column(
     "expected_added_delay_s", "number", "How much later trips reach their last stop, s; on simulated days only"
 )
@@ -117,6 +120,21 @@ SUBSTATIONS = Table(
         Column("rating_kw", "number", "Power that it is rated for, kW"),
         *columns("overload_s"),
         Column("meter_id", "text", "Meter through which the grid feeds it"),
+    ),
+)
+
+SUBSTATION_QUARTER_HOURS = Table(
+    "substation_quarter_hours",
+    "One row per run, first and last stage, substation and quarter hour of the day as planned",
+    (
+        RUN_ID,
+        STAGE,
+        Column("substation_id", "text", "Substation"),
+        Column("meter_id", "text", "Meter through which the grid feeds it"),
+        Column("starts_at", "timestamp", "Start of the quarter hour, on the timetable's local clock"),
+        Column("starts_s", "integer", "The same, s after the service day's midnight"),
+        Column("mean_kw", "number", "Mean power from the grid, less what returns to it, kW"),
+        Column("peak_1s_kw", "number", "Highest power in one second, kW"),
     ),
 )
 
@@ -296,6 +314,7 @@ CORE = (
     STAGES,
     SECTIONS,
     SUBSTATIONS,
+    SUBSTATION_QUARTER_HOURS,
     QUARTER_HOURS,
     CHANGES,
     FITS,

@@ -28,7 +28,7 @@ PAGES = {
     "supply.dc": ("power-flow",),
     "rules": ("rules",),
     "operation": ("real-days", "observed-days"),
-    "meters": ("readings",),
+    "meters": ("meters", "readings"),
     "optimize": ("methods",),
     "option": ("options",),
     "supply.hardware": ("hardware",),

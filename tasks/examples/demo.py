@@ -12,5 +12,10 @@ def write_demo(folder: Path, example: str = "yizhuang", supply: str | None = Non
     if example == "yizhuang":
         return write_yizhuang(folder, supply=supply or "dc750")
     if supply:
-        raise InputError("The example batong has the supply of its paper; leave out --supply.")
+        raise InputError(f"The example {example} has a supply of its own; leave out --supply.")
+    if example == "metered":
+        # Its readings come from the power flow, which is slow to load.
+        from tasks.examples.metered import write_metered
+
+        return write_metered(folder)
     return write_batong(folder)

@@ -26,6 +26,7 @@ from tasks.study.sources import fetch_sources
 if TYPE_CHECKING:
     import polars as pl
 
+    from railregen.problem.calibration import Calibration
     from tasks.ingest.working_timetable import Converted
 
 # The table that each key's file holds. Any other key's file is kept as bytes, in the role of the key's last word.
@@ -65,6 +66,7 @@ class Inputs:
 
     `working` is the feed that sheets or a railML file make, once they are parsed. `exports` has the calls of the
     exported timetables that this one may stem from. Validation looks for them in the `warehouse`, if there is one.
+    A `calibration` is used in place of a new one: the readings are of the railway as it is, and not of an option.
     """
 
     study: Study
@@ -73,6 +75,7 @@ class Inputs:
     findings: list[Finding]
     tables: Mapping[str, Checked] | None = field(repr=False, default=None)
     working: "Converted | None" = field(repr=False, default=None)
+    calibration: "Calibration | None" = field(repr=False, default=None)
     warehouse: Path | None = None
     exports: "pl.DataFrame | None" = field(repr=False, default=None)
 

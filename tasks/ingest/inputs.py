@@ -34,6 +34,7 @@ from tasks.ingest.collect import (
 )
 from tasks.ingest.collect import InputFile as InputFile
 from tasks.ingest.collect import Inputs as Inputs
+from tasks.ingest.metered import calibrated
 from tasks.ingest.observed import validate_observed
 from tasks.ingest.observed_cells import observed_cells
 from tasks.ingest.readings.files import validate_readings
@@ -168,6 +169,16 @@ def _without_times(tables: Mapping[str, Checked]) -> dict[str, Checked]:
 
 
 def problem_of(read: Inputs) -> Problem:
+    """Returns the problem of the validated tables, calibrated if the study has meters. Raises `InputError`."""
+    return calibrated(uncalibrated_problem(read), read)
+
+
+def with_own_calibration(read: Inputs) -> Inputs:
+    """Returns the inputs with the calibration of their study, so that variants of it need not be fitted anew."""
+    return replace(read, calibration=validate_inputs(read).calibration) if read.study.meters else read
+
+
+def uncalibrated_problem(read: Inputs) -> Problem:
     """From the validated tables. Raises `InputError` with their faults, and with those between them."""
     findings, tables = Findings([*read.study.unsuited_methods(), *read.findings]), read.tables or {}
     with _keeping(findings):

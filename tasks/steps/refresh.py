@@ -11,7 +11,7 @@ from typing import Any
 from railregen.details.legs import dates
 from railregen.problem.prepare import start_of
 from railregen.problem.record import Problem
-from schemas.findings import InputError, RailregenError, fault, warnings_and_assumptions
+from schemas.findings import Finding, InputError, RailregenError, fault, warnings_and_assumptions
 from schemas.study import Study
 from tasks.export.folder import SUMMARY, check_out, default_out
 from tasks.ingest.collect import collect_files
@@ -49,12 +49,13 @@ class Refresh(BasePipelineRun):
 
 @dataclass(frozen=True)
 class Refreshed:
-    """`stale` says why the study has to be optimised; None if it need not be."""
+    """`stale` says why the study has to be optimised; None if it need not be. `drift` warns of its meters."""
 
     name: str
     out: Path
     stale: str | None
     version_id: str
+    drift: Finding | None = None
 
 
 def duplicate_names(files: list[Path]) -> set[Path]:
@@ -82,7 +83,9 @@ def refresh_study(file: Path, results: Path, warehouse: Path, has_duplicate_name
     pending.commit(warehouse, 0)
     out = results / default_out(problem.study).name
     stale = _why_stale(pipeline_run.name, pipeline_run.problem_hash, out, warehouse)
-    return Refreshed(pipeline_run.name, out, stale, version.version_id)
+    return Refreshed(
+        pipeline_run.name, out, stale, version.version_id, problem.calibration.drift if problem.calibration else None
+    )
 
 
 def ingest_study(file: Path, warehouse: Path) -> dict[str, Any]:

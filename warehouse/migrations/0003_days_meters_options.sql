@@ -57,6 +57,17 @@ ALTER TABLE core.sections ADD COLUMN "hardware_loss_kwh" DOUBLE;
 
 ALTER TABLE core.substations ADD COLUMN "meter_id" VARCHAR;
 
+CREATE TABLE core.substation_quarter_hours (
+    "run_id" VARCHAR,
+    "stage" VARCHAR,
+    "substation_id" VARCHAR,
+    "meter_id" VARCHAR,
+    "starts_at" TIMESTAMP,
+    "starts_s" BIGINT,
+    "mean_kw" DOUBLE,
+    "peak_1s_kw" DOUBLE
+);
+
 CREATE TABLE core.sensitivity (
     "run_id" VARCHAR,
     "input" VARCHAR,
@@ -264,6 +275,86 @@ CREATE TABLE core.earlier_times (
     "departure_s" BIGINT,
     "earlier_arrival_s" BIGINT,
     "earlier_departure_s" BIGINT
+);
+
+CREATE TABLE core.metered (
+    "run_id" VARCHAR,
+    "meter_id" VARCHAR,
+    "starts_at" TIMESTAMP,
+    "local_time" TIMESTAMP,
+    "role" VARCHAR,
+    "metered_kwh" DOUBLE,
+    "modelled_kwh" DOUBLE,
+    "trains_kwh" DOUBLE,
+    "standing_kwh" DOUBLE,
+    "other_kwh" DOUBLE,
+    "baseline_kwh" DOUBLE
+);
+
+CREATE TABLE core.metered_days (
+    "run_id" VARCHAR,
+    "date" DATE,
+    "role" VARCHAR,
+    "metered_kwh" DOUBLE,
+    "modelled_kwh" DOUBLE,
+    "baseline_kwh" DOUBLE,
+    "unit_km" DOUBLE,
+    "trips" BIGINT,
+    "planned_trips" BIGINT,
+    "missing_trips" BIGINT,
+    "filled_calls" BIGINT,
+    "unknown_runs" BIGINT,
+    "too_fast_runs" BIGINT
+);
+
+CREATE TABLE core.meter_factors (
+    "run_id" VARCHAR,
+    "factor" VARCHAR,
+    "value" DOUBLE,
+    "low" DOUBLE,
+    "high" DOUBLE,
+    "physical" DOUBLE,
+    "is_separated" BOOLEAN
+);
+
+CREATE TABLE core.meter_errors (
+    "run_id" VARCHAR,
+    "meter_id" VARCHAR,
+    "model" VARCHAR,
+    "bias_pct" DOUBLE,
+    "cv_rmse_quarter_hour_pct" DOUBLE,
+    "cv_rmse_hour_pct" DOUBLE,
+    "cv_rmse_day_pct" DOUBLE
+);
+
+CREATE TABLE core.measurements (
+    "run_id" VARCHAR,
+    "study" VARCHAR,
+    "saving_pct" DOUBLE,
+    "low_pct" DOUBLE,
+    "high_pct" DOUBLE,
+    "new_days" BIGINT,
+    "old_days" BIGINT,
+    "design" VARCHAR,
+    "placebos" BIGINT,
+    "placebos_held" BIGINT,
+    "widening" DOUBLE
+);
+
+CREATE TABLE core.measured_days (
+    "run_id" VARCHAR,
+    "date" DATE,
+    "is_new" BOOLEAN,
+    "metered_kwh" DOUBLE,
+    "usual_kwh" DOUBLE
+);
+
+CREATE TABLE core.trial_plans (
+    "run_id" VARCHAR,
+    "study" VARCHAR,
+    "days" BIGINT,
+    "detectable_pct" DOUBLE,
+    "expected_pct" DOUBLE
 );
 
 ALTER TABLE core.legs ADD COLUMN "expected_run_time_before_s" DOUBLE;

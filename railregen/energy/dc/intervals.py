@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from railregen.common.arrays import Bools, Floats, Ints
-from railregen.energy.placement import profiles_of, units_of
+from railregen.energy.placement import multipliers_of, profiles_of
 from railregen.problem.realised import RealisedDay
 from railregen.problem.record import Problem
 from railregen.profiles.library import Library
@@ -17,7 +17,8 @@ class RunIntervals(NamedTuple):
 
     Its train is on the line in [appears_s, leaves_s), and its auxiliaries run until `serves_until_s`. From `start_s`
     it follows `power_kw[first:last]` and `share[first:last]`, and is in its second section from `halfway_s`.
-    That power is multiplied by `power_factor`, and the auxiliaries by `units`. `goes_on` if its train makes the next
+    That power is multiplied by `power_factor`, and the auxiliaries by `units`, with any factor of the meters.
+    `goes_on` if its train makes the next
     run too.
     """
 
@@ -43,7 +44,7 @@ _shares: WeakKeyDictionary[Library, Floats] = WeakKeyDictionary()
 
 def intervals_of(problem: Problem, day: RealisedDay) -> RunIntervals:
     """Returns an interval for each of the day's runs."""
-    (library, profile), (units, power_factor) = profiles_of(problem, day), units_of(problem, day)
+    (library, profile), (units, power_factor) = profiles_of(problem, day), multipliers_of(problem, day)
     return RunIntervals(
         appears_s=day.appears_s,
         start_s=day.start_s,

@@ -42,7 +42,8 @@ class DcSupply(Supply):
         return np.ones(len(problem.section_ids), np.bool_)
 
     def auxiliaries_kw(self, problem: Problem) -> Floats:
-        return self.circuit.per_run("auxiliary_kw") * problem.runs["units"].to_numpy()
+        units: Floats = problem.factors.auxiliary * problem.runs["units"].to_numpy()
+        return self.circuit.per_run("auxiliary_kw") * units
 
     def of_runs(self, runs: Ints) -> Self:
         return replace(self, circuit=replace(self.circuit, course_of=self.circuit.course_of[runs]))
