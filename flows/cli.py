@@ -94,7 +94,7 @@ def build_parser() -> argparse.ArgumentParser:
     init.add_argument("--date", type=_date, metavar="D", help="YYYY-MM-DD; default: the busiest regular day")
     init.add_argument("--route", dest="routes", action="append", metavar="R", help="repeatable; default: all rail")
     init.add_argument("--supply", choices=SUPPLIES, help="default: dc750 for metros and trams, ac for main lines")
-    init.add_argument("--observed", type=Path, metavar="PATH", help="stop visits, which give the spread and dwells")
+    init.add_argument("--observed", type=Path, metavar="PATH", help="stop visits, to which the days are fitted")
     init.add_argument("--force", action="store_true", help="replace an existing study.toml and its tables")
 
     run = command("run", "run", "retime a study's timetable, publish its KPIs and export it")

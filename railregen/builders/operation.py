@@ -21,7 +21,7 @@ SPREAD_S, SPREAD_IN_MINUTES_S, PERSISTENCE = 15.0, 55.0, 0.93
 DESCRIBING_DAYS = 3
 
 
-def assumed_spread_s(calls: pl.DataFrame) -> float:
+def _assumed_spread_s(calls: pl.DataFrame) -> float:
     """Returns the spread of displaced days for a timetable that states none."""
     return SPREAD_IN_MINUTES_S if is_in_minutes(calls) else SPREAD_S
 
@@ -42,7 +42,7 @@ def with_punctuality(problem: Problem, findings: Findings) -> Problem:
     written = operation.spread_s, operation.persistence
     spread_s, persistence = problem.observed.completed(*written) if problem.observed else written
     if spread_s is None:
-        spread_s = assumed_spread_s(problem.calls)
+        spread_s = _assumed_spread_s(problem.calls)
         findings.assume(f"Departures are assumed to spread by {spread_s:g} s.", remedy="Set operation.spread_s.")
     if persistence is None:
         persistence = PERSISTENCE

@@ -14,13 +14,13 @@ from typing import Any
 
 import polars as pl
 
-from railregen.builders.operation import SPREAD_IN_MINUTES_S, assumed_spread_s
 from railregen.builders.supply import assumed_tables
 from railregen.problem.record import Problem
 from railregen.profiles.tracks import Tracks
 from railregen.profiles.train_choice import Choice, choose_trains
 from railregen.timetable.day import Service, select_service
 from railregen.timetable.feed import check_feed
+from railregen.timetable.rounding import is_in_minutes, whole_minute_routes
 from schemas.findings import Finding, Findings, InputError, RailregenError, fault, some
 from schemas.inputs import gtfs as gtfs_tables
 from schemas.study import Study
@@ -39,6 +39,7 @@ STUDY = "study.toml"
 # By their keys in `[supply]`.
 TABLES = {"sections": "sections.csv", "substations": "substations.csv"}
 OBSERVED = "stop_visits"
+MAIN_LINE = ("regional", "intercity")
 # File names that say nothing of the railway; the folder's name then does better.
 NAMELESS = {"gtfs", "feed", "google_transit", "data", "latest"}
 
@@ -83,7 +84,7 @@ def init_study(
     problem = _loaded(draft, tables, folder, read.study, observed)
     _report(draft, supply, found)
     if not observed and (beside := _observed_beside(gtfs)):
-        found.assume("these observed days are not used.", beside.name, "Name them by --observed to fit the spread.")
+        found.assume("these observed days are not used.", beside.name, "Name them by --observed to fit how trains run.")
     _write(folder, {TABLES[key]: content for key, content in tables.items()} | {STUDY: study_text(draft).encode()})
     findings = list(dict.fromkeys([*found.items, *problem.findings]))
     return Started(folder / STUDY, [folder / name for name in draft.tables.values()], findings)
@@ -117,9 +118,16 @@ def _drafted(
         skipped=len(service.skipped),
         trains=trains,
         supplies=_supplies(trains, supply),
-        spread_s=assumed_spread_s(calls),
+        cannot_hurry=_cannot_hurry(calls, trains),
         single_tracks=read.working.single_tracks if read.working else [],
     )
+
+
+def _cannot_hurry(calls: pl.DataFrame, trains: Sequence[Choice]) -> str | None:
+    """Returns why drivers would not make up seconds: they are given only minutes, or no system regulates their runs."""
+    if is_in_minutes(calls) or whole_minute_routes(calls):
+        return "the timetable is in whole minutes"
+    return "this is a main line" if any(choice.candidate.preset in MAIN_LINE for choice in trains) else None
 
 
 def _supplies(trains: Sequence[Choice], supply: str | None) -> dict[str, list[str]]:
@@ -214,10 +222,9 @@ def _report(draft: Draft, supply: str | None, findings: Findings) -> None:
         each = [f"{SUPPLIES[name].words} for {some(routes)}" for name, routes in draft.supplies.items()]
         remedy = "If that is wrong, give --supply, or edit [supply]."
         findings.assume(f"the supply is guessed from the kind of route: {'; '.join(each)}. {UNKNOWABLE}", STUDY, remedy)
-    if not draft.observed:
-        precision = "in whole minutes" if draft.spread_s == SPREAD_IN_MINUTES_S else "to the second"
-        message = f"departures are assumed to spread by {draft.spread_s:g} s, since the timetable is {precision}."
-        findings.assume(message, STUDY, "Give your own in [operation], or observed days to fit it.")
+    if draft.cannot_hurry and not draft.observed:
+        message = f"late trains are assumed not to hurry, since {draft.cannot_hurry}."
+        findings.assume(message, STUDY, "Set operation.recovery, or take it out and give observed days to fit it.")
     trains = draft.trains
     if unlike_type := [route for choice in trains for route in choice.unlike_type]:
         findings.assume(

@@ -6,9 +6,9 @@ import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from railregen.builders.operation import PERSISTENCE
 from railregen.profiles.train_choice import Choice
 from schemas.study.dc import PRESETS
+from schemas.study.operation import SIMULATED
 from schemas.study.optimize import Optimize
 from schemas.study.rules import Rules
 from schemas.study.supply import SupplyKeys
@@ -16,6 +16,7 @@ from schemas.study.timetable import USUAL_DWELL_S
 from tasks.examples.supplies import SUPPLIES
 
 NOTE_COLUMN = 32
+SIMPLIFY = 0.05
 
 UNKNOWABLE = "A timetable cannot tell how a line is fed, nor whether its trains are electric at all."
 BANDS = "trips that were alike stay alike, within bands of the day"
@@ -23,6 +24,14 @@ SOURCE_NOTES = {
     "tabs": "the sheets of the workbook that are read",
     "day_type": "only trains with this word in a label, title or sheet name",
     "positions": "the stations' positions, which give the lengths",
+}
+
+BEHAVIOUR = {
+    "start_delay_s": "mean delay of a trip's first departure",
+    "dwell_spare_s": "how much of a dwell passengers do not need, on average",
+    "dwell_cv": "how much their need varies, as a share of its mean",
+    "recovery": "share of its lateness that a train tries to make up on the next run",
+    "hold_early": "whether an early train waits for its time",
 }
 
 RULES = {
@@ -66,7 +75,8 @@ class Draft:
     """What `init` has chosen. Paths are as the study writes them.
 
     `source` has the keys that name the timetable, and `supplies` the routes of each supply, the usual one first.
-    `tables` has the file of each key of `[supply]` that names one.
+    `tables` has the file of each key of `[supply]` that names one. `cannot_hurry` is the reason, if there is one,
+    to assume that late trains make up no time.
     """
 
     name: str
@@ -78,7 +88,7 @@ class Draft:
     skipped: int
     trains: Sequence[Choice]
     supplies: Mapping[str, Sequence[str]]
-    spread_s: float
+    cannot_hurry: str | None
     single_tracks: Sequence[Sequence[str]] = ()
     tables: Mapping[str, str] = field(default_factory=dict)
     observed: str | None = None
@@ -104,7 +114,7 @@ def study_text(draft: Draft) -> str:
         *_comment(f"Assumed. {UNKNOWABLE} The saving depends heavily on it."),
         *supply_lines(draft.supplies, draft.tables),
         "",
-        *operation_lines(draft.spread_s, draft.observed),
+        *operation_lines(draft.observed, draft.cannot_hurry),
         "",
         "# For the saving in money and carbon:",
         "# [tariff]",
@@ -120,6 +130,7 @@ def study_text(draft: Draft) -> str:
         "",
         "[optimize]",
         _key("methods", Optimize().methods, "each takes over the last one's timetable"),
+        _key("simplify", SIMPLIFY, "give up at most this share of the saving to change fewer times"),
         _key("seed", Optimize().seed),
         _key("# time_limit_s", Optimize().time_limit_s),
     ]
@@ -153,21 +164,21 @@ def supply_lines(supplies: Mapping[str, Sequence[str]], tables: Mapping[str, str
     return lines
 
 
-def operation_lines(spread_s: float, observed: str | None = None) -> list[str]:
-    """Observed days fit the two keys, unless these are written."""
+def operation_lines(observed: str | None = None, cannot_hurry: str | None = None) -> list[str]:
+    """Returns `[operation]`. Its keys stay comments, so that observed days fit them once the study names any."""
+    days = _key("days", "simulated", "the saving is optimised, and stated, for days on which trains run late")
+    keys = {key: _key(f"# {key}", SIMULATED[key], note) for key, note in BEHAVIOUR.items()}
     if observed:
-        return [
-            "[operation]",
-            "# How closely trains keep to the plan. The saving is optimised, and stated, for such days.",
-            _key("observed", observed, "actual times: they give the spread, and the least dwells"),
-            _key("# spread_s", round(spread_s), "in place of the fitted one"),
-        ]
+        named = _key("observed", observed, "actual times of trains")
+        return ["[operation]", days, named, "# These are fitted to them, unless you write one:", *keys.values()]
+    if cannot_hurry:
+        keys["recovery"] = _key("recovery", 0, f"late trains do not hurry, since {cannot_hurry}")
     return [
         "[operation]",
-        "# Assumed: how closely trains keep to the plan. The saving is optimised, and stated, for such days.",
-        _key("spread_s", round(spread_s), "standard deviation of a departure from its plan"),
-        _key("persistence", PERSISTENCE, "how much of a deviation is still there at the next stop"),
-        _key("# observed", "stop_visits.csv", "actual times: take out the two keys above, and they are fitted"),
+        days,
+        "# Assumed: how trains and passengers behave. Write the values that you know.",
+        *keys.values(),
+        _key("# observed", "stop_visits.csv", "actual times of trains: they fit each key above that is not written"),
     ]
 
 

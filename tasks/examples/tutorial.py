@@ -15,9 +15,10 @@ RUNS_S = (125, 85, 80, 105, 95)
 DWELL_S, TURNAROUND_S = 30, 190
 HEADWAYS_S = {6: 600, 7: 300, 9.5: 600, 16.5: 300, 19: 600, 22: 0}
 DAYS = [dt.date(2026, 3, day) for day in (2, 3, 4)]
-SPREAD_S, PERSISTENCE = 12, 0.9
-# The mean and standard deviation of a dwell, s. Central's passengers need all that is planned.
-USUAL_DWELL_S, BUSY_DWELL_S = (28, 4), {"Central": (33, 4)}
+# A late train tries to make up this share of its lateness on each run, by at most that share of the run time.
+START_DELAY_S, RECOVERY, HURRY = 20, 0.5, 0.05
+# The mean and standard deviation of the dwell that passengers need, s. Central's need all that is planned.
+USUAL_NEED_S, BUSY_NEED_S = (23, 4), {"Central": (31, 4)}
 
 
 class Call(NamedTuple):
@@ -60,14 +61,17 @@ def _sheet(trains: Trains) -> list[Row]:
 
 
 def _visits(trains: Trains) -> Iterator[Row]:
-    """Departures deviate as `[operation]` defines it."""
+    """Yields the calls of simulated days, on which trains start late, wait for their time and hurry a little."""
     chance = random.Random(0)
     for day in DAYS:
         for train, calls in trains.items():
-            x = chance.gauss()
-            for station, _, planned_s in calls:
-                left_s = planned_s + round(SPREAD_S * x)
-                arrived_s = left_s - round(chance.gauss(*BUSY_DWELL_S.get(station, USUAL_DWELL_S)))
+            arrived_s = calls[0].arrival_s
+            left_s = arrived_s + round(chance.expovariate(1 / START_DELAY_S))
+            for call, before in zip(calls, [None, *calls], strict=False):
+                if before:
+                    run_s, late_s = call.arrival_s - before.departure_s, left_s - before.departure_s
+                    arrived_s = left_s + run_s - round(min(RECOVERY * late_s, HURRY * run_s))
+                    need_s = round(chance.gauss(*BUSY_NEED_S.get(call.station, USUAL_NEED_S)))
+                    left_s = max(arrived_s + need_s, call.departure_s)
                 times = {"arrival": clock(arrived_s), "departure": clock(left_s)}
-                yield {"date": day, "train": train, "station": station, **times}
-                x = PERSISTENCE * x + (1 - PERSISTENCE**2) ** 0.5 * chance.gauss()
+                yield {"date": day, "train": train, "station": call.station, **times}

@@ -4,7 +4,6 @@ from collections import deque
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from railregen.builders.operation import SPREAD_S
 from schemas.clock import clock
 from tasks.examples.files import Line, Row, departures_s, write_example
 from tasks.examples.study_text import BANDS, operation_lines, supply_lines
@@ -68,7 +67,7 @@ co2_kg_per_kwh = 0.4
 
 
 def write_yizhuang(folder: Path, headways_s: Mapping[float, int] = HEADWAYS_S, supply: str | None = None) -> Path:
-    """Returns the study file. With one of `SUPPLIES` it is a study of real days, in bands.
+    """Returns the study file. With one of `SUPPLIES` it is a study of simulated days, in bands.
 
     Without, it is the benchmarks' standard case: by sections, for trains that run to the second.
     """
@@ -80,7 +79,7 @@ def write_yizhuang(folder: Path, headways_s: Mapping[float, int] = HEADWAYS_S, s
         tables["substations"] = [{"substation_id": f"assumed-{n:02}"} | row for n, row in enumerate(stations, start=1)]
     study = STUDY.format(
         supply="\n".join(supply_lines({supply or "sections": []}, {key: f"{key}.csv" for key in tables})),
-        operation="\n".join([*operation_lines(SPREAD_S), "", ""]) if supply else "",
+        operation="\n".join([*operation_lines(), "", ""]) if supply else "",
         tariff=TARIFF if supply else "",
         bands=f'bands = "auto"               # {BANDS}\n' if supply else "",
     )

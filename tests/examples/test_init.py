@@ -109,11 +109,22 @@ def test_a_given_supply_is_written(tmp_path, supply, model, volts):
     assert "guessed" not in said(started)
 
 
-@pytest.mark.parametrize(("run_s", "dwell_s", "spread_s"), [(80, 30, 15), (120, 0, 55), (100, 20, 55)])
+@pytest.mark.parametrize(
+    ("run_s", "dwell_s", "route_type", "recovery"),
+    [(80, 30, 1, None), (120, 0, 1, 0), (100, 20, 1, 0), (170, 45, 2, 0)],
+)
 @pytest.mark.slow
-def test_the_spread_follows_the_timetables_precision(tmp_path, run_s, dwell_s, spread_s):
-    study = read_study(start(tmp_path, [trip("T", "A B C D E", SIX, run_s, dwell_s)]).study)
-    assert (study.operation.spread_s, study.operation.persistence, study.rules.bands) == (spread_s, 0.93, "auto")
+def test_days_are_simulated_and_in_minutes_or_on_a_main_line_nobody_hurries(
+    tmp_path, run_s, dwell_s, route_type, recovery
+):
+    trips = [trip("T", "A B C D E", SIX, run_s, dwell_s)]
+    started = start(tmp_path, trips, routes=[{"route_id": "R", "route_type": route_type}])
+    study = read_study(started.study)
+    assert study.operation.model_dump(exclude_unset=True) == {"days": "simulated"} | (
+        {} if recovery is None else {"recovery": recovery}
+    )
+    assert (study.rules.bands, study.optimize.simplify) == ("auto", 0.05)
+    assert ("not to hurry" in said(started)) == (recovery == 0)
 
 
 @pytest.mark.slow
@@ -263,7 +274,6 @@ def test_published_feeds(tmp_path, feed, date, trips, skipped):
 
 @pytest.mark.parametrize(("run_s", "dwell_s", "spread_s"), [(120, 60, 55), (100, 20, 55), (100, 30, 15)])
 @pytest.mark.slow
-def test_an_empty_operation_assumes_the_spread_that_init_writes(tmp_path, run_s, dwell_s, spread_s):
+def test_an_empty_operation_assumes_a_spread_by_the_timetables_precision(tmp_path, run_s, dwell_s, spread_s):
     trips = [trip("T1", "A B C D E", SIX, run_s, dwell_s)]
-    assert read_study(start(tmp_path, trips).study).operation.spread_s == spread_s
     assert builders.problem_of(tmp_path, trips, "[operation]").punctuality.spread_s == spread_s
