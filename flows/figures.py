@@ -10,4 +10,5 @@ def number(value: float) -> str:
 
 
 def change(before: float, after: float) -> str:
-    return f"{(after - before) / abs(before):+z,.1%}" if before else ""
+    """Returns the relative change, or nothing where the figure before is shown as 0."""
+    return f"{(after - before) / abs(before):+z,.1%}" if round(before, 1) else ""

@@ -13,7 +13,7 @@ from warehouse.queries import reading_present
 # By the table's full name, with the columns of `schemas.results.catalog`, in the order in which they were published.
 RunRows = dict[str, list[tuple[Any, ...]]]
 
-TOO_LONG = ("core.changes", "core.findings", "core.legs", "core.profiles", "core.dates")
+TOO_LONG = ("core.changes", "core.findings", "core.legs", "core.profiles", "core.dates", "core.earlier_times")
 OF_A_RUN = [name for name, table in TABLES.items() if "run_id" in table.names and name not in TOO_LONG]
 
 NEWEST = """

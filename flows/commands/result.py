@@ -5,6 +5,7 @@ from typing import Any
 
 from flows.commands.printing import print_table
 from flows.figures import LABELS, change, number
+from railregen.common.saving_range import SavingRange, delay_in_words
 from schemas.results.kpis import EXPECTED, KPIS, MONEY
 
 Summary = Mapping[str, Any]
@@ -46,11 +47,26 @@ def saving_lines(summary: Summary) -> list[str]:
     if summary.get("expected_saving_pct") is None:
         return [f"Planned saving: {summary['saving_pct']:z.1f}% of net energy.", *split, TO_THE_SECOND]
     pct, low, high = (f"{summary[f'expected_saving{end}_pct']:z.1f}" for end in ("", "_low", "_high"))
-    spread = f"departures spread by {summary['operation']['spread_s']:.3g} s"
+    planned = f"Planned saving: {summary['saving_pct']:z.1f}%, if every train ran to the second."
+    if (saving := SavingRange.of(summary)) is None:
+        spread = f"departures spread by {summary['operation']['spread_s']:.3g} s"
+        lead = f"Expected saving: {pct}% of net energy (95% interval {low} to {high}%), on days when {spread}."
+        return [lead, *split, planned]
+    size = f"{saving.about} {'more' if round(saving.pct, saving.digits) < 0 else 'of'} net energy"
+    span = f"; {saving.span} by what we had to assume" if saving.span else ""
+    metered = summary.get("expected_saving_of_metered_pct")
+    details = [
+        saving.advice,
+        delay_in_words(summary),
+        metered is not None and f"Of all that the meters record, the saving is {metered:z.1f}%.",
+    ]
+    is_rounded = summary.get("usual_from") == "unrounded"
     return [
-        f"Expected saving: {pct}% of net energy (95% interval {low} to {high}%), on days when {spread}.",
+        f"Expected saving: {'none, but ' * ('more' in size)}{size}{span}.",
+        *(f"  {line}" for line in details if line),
         *split,
-        f"Planned saving: {summary['saving_pct']:z.1f}%, if every train ran to the second.",
+        f"  The simulated days give {pct}%; their chance alone leaves {low} to {high}% (95% interval).",
+        planned + " That is of the rounded times, and means little." * is_rounded,
     ]
 
 
@@ -67,6 +83,8 @@ def _print_kpis(figures: Summary, more: Sequence[str] = ()) -> None:
     intervals = {
         f"expected_{row['figure']}": f"{-row['high_pct']:+z.1f} to {-row['low_pct']:+z.1f}%"
         for row in figures.get("expected_savings", ())
+        # On simulated days the assumptions matter far more than the draws.
+        if figures.get("expected_added_delay_s") is None
     }
     rows = [
         [label, number(before[name]), number(after[name]), change(before[name], after[name])]

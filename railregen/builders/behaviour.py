@@ -53,7 +53,8 @@ def with_behaviour(problem: Problem, findings: Findings) -> Problem:
         else:
             legs = unrounded(planned_legs(earlier))
             behaviour = Behaviour(usual_times(earlier, legs) + adopted_s, **SIMULATED | written, adopted_s=adopted_s)
-            behaviour = replace(behaviour, doubt_s=_doubt_s(problem, legs))
+            if (doubt_s := _doubt_s(problem, legs)) is not None:
+                behaviour = replace(behaviour, doubt_s=doubt_s, usual_from="unrounded")
             _report_unfitted(problem, legs, findings)
         problem = with_runs_in_reach(problem, behaviour.usual)
     if unwritten := {key: SIMULATED[key] for key in KEYS if key in behaviour.assumed - written.keys()}:
@@ -109,6 +110,7 @@ def _fitted(problem: Problem, fit: Fit, written: dict[str, Any]) -> Behaviour:
         **SIMULATED | keys | written,
         starts=starts,
         needs=needs,
+        usual_from="observed",
         need_correlation=fit.need_correlation,
         assumed=frozenset(key for key in KEYS if key in written or key not in keys),
     )

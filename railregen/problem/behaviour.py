@@ -1,7 +1,7 @@
 """How trains and passengers behave on a simulated day."""
 
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Self
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 import scipy
@@ -35,6 +35,7 @@ class Behaviour:
 
     Attributes:
         usual: When each event of the original timetable usually happens. A change of the timetable is added to it.
+        usual_from: Whether those are the planned times, fitted to observed days, or estimated from rounded ones.
         starts: For first departures, the observed seconds after their usual time. They replace `start_delay_s`.
         needs: For other departures, the observed seconds that the stop needs. They replace the two dwell keys.
             For last arrivals, how long a train is held up on its way in, as when it waits for a free platform.
@@ -58,6 +59,7 @@ class Behaviour:
     needs: Pools | None = field(repr=False, default=None)
     need_correlation: float = 0.0
     leeway_s: int = 0
+    usual_from: Literal["planned", "observed", "unrounded"] = "planned"
     doubt_s: Floats | None = field(repr=False, default=None)
     adopted_s: Ints | None = field(repr=False, default=None)
     assumed: frozenset[str] = frozenset(KEYS)

@@ -65,4 +65,16 @@ EARLY_DEPARTURES = Table(
     ),
 )
 
-CORE = (RANKED_CHANGES, RIDE_TIMES, EARLY_DEPARTURES)
+APPLIED_SCOPES = Table(
+    "applied_scopes",
+    "One row per run and override or lock of its rules: how much of the studied day it applied to",
+    (
+        RUN_ID,
+        Column("kind", "text", "override or lock"),
+        Column("number", "integer", "Its place among those of its kind in the study file, from 1"),
+        Column("trips", "integer", "Count of the studied trips that it touches"),
+        Column("calls", "integer", "Count of their calls that it applies to"),
+    ),
+)
+
+CORE = (RANKED_CHANGES, RIDE_TIMES, EARLY_DEPARTURES, APPLIED_SCOPES)

@@ -43,6 +43,8 @@ class Figures:
     sensitivity_low_pct: float | None = if_any()
     sensitivity_high_pct: float | None = if_any()
     operation: Mapping[str, Any] | None
+    usual_from: str | None = if_any()
+    adopted_trips: int | None = if_any()
     expected_savings: pl.DataFrame
     saving_split: pl.DataFrame
     saving_by_spread: pl.DataFrame

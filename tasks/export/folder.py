@@ -22,7 +22,8 @@ REPORT, WORKBOOK, DRIVING = "report.html", "timetable.xlsx", "driving.csv"
 # The folder in which a whole week keeps the files of each day type.
 DAY_TYPES = "day-types"
 DRIVING_HEADING = b"from_stop_id,to_stop_id,train,run_time_s,mode,"
-FILES = (FEED, WORKBOOK, CHANGES, SUMMARY, REPORT)
+BRIEF = "brief.html"
+FILES = (FEED, WORKBOOK, CHANGES, SUMMARY, REPORT, BRIEF)
 
 
 def files_of(study: Study) -> tuple[str, ...]:

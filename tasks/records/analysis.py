@@ -15,6 +15,7 @@ from railregen.details.other_supplies import other_supplies
 from railregen.details.ranked_changes import ranked_changes
 from railregen.details.saving_by_spread import saving_by_spread
 from railregen.details.saving_split import saving_split
+from railregen.details.scopes import applied_scopes
 from railregen.details.sensitivity import saving_range, sensitivity
 from railregen.energy.tariff import bill_table
 from railregen.job import Result, Stage
@@ -55,6 +56,8 @@ def figures_of(result: Result) -> Figures:
         sensitivity_high_pct=high_pct,
         sensitivity=variants,
         operation=operation_keys(problem),
+        usual_from=problem.behaviour.usual_from if problem.behaviour else None,
+        adopted_trips=adopted_calls(problem.as_exported(times)[0].calls)["trip_id"].n_unique() or None,
         expected_savings=expected_savings(*evaluations),
         saving_split=saving_split(problem, times, result.before, result.after),
         saving_by_spread=saving_by_spread(problem, times, *evaluations),
@@ -103,6 +106,7 @@ def tables_of(result: Result) -> dict[str, pl.DataFrame]:
         "dates": legs.dates(problem),
         "timing_patterns": patterns.with_columns(call=pl.int_range(1, pl.len() + 1).over(*timings.WAY, "pattern")),
         **legs.legs(problem, times),
+        "applied_scopes": applied_scopes(problem),
         "earlier_times": adopted_calls(problem.as_exported(times)[0].calls),
         **(problem.observed.tables() if problem.observed else {}),
         **details(problem, first, last, times, loads),

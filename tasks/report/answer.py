@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from railregen.common.saving_range import SavingRange, delay_in_words
 from schemas.results.kpis import EXPECTED, KPIS, MONEY
 from tasks.report import words
 from tasks.report.published import Published, Row
@@ -33,9 +34,8 @@ def figures(run: Published, before: Row, after: Row, prefix: str = "") -> dict[s
     """The planned ones or, with the prefix `EXPECTED`, the means of the drawn days."""
     names = dict.fromkeys(name.removeprefix(EXPECTED) for name in sorted(KPIS, key=lambda name: EXPECTED in name))
     kpis = {name: kpi for name in names if (kpi := KPIS.get(prefix + name)) and kpi.shown_in != "evaluate"}
-    idle = {n for n, kpi in kpis.items() if kpi.hides_zero and not (before.get(prefix + n) or after.get(prefix + n))}
     # These would only repeat another row, or compete with the expected figures.
-    idle |= {"energy_cost"} if "demand_cost" in idle else set()
+    idle = set() if before.get(f"{prefix}demand_cost") or after.get(f"{prefix}demand_cost") else {"energy_cost"}
     idle |= set() if jitter_s(run) else {"jittered_net_kwh", "jittered_peak_1s_kw"}
     found = {}
     for name, kpi in kpis.items():
@@ -45,7 +45,9 @@ def figures(run: Published, before: Row, after: Row, prefix: str = "") -> dict[s
             size = abs(before.get({"kWh": "net_kwh", "kW": "peak_1s_kw"}.get(unit, name)) or was)
             divisor, shown = (1, currency(run)) if unit == MONEY else words.scale(size, unit)
             digits = 0 if unit == "s" or size / divisor >= 1000 else 1 if size / divisor >= 50 else 2
-            found[name] = Figure(kpi.heading, shown, was / divisor, after[prefix + name] / divisor, digits)
+            figure = Figure(kpi.heading, shown, was / divisor, after[prefix + name] / divisor, digits)
+            if not kpi.hides_zero or round(figure.before, digits) or round(figure.after, digits):
+                found[name] = figure
     return found
 
 
@@ -63,6 +65,10 @@ def answer(run: Published) -> Row:
     prefix = EXPECTED if run.operation else ""
     net, intervals = f"{prefix}net_kwh", {row["figure"]: row for row in run.rows("expected_savings")}
     planned, leading = figures(run, before, after), figures(run, before, after, prefix)
+    saving, interval = SavingRange.of(run.summary), intervals.get("net_kwh")
+    saving_pct = words.cut_pct(before[net], after[net]) or 0.0
+    # On simulated days the assumptions matter far more than the draws, whose interval goes to the small print.
+    intervals = {} if saving else intervals
     if day:
         year = _year(run, day["before"], day["after"], prefix, {})
     else:
@@ -72,8 +78,12 @@ def answer(run: Published) -> Row:
         "after": after,
         "left_kwh": after[net],
         "saved_kwh": before[net] - after[net],
-        "saving_pct": words.cut_pct(before[net], after[net]) or 0.0,
-        "interval": intervals.get("net_kwh"),
+        "saving_pct": saving_pct,
+        "interval": interval,
+        "has_no_saving": abs(saving_pct) < 0.05 or bool(interval and interval["low_pct"] <= 0 <= interval["high_pct"]),
+        "is_changed": bool(run.table("time_changes")["change_s"].ne(0).any()),
+        "range": saving,
+        "delay": saving and delay_in_words(run.summary),
         "planned_pct": words.cut_pct(before["net_kwh"], after["net_kwh"]) or 0.0,
         "jitter_s": jitter_s(run),
         "jittered_pct": words.cut_pct(before["jittered_net_kwh"], after["jittered_net_kwh"]),

@@ -19,11 +19,13 @@ from tasks.cache import cache_folder
 from tasks.report import (
     adoption,
     answer,
+    brief,
     diagram,
     driving,
     hardware,
     other_commands,
     saving,
+    scopes,
     service,
     supply,
     timings,
@@ -34,12 +36,31 @@ from tasks.report.plot import View
 from tasks.report.published import Published
 
 # The templates call the functions of these modules.
-PARTS = (adoption, answer, diagram, driving, hardware, other_commands, saving, service, supply, timings, workings)
+PARTS = (
+    brief,
+    scopes,
+    adoption,
+    answer,
+    diagram,
+    driving,
+    hardware,
+    other_commands,
+    saving,
+    service,
+    supply,
+    timings,
+    workings,
+)
 
 
 def page(run: Published, others: Sequence[Published] = ()) -> str:
     template = _templates().get_template("run.html" if run.command == "run" else "other.html")
     return template.render(run=run, others=others, plotly=_plotly())
+
+
+def brief_page(run: Published) -> str:
+    """Returns the two pages for those who decide. They have no script."""
+    return _templates().get_template("brief.html").render(run=run)
 
 
 def week_page(run: Published, week: Mapping[str, Any], links: Sequence[str]) -> str:

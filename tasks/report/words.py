@@ -42,6 +42,12 @@ def amount(value: float | None, unit: str = "") -> str:
     return number(value, _digits(value)) + (SPACE + unit if unit and value is not None else "")
 
 
+def roughly(value: float) -> str:
+    """Returns the value to two significant figures."""
+    rounded = float(f"{value:.2g}")
+    return number(rounded, max(_digits(rounded) - 1, 0) + (0 < abs(rounded) < 1))
+
+
 def _digits(value: float | None) -> int:
     return min(max(2 - math.floor(math.log10(abs(value))), 0), 2) if value else 0
 
@@ -78,8 +84,9 @@ def cut_pct(before: float | None, after: float | None) -> float | None:
     return saving_pct(before, after) if before and after is not None else None
 
 
-def change(before: float | None, after: float | None) -> str:
-    cut = cut_pct(before, after)
+def change(before: float | None, after: float | None, digits: int = 6) -> str:
+    """Returns the relative change, but none of a figure that shows as 0 with so many `digits`."""
+    cut = cut_pct(before, after) if before and round(before, digits) else None
     return NOTHING if cut is None else f"{signed(-cut, 1)}%"
 
 

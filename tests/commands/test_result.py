@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from flows.commands.result import print_result
+from flows.commands.result import print_result, saving_lines
 from flows.commands.trials import print_trials
 from tests.support.builders import two_way_line, write_study
 from tests.support.processes import command_here
@@ -41,6 +41,42 @@ def test_the_expected_saving_leads_and_money_has_its_interval(capsys):
         ["expected low voltage, train-s", "40.0", "30.0", "-25.0%"],
         ["planned net energy, kWh", "1,000.0", "880.0", "-12.0%"],
     ]
+
+
+def swing(name, measurement, *ends_pct):
+    return [{"input": name, "value": "", "expected_saving_pct": pct, "measurement": measurement} for pct in ends_pct]
+
+
+SIMULATED = EXPECTED | {
+    "before": EXPECTED["before"] | {"expected_on_time_pct": 99.2},
+    "after": EXPECTED["after"] | {"expected_on_time_pct": 98.44},
+    "expected_added_delay_s": 2.26,
+    "sensitivity": swing("train", "curves", 5.5, 9.6) + swing("recovery", "run times", 3.6, 8.2),
+}
+
+
+def test_on_simulated_days_the_range_leads_and_the_interval_is_small_print(capsys):
+    print_result(SIMULATED)
+    _, (lead,), (advice,), (delay,), _, (small,), _, heading, *_ = cells(capsys)
+    assert lead == "Expected saving: about 6% of net energy; 4 to 10% by what we had to assume."
+    assert advice.endswith("get run times: how much late trains hurry alone makes it 3.6 to 8.2%.")
+    assert "grows by 2.3 s, and 98.4% of departures are on time, against 99.2% before" in delay
+    assert "5.7 to 6.3% (95% interval)" in small
+    assert heading == ["before", "after", "change"]
+
+
+@pytest.mark.parametrize(
+    ("pct", "ends_pct", "lead"),
+    [
+        (0.44, (-0.2, 0.9), "about 0.4% of net energy; -0.2 to 0.9% by what we had to assume."),
+        (6.0, (5.8, 6.3), "about 6.0% of net energy; 5.8 to 6.3% by what we had to assume."),
+        (6.4, (), "about 6% of net energy."),
+        (-1.3, (), "none, but about 1.3% more net energy."),
+    ],
+)
+def test_a_saving_is_given_as_roughly_as_it_is_known(pct, ends_pct, lead):
+    summary = SIMULATED | {"expected_saving_pct": pct, "sensitivity": swing("train", "curves", *ends_pct)}
+    assert saving_lines(summary)[0] == f"Expected saving: {lead}"
 
 
 def test_planned_figures_say_what_they_need_and_give_the_peak_under_jitter(capsys):

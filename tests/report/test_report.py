@@ -38,6 +38,7 @@ EVERY_RUN = [
         "section-sizes",
         "change-counts",
         "binding",
+        "ride-changes",
         "speeds",
         "power",
         "demand",
@@ -263,7 +264,7 @@ def test_observed_days_show_their_fit_and_what_was_left_out(tmp_path):
     fit = summary["observed"]
     assert_says(
         said,
-        "is fitted to seen.csv",
+        "As fitted to 2 observed days:",
         f"R | 2 | {fit['departures']} | 0 | {fit['spread_s']:.0f} | {fit['persistence']:.2f} |",
         "Trip not in the feed | 1 | 1 |",
         "the usual dwell is",
@@ -328,7 +329,7 @@ def test_a_pruned_run_shows_what_is_left(job, stored, path):
     prune(path, Selection(before=records.utc_now()), 0)
     assert newest in plain(report(path))
     assert "has dropped this run's detail" in plain(file := report(path, stored[1]))
-    assert set(EVERY_RUN) - set(plots_of(file)) == {"speeds", "power", "time-distance", "fits"}
+    assert set(EVERY_RUN) - set(plots_of(file)) == {"ride-changes", "speeds", "power", "time-distance", "fits"}
 
 
 def test_what_cannot_be_reported_is_explained(job, path, capsys):

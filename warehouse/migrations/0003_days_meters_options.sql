@@ -121,6 +121,14 @@ CREATE TABLE core.early_departures (
     "most_earlier_s" BIGINT
 );
 
+CREATE TABLE core.applied_scopes (
+    "run_id" VARCHAR,
+    "kind" VARCHAR,
+    "number" BIGINT,
+    "trips" BIGINT,
+    "calls" BIGINT
+);
+
 CREATE TABLE core.options (
     "name" VARCHAR,
     "expected_saving_pct" DOUBLE,
