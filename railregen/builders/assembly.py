@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from railregen.builders.bands import with_bands
+from railregen.builders.levels import with_levels
 from railregen.builders.operation import with_punctuality
 from railregen.builders.supply import check_meters, with_supply
 from railregen.common.checked import Checked
@@ -80,6 +81,7 @@ def finished(problem: Problem, tables: Tables, findings: Findings) -> Problem:
         findings.raise_errors()
     check_meters(problem, findings)
     problem = with_bands(with_supply(with_punctuality(problem, findings), findings, tables.sections), findings)
+    problem = with_levels(problem, findings)
     if broken := verify(problem, problem.original):
         kinds = ", ".join(dict.fromkeys(finding.kind for finding in broken))
         findings.warn(

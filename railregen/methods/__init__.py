@@ -5,10 +5,12 @@ folder. The modules beside them are what they share: the `interface`, the parts 
 """
 
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 
 from railregen.common.arrays import Ints
 from railregen.methods.interface import Budget, Method, Outcome
+from railregen.methods.levels import solve_with_levels
 from railregen.problem.portions import merge_portions, unmerged
 from railregen.problem.record import Problem
 from schemas.study import Study
@@ -32,8 +34,11 @@ def find_method(name: str) -> Method:
 
 def run_method(problem: Problem, name: str, start: Ints, budget: Budget) -> Outcome:
     """Returns what a method makes of `start`, having posed the problem in the form that the method needs."""
-    posed = problem.with_period_offsets(start)
-    merged = merge_portions(posed, start) if name in TRIP_BY_TRIP else unmerged(posed)
+    return solve_with_levels(name, partial(_with_whole_trains, name), problem.with_period_offsets(start), start, budget)
+
+
+def _with_whole_trains(name: str, problem: Problem, start: Ints, budget: Budget) -> Outcome:
+    merged = merge_portions(problem, start) if name in TRIP_BY_TRIP else unmerged(problem)
     outcome = find_method(name)(merged.problem, merged.held(start), budget)
     return replace(outcome, times=merged.expanded(outcome.times))
 

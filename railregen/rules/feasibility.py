@@ -65,6 +65,11 @@ def _repaired(network: Network, original: Ints) -> Ints:
     return times[:MIDNIGHT]
 
 
+def negative_cycle(events: int, tail: Ints, head: Ints, length: Ints) -> Ints:
+    """Returns arcs head - tail <= length that cannot all hold, or none. Midnight has the number `events`."""
+    return _lower(with_midnight(np.full(events, UNBOUNDED)), tail, head, length)
+
+
 def _lower(times: Ints, tail: Ints, head: Ints, length: Ints) -> Ints:
     """Lower `times` in place; return the arcs of a negative cycle, if there is one. Midnight, last, cannot move."""
     order = np.argsort(tail, kind="stable")

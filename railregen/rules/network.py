@@ -30,6 +30,7 @@ class Network:
     choices:     time of to_event - time of from_event is one of `allowed_s`
     grid:        time of each event = its `grid_offset_s`, modulo `grid_s`
     alike:       for each row (event, like), both are equally long after the event before them; see `rules.bands`
+    levels:      the runs to the `event`s of one `segment` take at `most` so many different times; see `rules.levels`
 
     `findings` warns of rules that do less than the study may expect. A day's network also has its `minima`.
     """
@@ -43,6 +44,8 @@ class Network:
 
     bands: pl.DataFrame = field(default_factory=pl.DataFrame)
     alike: Ints = field(default_factory=lambda: np.zeros((0, 2), np.int64))
+    # A run whose `event` is MIDNIGHT is outside the problem, and keeps its `was_s`.
+    levels: pl.DataFrame = field(default_factory=pl.DataFrame)
     # Where coupled portions are merged for a search, the event that each one moves as. Its own time is held still.
     leader: Ints | None = None
 

@@ -6,6 +6,7 @@ import polars as pl
 from railregen.common.arrays import Ints
 from railregen.rules.activities import MIDNIGHT, UNBOUNDED, with_midnight
 from railregen.rules.bands import unlike
+from railregen.rules.levels import excess_levels
 from railregen.rules.network import Network
 from schemas.clock import clock
 from schemas.findings import KEPT_PER_KIND, Finding, some
@@ -47,6 +48,10 @@ def violations(network: Network, times: Ints, calls: pl.DataFrame, file: str) ->
         is_s, like_s = (times[one] - times[one - 1] for one in (event, like))
         text = f"{words.span(event - 1, event)} is {is_s} s, but must be the {like_s} s of trip {words.trip(like)}."
         found.append(("band", event, text))
+    for row in excess_levels(network, times).head(KEPT_PER_KIND).iter_rows(named=True):
+        event, times_s = row["event"], row["times_s"]
+        text = f"runs from {words.stop(event - 1)} to {words.stop(event)} take {len(times_s)} different times"
+        found.append(("run_levels", event, f"{text} ({some(times_s, 8)} s), but may take at most {row['most']}."))
     return broken_findings(broken_activities(network.activities, times), calls, file) + [
         Finding("error", f"{kind}: {text}", file, words.line(event), kind=kind) for kind, event, text in found
     ]
@@ -83,6 +88,9 @@ class Words:
 
     def trip(self, event: int) -> str:
         return str(self._calls["trip_id"][event // 2])
+
+    def stop(self, event: int) -> str:
+        return str(self._calls["stop_id"][event // 2])
 
     def event(self, event: int) -> str:
         trip, stop, day, _ = self._calls.row(event // 2)

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 from pydantic import (
     AfterValidator,
     Field,
+    Strict,
     ValidationError,
     ValidatorFunctionWrapHandler,
     field_validator,
@@ -128,6 +129,9 @@ class Rules(Windows):
     bands: Literal["auto"] | tuple[TimeOfDay, ...] | None = Field(
         default=None,
         description='Trips that were alike stay so within each band: "auto", or the times at which a band ends',
+    )
+    run_levels: Annotated[int, Strict(), Field(ge=1, le=1000)] | None = Field(
+        default=None, description="At most this many run times on a segment, or as many as the original has"
     )
     coupled_trains: Literal["count_once", "count_each", "separate"] = Field(
         default="count_once",

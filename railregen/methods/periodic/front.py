@@ -15,6 +15,7 @@ from railregen.methods.periodic.search import PeriodicSearch, extreme
 from railregen.methods.shifts import linear_bounds
 from railregen.problem.prepare import start_of
 from railregen.problem.record import Problem, verify
+from railregen.rules.levels import held_to_levels
 from schemas.findings import Finding, InputError, RailregenError, RulesError
 
 WEIGHTINGS: dict[str, Weights] = {"A": (0.25, 0.25, 0.5), "B": (1 / 3, 1 / 3, 1 / 3), "C": (0.5, 0.25, 0.25)}
@@ -36,10 +37,12 @@ def trace_front(problem: Problem, budget: Budget, count: int = LEVELS) -> pl.Dat
     if unsuited := problem.study.changed("optimize", methods=["periodic"]).unsuited_methods():
         raise InputError(unsuited)
     check_solver(problem.study)
-    bounds, found, levels = linear_bounds(problem, start_of(problem)), [start_of(problem)], []
+    start = start_of(problem)
+    problem = replace(problem, network=held_to_levels(problem.network, start), start=start)
+    bounds, found, levels = linear_bounds(problem, start), [start], []
     for name, weights in WEIGHTINGS.items():
         robustness = robustness_of(problem, weights)
-        least, most = (extreme(problem, bounds, start_of(problem), robustness, sign, budget) for sign in (-1, 1))
+        least, most = (extreme(problem, bounds, start, robustness, sign, budget) for sign in (-1, 1))
         if least is None or most is None:
             cause = budget.notes[-1] if budget.notes else "the time was up; raise --time-limit."
             raise RailregenError(f"The range of robustness is not known: {cause}")
