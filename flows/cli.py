@@ -95,6 +95,8 @@ def build_parser() -> argparse.ArgumentParser:
     init.add_argument("--route", dest="routes", action="append", metavar="R", help="repeatable; default: all rail")
     init.add_argument("--supply", choices=SUPPLIES, help="default: dc750 for metros and trams, ac for main lines")
     init.add_argument("--observed", type=Path, metavar="PATH", help="stop visits, to which the days are fitted")
+    sheet_keys = 'repeatable: a key of [timetable] that says how sheets are read, as in trains_in="rows"'
+    init.add_argument("--set", dest="settings", action="append", metavar="KEY=VALUE", help=sheet_keys)
     init.add_argument("--force", action="store_true", help="replace an existing study.toml and its tables")
 
     run = command("run", "run", "retime a study's timetable, publish its KPIs and export it")
@@ -124,6 +126,7 @@ def build_parser() -> argparse.ArgumentParser:
     check = command("check", "inspect", "list every fault of a study's inputs, or every rule that a timetable breaks")
     _add_study(check)
     check.add_argument("--timetable", type=Path, metavar="PATH", help=f"to hold against the rules: {FORMS}")
+    check.add_argument("--picture", type=Path, metavar="FILE", help="draw sheets or railML as they were read, as SVG")
 
     evaluate = command("evaluate", "inspect", "give the energy and peaks of a timetable")
     _add_study(evaluate)

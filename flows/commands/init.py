@@ -4,8 +4,7 @@ import datetime as dt
 import shlex
 from pathlib import Path
 
-from flows.commands.printing import print_warnings_and_assumptions
-from schemas.findings import warnings_and_assumptions
+from flows.commands.as_read import print_findings_and_reading
 from tasks.examples.init_study import init_study
 
 
@@ -17,7 +16,9 @@ def init(
     force: bool,
     supply: str | None = None,
     observed: Path | None = None,
+    settings: list[str] | None = None,
 ) -> None:
-    started = init_study(gtfs, folder, date, routes or [], force, supply, observed)
-    print_warnings_and_assumptions(**warnings_and_assumptions(started.findings))
-    print(started.study, *started.tables, f"\nNext: railregen run {shlex.quote(str(started.study))}", sep="\n")
+    started = init_study(gtfs, folder, date, routes or [], force, supply, observed, settings or [])
+    print_findings_and_reading(started.findings, started.as_read)
+    print(*filter(None, [started.study, *started.tables, started.picture]), sep="\n")
+    print(f"\nNext: railregen run {shlex.quote(str(started.study))}")

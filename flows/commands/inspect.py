@@ -1,9 +1,10 @@
-"""`railregen check` and `railregen evaluate`. They write nothing and start no server."""
+"""`railregen check` and `railregen evaluate`. They start no server, and write nothing but a picture on request."""
 
 import json
 from pathlib import Path
 
 import railregen
+from flows.commands.as_read import print_findings_and_reading
 from flows.commands.printing import print_table, print_warnings_and_assumptions
 from flows.commands.result import TO_THE_SECOND, saving_lines
 from flows.figures import LABELS, number
@@ -13,18 +14,26 @@ from railregen.energy.evaluator import Evaluation
 from railregen.methods import check_solver
 from railregen.problem.prepare import start_of
 from railregen.problem.record import Problem
-from schemas.findings import Finding, Findings, InputError, RulesError, describe, warnings_and_assumptions
+from schemas.findings import Finding, Findings, InputError, RulesError, describe, fault, warnings_and_assumptions
 from schemas.results.core import EXPECTED_SAVING
+from tasks.export.as_read import AsRead, as_read
+from tasks.export.as_read_picture import PICTURE, picture_of
+from tasks.export.folder import write_together
 from tasks.ingest.delays import read_disturbances
 from tasks.library import load
 
 
-def check(study: Path, timetable: Path | None) -> int:
+def check(study: Path, timetable: Path | None, picture: Path | None = None) -> int:
     """The faults are this command's result, so they go to standard output, all of them."""
     try:
         loaded = load(study)
         problem = loaded.problem
-        print_warnings_and_assumptions(**warnings_and_assumptions(problem.findings))
+        read = as_read(working, problem, problem.findings) if (working := loaded.inputs.working) else None
+        print_findings_and_reading(problem.findings, None if timetable else read)
+        if picture:
+            _draw(read, picture)
+        elif read and not timetable:
+            print(f"To see this as a time-distance picture, add --picture {PICTURE}.")
         if timetable is None:
             check_solver(problem.study)
             read_disturbances(problem, Findings())
@@ -38,6 +47,15 @@ def check(study: Path, timetable: Path | None) -> int:
     trips = f"{problem.calls.filter('studied')['trip'].n_unique():,} trips {when}"
     print(f"{timetable} keeps every rule: {trips}." if timetable else f"The inputs have no faults: {trips}.")
     return 0
+
+
+def _draw(read: AsRead | None, picture: Path) -> None:
+    if not read:
+        raise InputError("--picture shows how sheets or a railML file were read, and this study has neither.")
+    if picture.suffix.lower() != ".svg":
+        raise fault("the picture is drawn as SVG.", str(picture), None, "Give it a name that ends in .svg.")
+    write_together(picture.parent, {picture.name: picture_of(read)})
+    print(f"The picture is in {picture}.")
 
 
 def evaluate(study: Path, timetable: Path | None, as_json: bool) -> None:

@@ -9,7 +9,7 @@ MOST_STYLED_ROWS = 200
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], on_right: Sequence[bool] = ()) -> None:
     """By default the first column is text and the others are numbers."""
-    lines = [[_one_line(cell) for cell in row] for row in (header, *rows)]
+    lines = [[one_line(cell) for cell in row] for row in (header, *rows)]
     on_right = on_right or [column > 0 for column in range(len(header))]
     # Styling takes a millisecond a row, which a query's long answer should not wait for.
     is_styled = sys.stdout.isatty() and len(lines) <= MOST_STYLED_ROWS
@@ -44,6 +44,6 @@ def print_warnings_and_assumptions(assumptions: Iterable[str], warnings: Iterabl
             print(f"{label}: {line}", file=sys.stderr)
 
 
-def _one_line(cell: str) -> str:
-    """Control characters in users' text would break the table, or steer the terminal."""
+def one_line(cell: str) -> str:
+    """Returns the text with its control characters spelled out: they would break a table, or steer the terminal."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], cell)

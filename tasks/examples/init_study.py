@@ -25,9 +25,12 @@ from schemas.findings import Finding, Findings, InputError, RailregenError, faul
 from schemas.inputs import gtfs as gtfs_tables
 from schemas.study import Study
 from schemas.study.timetable import Timetable
+from tasks.examples.reading_keys import HOW_TO_SET, reading_keys
 from tasks.examples.study_text import UNKNOWABLE, Draft, study_text
 from tasks.examples.supplies import LIKELIEST, SUPPLIES
 from tasks.examples.usual_date import usual_date
+from tasks.export.as_read import AsRead, as_read
+from tasks.export.as_read_picture import PICTURE, picture_of
 from tasks.export.folder import write_together
 from tasks.formats.spreadsheet import write_csv
 from tasks.ingest.forms import timetable_keys
@@ -46,11 +49,16 @@ NAMELESS = {"gtfs", "feed", "google_transit", "data", "latest"}
 
 @dataclass(frozen=True)
 class Started:
-    """The files that were written, what was assumed for them, and the warnings that the study will give."""
+    """The files that were written, what was assumed for them, and the warnings that the study will give.
+
+    Sheets and railML also give what was read of them, and a `picture` of it.
+    """
 
     study: Path
     tables: list[Path]
     findings: list[Finding]
+    as_read: AsRead | None = None
+    picture: Path | None = None
 
     @property
     def sections(self) -> Path:
@@ -65,14 +73,16 @@ def init_study(
     force: bool = False,
     supply: str | None = None,
     observed: Path | None = None,
+    settings: Sequence[str] = (),
 ) -> Started:
     """Raises `InputError`, and then writes nothing. The study is loaded as a run would before it is written.
 
     `gtfs` is a timetable in any form, `supply` one of `SUPPLIES` for all routes, and `observed` has stop visits.
+    `settings` are keys of `[timetable]` that say how sheets are read, each as KEY=VALUE.
     """
     _check_room(folder, [STUDY, TABLES["sections"]], force)
     found = Findings()
-    read, draft = _drafted(gtfs, folder, date, routes, supply, found)
+    read, draft = _drafted(gtfs, reading_keys(settings), folder, date, routes, supply, found)
     placed = validate_inputs(replace(read, study=parse_study(study_text(draft), folder / STUDY)))
     tables = {key: _csv(rows) for key, rows in zip(TABLES, assumed_tables(placed), strict=True) if rows is not None}
     _check_room(folder, [TABLES[key] for key in tables], force)
@@ -85,17 +95,30 @@ def init_study(
     _report(draft, supply, found)
     if not observed and (beside := _observed_beside(gtfs)):
         found.assume("these observed days are not used.", beside.name, "Name them by --observed to fit how trains run.")
-    _write(folder, {TABLES[key]: content for key, content in tables.items()} | {STUDY: study_text(draft).encode()})
+    files = {TABLES[key]: content for key, content in tables.items()} | {STUDY: study_text(draft).encode()}
     findings = list(dict.fromkeys([*found.items, *problem.findings]))
-    return Started(folder / STUDY, [folder / name for name in draft.tables.values()], findings)
+    started = Started(folder / STUDY, [folder / name for name in draft.tables.values()], findings)
+    if read.working:
+        _check_room(folder, [PICTURE], force)
+        shown = as_read(read.working, problem, findings)
+        started = replace(started, as_read=shown, picture=folder / PICTURE)
+        files[PICTURE] = picture_of(shown)
+    _write(folder, files)
+    return started
 
 
 def _drafted(
-    path: Path, folder: Path, date: dt.date | None, routes: Sequence[str], supply: str | None, found: Findings
+    path: Path,
+    given: Mapping[str, Any],
+    folder: Path,
+    date: dt.date | None,
+    routes: Sequence[str],
+    supply: str | None,
+    found: Findings,
 ) -> tuple[Inputs, Draft]:
     """The timetable's files, and all that can be chosen before the supply is laid out."""
     routes = [unicodedata.normalize("NFC", route) for route in routes]
-    keys: dict[str, Any] = timetable_keys(path, found)
+    keys: dict[str, Any] = _timetable_keys(path, given, found)
     timetable = Timetable(**keys, date=date, routes=tuple(routes) or None, skip_bad_trips=True)
     read = validate_tables(read_inputs(Study(name=_name(path, routes), timetable=timetable)))
     service = _service(read)
@@ -128,6 +151,16 @@ def _cannot_hurry(calls: pl.DataFrame, trains: Sequence[Choice]) -> str | None:
     if is_in_minutes(calls) or whole_minute_routes(calls):
         return "the timetable is in whole minutes"
     return "this is a main line" if any(choice.candidate.preset in MAIN_LINE for choice in trains) else None
+
+
+def _timetable_keys(path: Path, given: Mapping[str, Any], found: Findings) -> dict[str, Any]:
+    """Returns the keys that read the timetable. A refusal that names a key also says how to give it to `init`."""
+    try:
+        return timetable_keys(path, found, given)
+    except InputError as error:
+        if not given and any("timetable." in one.remedy for one in error.findings if one.severity == "error"):
+            raise InputError([*error.findings, Finding("error", HOW_TO_SET)]) from None
+        raise
 
 
 def _supplies(trains: Sequence[Choice], supply: str | None) -> dict[str, list[str]]:

@@ -64,9 +64,11 @@ MORE_RULES = """\
 
 
 def toml(value: object) -> str:
-    """JSON spells these values as TOML does, but leaves DEL unescaped."""
+    """Returns a value as TOML spells it. JSON spells most alike, but leaves DEL unescaped."""
     if isinstance(value, dt.date):
         return value.isoformat()
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{key} = {toml(item)}' for key, item in value.items())} }}"
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 

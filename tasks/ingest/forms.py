@@ -20,6 +20,7 @@ from tasks.ingest.sheets.readings import read_blocks
 from tasks.ingest.sheets.versions import ClashError
 from tasks.ingest.working_files import working_files
 from tasks.ingest.working_timetable import read_railway
+from tasks.study.overrides import overridden
 
 SHEET_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls")
 RAILML_SUFFIXES = (".xml", ".railml")
@@ -65,16 +66,17 @@ def timetable_keys(path: Path, findings: Findings, given: Mapping[str, Any] | No
 
     `given` are keys that the user has set, to say how the sheets are read.
     """
+    given = given or {}
     if (form := form_of(path)) != "sheets":
-        return {form: only_railml(path) if form == "railml" else path, **(given or {})}
+        return _checked({form: only_railml(path) if form == "railml" else path}, given)
     sheets, others = timetable_sheets(path)
-    keys: dict[str, Any] = {"sheets": tuple(sheets), **(given or {})}
+    keys = _checked({"sheets": tuple(sheets)}, given)
     while clash := _clash(keys):
         chosen = dict[str, Any](clash.keys)
         if "sheets" in chosen:
             chosen["sheets"] = tuple(file for file in sheets if file.name in chosen["sheets"])
         # Each turn must leave fewer sheets than the last, or be the only one to choose a day type.
-        if keys == keys | chosen or "day_type" in chosen.keys() & keys.keys() or chosen.keys() & (given or {}):
+        if keys == keys | chosen or "day_type" in chosen.keys() & keys.keys() or chosen.keys() & given:
             raise clash
         keys |= chosen
         first, key = clash.findings[0], some(list(chosen))
@@ -86,9 +88,15 @@ def timetable_keys(path: Path, findings: Findings, given: Mapping[str, Any] | No
             if "positions" not in keys and not _clash(keys | {"positions": file}):
                 keys["positions"] = file
     why = "it holds neither a timetable nor its stations' positions"
-    unused = (file for file in others if file != keys.get("positions"))
+    unused = (file for file in others if "positions" not in keys or not file.samefile(keys["positions"]))
     findings.items += [left_out("assumption", Place(file.name, None), "the file", why) for file in unused]
     return keys
+
+
+def _checked(source: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """Returns all of these keys. Raises `InputError` where a study's file would be refused for those `given`."""
+    overridden(Study(name="sheets", timetable=Timetable(**source)), {"timetable": given})
+    return {**source, **given}
 
 
 def timetable_sheets(path: Path) -> tuple[list[Path], list[Path]]:

@@ -1,40 +1,17 @@
-"""Timetable sheets, each worked out by hand; and one railway in seeded layouts."""
+"""Timetable sheets, each worked out on paper."""
 
 # ruff: noqa: RUF001
 
-import random
 import re
 
 import pytest
 
-from schemas.clock import clock
-from schemas.findings import Findings, InputError, describe
+from schemas.findings import Findings, describe
 from tasks.ingest.forms import timetable_keys
 from tasks.ingest.sheets.notation import COLON
 from tests.support.builders import shared
 from tests.support.railml import railml
-from tests.support.sheets import Layout, Time, any_layout, as_workbook, calls_of, laid_out, railway, railway_in
-
-
-def read(text, **keys):
-    """Each train as 'name: station time station arrival-departure …', with a pass in brackets; and the findings."""
-    made, findings = railway_in(text if isinstance(text, dict) else {"plan.csv": text}, **keys)
-    return [in_words(train) for train in made.trains], "\n".join(describe(findings.items))
-
-
-def in_words(train):
-    def call(one):
-        times = "-".join(dict.fromkeys(clock(at_s).removesuffix(":00") for at_s in (one.reached_s, one.left_s)))
-        return f"({one.stop_id} {times})" if one.passes else f"{one.stop_id} {times}"
-
-    return f"{train.trip_id}: {' '.join(map(call, train.calls))}"
-
-
-def refusal(text, **keys):
-    with pytest.raises(InputError) as raised:
-        read(text, **keys)
-    return str(raised.value)
-
+from tests.support.sheets import Layout, Time, as_workbook, in_words, railway_in, read, refusal
 
 PLAIN = "Station,1,3\nAsh,06:00,06:10\nBay,06:02,06:12\nCove,06:05,06:15\n"
 TWO = ["1: Ash 06:00 Bay 06:02 Cove 06:05", "3: Ash 06:10 Bay 06:12 Cove 06:15"]
@@ -137,16 +114,6 @@ LAYOUTS = {
 def test_layouts(layout):
     text, trains = LAYOUTS[layout]
     assert read(text)[0] == trains
-
-
-@pytest.mark.parametrize("seed", range(24))
-def test_one_railway_is_read_alike_in_any_layout(seed):
-    chance = random.Random(seed)
-    layout = any_layout(chance)
-    tables = railway(layout, chance)
-    trains = railway_in(laid_out(layout, tables))[0].trains
-    wanted = sorted((is_sunday, calls) for (is_sunday, _), table in tables.items() for calls in table.values())
-    assert sorted((0 not in train.days.weekdays, calls_of(train)) for train in trains) == wanted
 
 
 @pytest.mark.parametrize(

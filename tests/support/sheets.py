@@ -5,11 +5,12 @@ import io
 import random
 from dataclasses import dataclass, replace
 
+import pytest
 import xlsxwriter
 import xlwt
 
-from schemas.clock import DAY_S
-from schemas.findings import Findings
+from schemas.clock import DAY_S, clock
+from schemas.findings import Findings, InputError, describe
 from schemas.study import Study
 from schemas.study.timetable import Timetable
 from tasks.ingest.working_files import working_files
@@ -116,7 +117,7 @@ def railway(layout, chance):
     return tables
 
 
-def _table(layout, trains, way):
+def table_of(layout, trains, way):
     names, words, _ = LANGUAGES[layout.language]
     station, train, *events = words.split(",")[:4]
     events = {"right": events, "swapped": events[::-1], "none": ["", ""]}[layout.labels]
@@ -160,7 +161,7 @@ def sheets_of(layout, tables):
     for (is_sunday, way), trains in tables.items():
         name = f"{day_types[is_sunday]} {1 + (way < 0)}"
         has_title = layout.has_title or (layout.has_sunday and layout.tables == "stacked")
-        rows = [[day_types[is_sunday]]] * has_title + _table(layout, trains, way) + [[]]
+        rows = [[day_types[is_sunday]]] * has_title + table_of(layout, trains, way) + [[]]
         sheet = sheets.setdefault("plan" if layout.tables == "stacked" else name, [[]] * layout.margin)
         sheet += [[""] * layout.margin + row for row in rows]
     return sheets
@@ -193,16 +194,16 @@ def as_workbook(sheets, layout):
     buffer, code = io.BytesIO(), "h:mm" if layout.step_s == 60 else "hh:mm:ss"
     if layout.kind == "xls":
         book = xlwt.Workbook()
-        add, clock, plain = book.add_sheet, xlwt.easyxf(num_format_str=code), xlwt.easyxf()
+        add, timed, plain = book.add_sheet, xlwt.easyxf(num_format_str=code), xlwt.easyxf()
     else:
         book = xlsxwriter.Workbook(buffer, {"in_memory": True})
-        add, clock, plain = book.add_worksheet, book.add_format({"num_format": code}), None
+        add, timed, plain = book.add_worksheet, book.add_format({"num_format": code}), None
     for name, rows in sheets.items():
         sheet = add(name)
         for row, cells in enumerate(rows):
             for column, cell in enumerate(_written(cell, layout) for cell in cells):
                 if cell != "":
-                    sheet.write(row, column, cell, clock if isinstance(cell, float) else plain)
+                    sheet.write(row, column, cell, timed if isinstance(cell, float) else plain)
     book.save(buffer) if layout.kind == "xls" else book.close()
     return buffer.getvalue()
 
@@ -229,3 +230,23 @@ def railway_in(files, role="sheets", positions=None, **keys):
 
 def calls_of(train):
     return [(call.stop_id, call.reached_s, call.left_s) for call in train.calls]
+
+
+def read(text, **keys):
+    """Returns each train as 'name: station time station arrival-departure …', a pass in brackets; and the findings."""
+    made, findings = railway_in(text if isinstance(text, dict) else {"plan.csv": text}, **keys)
+    return [in_words(train) for train in made.trains], "\n".join(describe(findings.items))
+
+
+def in_words(train):
+    def call(one):
+        times = "-".join(dict.fromkeys(clock(at_s).removesuffix(":00") for at_s in (one.reached_s, one.left_s)))
+        return f"({one.stop_id} {times})" if one.passes else f"{one.stop_id} {times}"
+
+    return f"{train.trip_id}: {' '.join(map(call, train.calls))}"
+
+
+def refusal(text, **keys):
+    with pytest.raises(InputError) as raised:
+        read(text, **keys)
+    return str(raised.value)

@@ -22,6 +22,8 @@ from tasks.ingest.sheets.words import Event, event_of, plain
 GOES_ON_S = 1800
 # No run time, dwell or headway in a sheet is longer.
 DURATION_S = 3 * HOUR_S
+# Most dwells of any railway are no longer.
+USUAL_DWELL_S = 90
 
 
 def step_s(earlier: Times, later: Times) -> Times:
@@ -162,4 +164,4 @@ def nearest_above(times: Times) -> Times:
     """Returns, for each cell, the last time in the rows before its own."""
     known = np.where(np.isnan(times), 0, np.arange(1, len(times) + 1)[:, None])
     padded = np.vstack([np.full((1, times.shape[1]), np.nan), times])
-    return np.vstack([padded[:1], np.take_along_axis(padded, np.maximum.accumulate(known), 0)[:-1]])
+    return np.vstack([padded[:1], np.take_along_axis(padded, np.maximum.accumulate(known), 0)])[:-1]

@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from tasks.ingest.sheets import words
 from tasks.ingest.sheets.blocks import (
     DURATION_S,
     GOES_ON_S,
+    USUAL_DWELL_S,
     Block,
     Stop,
     View,
@@ -25,10 +27,11 @@ from tasks.ingest.sheets.blocks import (
     with_heading,
 )
 from tasks.ingest.sheets.grid import Grid
-from tasks.ingest.sheets.journeys import MOST_KINDS, Calls, groups_of
-from tasks.ingest.sheets.words import Event, are_names, event_in, has, plain
+from tasks.ingest.sheets.journeys import MOST_KINDS, Calls
+from tasks.ingest.sheets.list_labels import train_and_station
+from tasks.ingest.sheets.notation import Digits
+from tasks.ingest.sheets.words import Event, event_in, has, plain
 
-LONGEST_USUAL_DWELL_S = 90
 FEWEST_CALLS = 4
 
 
@@ -81,7 +84,7 @@ def named_list(grid: Grid, keys: CallColumns) -> list[Block]:
 def guessed_list(grid: Grid) -> CallList | None:
     """Returns the sheet as a list of calls, or None if it cannot be one.
 
-    Raises `InputError` if it plainly is one, but has more columns of times than a call has times.
+    Raises `InputError` if it is one, but its columns are in doubt.
     """
     view = View(grid, is_transposed=False)
     counts = (~np.isnan(view.times)).sum(0)
@@ -92,16 +95,17 @@ def guessed_list(grid: Grid) -> CallList | None:
     times = {column: event_in(headings[column]) for column in _clock_columns(view, rows, timed, headings)}
     rows = _timed_rows(view, times)
     texts = {column: view.text[rows, column].tolist() for column in range(len(headings)) if column not in times}
-    station = _station_column(texts, headings)
-    if not times or station is None or (train := _train_column(texts, station, headings)) is None:
+    if not times or not (labels := train_and_station(texts, headings)):
         return None
+    train, station, has_rival = labels
     order = next((c for c, own in texts.items() if has(words.ORDER, headings[c]) and "".join(own).isdecimal()), None)
     columns = Columns((train,), station, times, order)
-    spread_s = median(np.fmax.reduce(abs(step_s(view.times[rows, min(times)], view.times[np.ix_(rows, [*times])].T))))
+    both = (own for own in view.times[np.ix_(rows, [*times])] if (~np.isnan(own)).sum() >= min(len(times), 2))
+    spread_s = median(np.array([np.nanmax(abs(step_s(np.nanmin(own), own))) for own in both] or [DURATION_S]))
     is_headed = has(words.TRAIN, headings[train]) and has(words.STATION, headings[station])
     is_numbered = all(re.search(r"\d", headings[column]) and not event for column, event in times.items())
     if len(times) > 2:
-        if is_numbered or not (spread_s <= LONGEST_USUAL_DWELL_S or (is_headed and any(times.values()))):
+        if is_numbered or not (spread_s <= USUAL_DWELL_S or (is_headed and any(times.values()))):
             return None
         found = some([with_heading(view.column_name(column), headings[column]) for column in times], 6)
         message = f"this is a list of calls, but nothing tells which times to retime: {found}."
@@ -112,15 +116,23 @@ def guessed_list(grid: Grid) -> CallList | None:
         (has(words.TRAIN, headings[train]), 2),
         (all(times.values()), 2),
         (len(numbers) > MOST_KINDS or all(re.search(r"\d", number) for number in numbers), 1),
-        (spread_s <= LONGEST_USUAL_DWELL_S, 1),
+        (spread_s <= USUAL_DWELL_S, 1),
         # Two trains in two columns, under a day type or a direction, have their numbers there.
         (is_numbered, -5),
         (all(map(words.days_of, numbers)), -2),
+        # A row that is labelled arrive or depart has one time for each station.
+        (len(times) == 2 and any(all(map(words.event_of, own)) for own in texts.values()), -5),
+        # A row that departs and later arrives is a whole trip.
+        (list(times.values()) == ["departure", "arrival"] and spread_s > USUAL_DWELL_S, -5),
     )
     if (lead := sum(points for holds, points in signs if holds)) <= 0:
         return None
+    if has_rival and lead > 1:
+        message = "this seems to be a list of calls, but nothing tells which columns have the trains and stations."
+        remedy = f"Name them, as in {_setting(view, columns, headings)}. If it is a table, set timetable.trains_in."
+        raise InputError([note("error", view.place(rows[0], train), message, remedy)])
     blocks = _blocks(view, columns, headings)
-    return CallList(blocks, lead - 3 * (not _times_interlock(blocks)), _setting(view, columns, headings))
+    return CallList(blocks, lead - 4 * (not _rows_are_calls(blocks)), _setting(view, columns, headings))
 
 
 def _timed_rows(view: View, columns: Iterable[int]) -> list[int]:
@@ -139,53 +151,20 @@ def _clock_columns(view: View, rows: Sequence[int], timed: Sequence[int], headin
     """Returns the columns with times of day, and not durations or numbers that can be read as times."""
     times = {column: view.times[rows, column] for column in timed}
     distinct = {column: len(np.unique(own)) for column, own in times.items()}
+    if isinstance(notation := view.grid.notation, Digits):
+        timed = [c for c in timed if not all(notation.is_short(text) for text in view.text[rows, c] if text)] or timed
     main = max(timed, key=lambda column: (bool(event_in(headings[column])), distinct[column]))
 
     def is_clock(column: int) -> bool:
         if any(has(kind, headings[column]) for kind in (words.DURATION, words.ORDER, words.DISTANCE)):
             return bool(np.nanmax(times[column]) >= DURATION_S and 2 * distinct[column] >= distinct[main])
+        if np.nanmax(times[column]) < GOES_ON_S / 3 < np.nanmax(times[main]) and not event_in(headings[column]):
+            return False
         is_near = median(abs(step_s(times[main], times[column]))) <= GOES_ON_S
         may_be = 2 * distinct[column] >= distinct[main] and (is_near or np.nanmax(times[column]) >= DURATION_S)
         return bool(event_in(headings[column]) or may_be)
 
     return list(filter(is_clock, timed))
-
-
-def _station_column(texts: Mapping[int, list[str]], headings: Sequence[str]) -> int | None:
-    """Returns the column that is headed as stations or, failing that, has the most names that recur."""
-
-    def rank(column: int) -> tuple[int, ...]:
-        distinct = set(texts[column]) - {""}
-        is_lettered = any(re.search(r"[^\W\d_]{2}", name) for name in distinct)
-        is_headed = has(words.STATION, headings[column]) and "platform" not in plain(headings[column])
-        is_other = has(words.TRAIN, headings[column]) and not is_headed
-        is_named = are_names(distinct) and not all(map(words.days_of, distinct))
-        return not is_other, is_headed, is_named, is_lettered, len(distinct) < len(texts[column]), len(distinct)
-
-    filled = [c for c, own in texts.items() if _is_filled(own) and len(set(filter(is_label, own))) > 1]
-    return max(filled, key=rank, default=None)
-
-
-def _train_column(texts: Mapping[int, list[str]], station: int, headings: Sequence[str]) -> int | None:
-    """Returns the column with the most values, among those whose every value is seen at many stations."""
-    reach, counts = {}, {}
-    for column, own in texts.items():
-        if column != station and (_is_filled(own) or (own[0] and has(words.TRAIN, headings[column]))):
-            own = filled_down(own)
-            counts[column] = len(set(own))
-            reach[column] = len(groups_of(own, texts[station])) / counts[column]
-    along = {c: far for c, far in reach.items() if far >= 2 and counts[c] > 1 and any(map(is_label, texts[c]))}
-
-    def rank(column: int) -> tuple[int, ...]:
-        is_far = along[column] >= 0.5 * max(along.values())
-        return has(words.TRAIN, headings[column]), is_far, not has(words.ORDER, headings[column]), counts[column]
-
-    return max(along, key=rank, default=None)
-
-
-def _is_filled(texts: Sequence[str]) -> bool:
-    """A total or a note below the list may have a time, but no station."""
-    return texts.count("") <= max(1, len(texts) // 10)
 
 
 def _first_pair(times: Mapping[int, Event | None]) -> dict[int, Event | None]:
@@ -206,13 +185,15 @@ def _setting(view: View, columns: Columns, headings: Sequence[str]) -> str:
     return f"timetable.columns = {{ {', '.join(f'{key} = {name(column)}' for key, column in keys.items())} }}"
 
 
-def _times_interlock(blocks: Sequence[Block]) -> bool:
-    """Tells whether a row's times are over before the next row's begin, as those of two trains would not be."""
+def _rows_are_calls(blocks: Sequence[Block]) -> bool:
+    """Tells whether nearly every row with two times is a stop on a train's way: over before the next, and elsewhere."""
     fits = []
-    for block in blocks:
+    for block in (block for block in blocks if len(block.columns) == 2):
         times = block.view.times[np.ix_(block.rows, block.columns)]
-        dwells_s, runs_s = abs(step_s(times[:, 0], times[:, -1])), abs(step_s(times[:-1], times[1:]))
-        fits += list(~(dwells_s[:-1] > np.fmax.reduce(runs_s, axis=1)))
+        dwells_s, runs_s = step_s(times[:, 0], times[:, 1]), abs(step_s(times[:-1], times[1:]))
+        overlaps = abs(dwells_s[:-1]) > np.fmax.reduce(runs_s, axis=1)
+        stays = np.array([one.name == other.name for one, other in pairwise(block.stops)], bool) & (dwells_s[1:] > 0)
+        fits += list(~(overlaps | stays))
     return 5 * sum(fits) >= 4 * len(fits)
 
 

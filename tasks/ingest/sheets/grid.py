@@ -80,7 +80,9 @@ class Grid:
         is_near = (from_midnight_s > 0) & (from_midnight_s <= NEAR_MIDNIGHT_S)
         across, down = (np.any([np.roll(is_near, by, axis) for by in (-2, -1, 1, 2)], 0)[2:-2, 2:-2] for axis in (1, 0))
         is_zero = self.times == 0
-        if (is_zero & ~across & ~down).sum() < 2:
+        # The zeros of dwells or run times say nothing of the others.
+        is_long = self.times > NEAR_MIDNIGHT_S
+        if (is_zero & ~across & ~down & is_long.any(0) & is_long.any(1)[:, None]).sum() < 2:
             return None
         is_blank = is_zero & ~(across & down)
         self.text[is_blank], self.times[is_blank] = "", np.nan

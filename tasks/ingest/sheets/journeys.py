@@ -58,15 +58,25 @@ class Calls:
         keys = list(zip(*(self._texts[column] for column in train_columns), strict=True))
         groups = groups_of(keys)
         others = [own for c, own in self._texts.items() if c not in (*train_columns, self._station_column)]
-        kinds = [own for own in others if 1 < len(set(own)) <= MOST_KINDS]
-        for labels in sorted(kinds, key=lambda own: not any(map(words.days_of, set(own)))):
+        kinds: list[Sequence[Hashable]] = [own for own in others if 1 < len(set(own)) <= MOST_KINDS]
+
+        def rank(labels: Sequence[Hashable]) -> tuple[bool, int, int]:
+            """Days come first, and then whatever tells apart the most calls of one number at one station."""
+            has_days = any(words.days_of(str(label)) for label in set(labels))
+            return has_days, len(groups_of(keys, labels, self._stations)), -len(set(labels))
+
+        for labels in sorted([*self._passages(keys), *kinds], key=rank, reverse=True):
             groups = self._parted(groups, labels)
-        groups = self._parted(groups, self._passages(keys))
         if self._order_column is not None:
             numbers = [int(text) if text.isdecimal() else None for text in self._texts[self._order_column]]
             if None not in numbers and all(len({numbers[call] for call in own}) == len(own) for own in groups):
                 return [sorted(own, key=lambda call: numbers[call] or 0) for own in groups]
-        if sum(map(self._is_in_order, groups)) > len(groups) / 2:
+        # Where a train's rows stand together and in order, a time that is not is a fault to report.
+        if sum(map(self._is_unbroken, groups)) > len(groups) / 2:
+            return [
+                own if own[-1] - own[0] < len(own) or self._is_in_order(own) else self._by_time(own) for own in groups
+            ]
+        if all(map(self._is_in_order, groups)):
             return groups
         groups = [self._by_time(own) for own in groups]
         for one, other in (pair for own in groups for pair in pairwise(own)):
@@ -79,14 +89,11 @@ class Calls:
                 raise InputError([note("error", place, message, remedy)])
         return groups
 
-    def _passages(self, keys: Sequence[Hashable]) -> list[int]:
-        """Returns the passage of each call. A title ends one, and so does a train's end if trains come in turn."""
-        is_train_by_train = sum(one == other for one, other in pairwise(keys)) >= len(keys) / 2
-        breaks = [
-            later - row > 1 or (is_train_by_train and one != other)
-            for (row, one), (later, other) in pairwise(zip(self._rows, keys, strict=True))
-        ]
-        return list(np.cumsum([0, *breaks]).tolist())
+    def _passages(self, keys: Sequence[Hashable]) -> list[list[int]]:
+        """Returns each call's passage, as titles part the list; and as trains' ends do too, if they come in turn."""
+        titles, ends = np.diff(self._rows) > 1, np.array([one != other for one, other in pairwise(keys)], bool)
+        breaks = [titles, titles | ends] if 2 * ends.sum() < len(keys) else [titles]
+        return [[0, *np.cumsum(own).tolist()] for own in breaks]
 
     def _parted(self, groups: list[Group], labels: Sequence[Hashable]) -> list[Group]:
         """Returns the groups cut by these labels if they stand for different trains, and as they are if not."""
@@ -115,6 +122,9 @@ class Calls:
             return False
         if sum(map(self._count_stations, parts)) > 1.1 * sum(self._count_stations(own) for own, _ in mixed):
             return True
+        # Any two rows are in order, so shorter parts show nothing.
+        if sum(map(len, parts)) < 3 * len(parts):
+            return False
         return _mostly([not self._is_in_order(own) and all(map(self._is_unbroken, cut)) for own, cut in mixed])
 
     def _count_stations(self, group: Group) -> int:
@@ -126,7 +136,9 @@ class Calls:
     def _is_in_order(self, group: Group) -> bool:
         """Tells whether the times only rise from row to row, or only fall."""
         steps_s = step_s(self._at_s[group[:-1]], self._at_s[group[1:]])
-        return not ((steps_s > 0).any() and (steps_s < 0).any())
+        # A run of a whole day that is listed station by station also seems to rise, by going round the clock.
+        stays = sum(self._stations[one] == self._stations[other] for one, other in pairwise(group))
+        return not ((steps_s > 0).any() and (steps_s < 0).any()) and 3 * stays <= 2 * len(group)
 
     def _by_time(self, group: Group) -> Group:
         """Returns the calls from the end of the longest pause on, since a train may run through midnight."""

@@ -3,7 +3,7 @@
 import datetime as dt
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from schemas.clock import DAY_S, HOUR_S
 
@@ -134,13 +134,21 @@ def _days(date: str | None) -> int | None:
 
 
 class Digits(Notation):
-    """530 or 0530; or, in a sheet with seconds, 53015. Just after midnight, a spreadsheet drops the zeros."""
+    """530 or 0530; or, in a sheet with seconds, 53015.
 
-    def __init__(self, has_seconds: bool) -> None:
-        self._has_seconds = has_seconds
+    Just after midnight a spreadsheet drops the zeros, and leaves 5 for 0005. That is no time if the sheet `is_padded`.
+    """
+
+    def __init__(self, has_seconds: bool, is_padded: bool = False) -> None:
+        self._has_seconds, self._is_padded = has_seconds, is_padded
+        self._width = 6 if has_seconds else 4
+
+    def is_short(self, text: str) -> bool:
+        """Tells whether a number has no digit for the hour, and so may well be no time."""
+        return text.isdecimal() and len(text) <= self._width - 2
 
     def seconds(self, text: str) -> int | None:
-        if not text.isdecimal() or len(text) > (6 if self._has_seconds else 4):
+        if not text.isdecimal() or len(text) > self._width or (self._is_padded and self.is_short(text)):
             return None
         number = int(text) * (1 if self._has_seconds else 100)
         hours, minutes, seconds = number // 10_000, number // 100 % 100, number % 100
@@ -199,8 +207,18 @@ def notation_of(counts: Mapping[str, int]) -> Notation:
     colons = explained(COLON)
     if (lettered := explained(LETTERED)) > max(10 * (colons - lettered), FEWEST_TIMES):
         return LETTERED
-    is_long = [len(text) > 4 for text in counts if text.isdecimal()]
-    other = max((DOTTED, Digits(2 * sum(is_long) > len(is_long)), DayFraction()), key=explained)
+
+    def telling(notation: Notation) -> int:
+        """Counts different texts only, and no small numbers: platforms and serial numbers recur in any sheet."""
+        texts = (text for text in counts if not (isinstance(notation, Digits) and notation.is_short(text)))
+        return sum(notation.seconds(text) is not None for text in texts)
+
+    other = max((DOTTED, _digits(counts, 6), _digits(counts, 4), DayFraction()), key=telling)
     if isinstance(other, Clock) and any(re.fullmatch(r"0\.\d{5,}", text) for text in counts):
         other = DayFraction()
-    return COLON if colons >= FEWEST_TIMES and 20 * colons > explained(other) else other
+    return COLON if colons >= min(FEWEST_TIMES, telling(other)) and 20 * colons > explained(other) else other
+
+
+def _digits(texts: Iterable[str], width: int) -> Digits:
+    mornings = [len(text) for text in texts if text.isdecimal() and len(text.lstrip("0")) < width <= len(text) + 1]
+    return Digits(has_seconds=width == 6, is_padded=2 * mornings.count(width) > len(mornings))

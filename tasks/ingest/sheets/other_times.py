@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from itertools import groupby
 
 import numpy as np
 
@@ -11,16 +12,20 @@ from tasks.ingest.left_out import left_out
 from tasks.ingest.sheets import words
 from tasks.ingest.sheets.blocks import DURATION_S, GOES_ON_S, View, is_label, nearest_above, step_s, with_heading
 from tasks.ingest.sheets.grid import Grid, Texts, Times
+from tasks.ingest.sheets.notation import Digits
 from tasks.ingest.sheets.words import has, plain
 
 # No time of a train lies further from those of both neighbouring stations.
 FAR_S = 2 * HOUR_S
 # Times from the first station may be rounded, or taken from another train.
-SAME_ELAPSED_S = 60
+SAME_ELAPSED_S = 30
+# Stands in for a run time, so that its row does not pass for the gap between two tables.
+NO_GAP = "|"
+NO_TRAIN = "it is taken to hold durations, not a train"
 
 
-def blank_run_times(grid: Grid) -> list[Finding]:
-    """Empties the run times that stand between the stations' names, and returns a note for each such row or column.
+def forget_run_times(grid: Grid) -> list[Finding]:
+    """Forgets the run times that stand between the stations' names, and returns a note for each such row or column.
 
     The trains' times are in line with the names, and the run times in line with nothing but other durations.
     """
@@ -35,17 +40,48 @@ def blank_run_times(grid: Grid) -> list[Finding]:
                 continue
             if not np.isin(timed - 1, named).mean() + np.isin(timed + 1, named).mean() > 1:
                 continue
-            is_alone = 2 * np.median(counts[timed]) <= np.median(counts[named])
-            if is_alone or np.nanmax(times[timed]) < GOES_ON_S < np.nanmin(times[named]):
+            is_alone = np.median(counts[timed]) <= max(np.median(counts[named]) / 2, 1)
+            if is_alone or np.nanmax(times[timed]) < GOES_ON_S < np.nanmedian(times[named]):
                 view = View(grid, is_transposed)
                 what = f"each time between the stations' names in {view.column_name(column)}"
                 notes.append(left_out("assumption", view.place(timed[0], column), what, "it is taken for a run time"))
-                text[timed, column], times[timed, column] = "", np.nan
+                text[timed, column], times[timed, column] = NO_GAP, np.nan
+    return notes
+
+
+def forget_serial_numbers(grid: Grid) -> list[Finding]:
+    """Where times are bare digits, takes 1, 2, 3 for a count and not for the minutes after midnight."""
+    if not isinstance(notation := grid.notation, Digits):
+        return []
+    notes = []
+    for is_transposed in (False, True):
+        view = View(grid, is_transposed)
+        times = grid.times.T if is_transposed else grid.times
+        for column in np.flatnonzero((times < HOUR_S).any(0)).tolist():
+            filled = [row for row, text in enumerate(view.text[:, column]) if is_label(text)]
+            for is_timed, run in groupby(filled, (~np.isnan(times[:, column])).__getitem__):
+                texts = view.text[rows := list(run), column]
+                if is_timed and len(rows) > 1 and all(notation.is_short(text) and text[0] != "0" for text in texts):
+                    steps = set(np.diff(list(map(int, texts))).tolist()) - {0}
+                    if steps in ({1}, {-1}) and min(map(int, texts)) <= 2:
+                        place, why = view.place(rows[0], column), "it is taken to hold serial numbers, not times"
+                        notes.append(left_out("assumption", place, view.column_name(column), why))
+                        times[rows, column] = np.nan
     return notes
 
 
 def _is_name(text: str, time_s: float) -> bool:
     return bool(np.isnan(time_s) and is_label(text) and re.search(r"[^\W\d_]", text))
+
+
+def leave_out_named_durations(view: View, columns: Sequence[int]) -> None:
+    """Leaves out the columns that are headed as durations, before those can blur where one block ends."""
+    for column in columns:
+        if not (view.times[:, column] >= DURATION_S).any():
+            for heading in [text for text in view.text[:, column] if has(words.DURATION, text)][:1]:
+                view.leave_out(
+                    range(len(view.text)), [column], with_heading(view.column_name(column), heading), NO_TRAIN
+                )
 
 
 def leave_out_other_rows(view: View, columns: Sequence[int], station_column: int, label_columns: Sequence[int]) -> None:
@@ -101,27 +137,23 @@ def train_columns(view: View, stations: Mapping[int, str], columns: Sequence[int
     rows = list(stations)
     used = [column for column in columns if not np.isnan(view.times[rows, column]).all()]
     times, kept = view.times[np.ix_(rows, used)], []
-    # A row of the trains' numbers has a digit over nearly all of them.
-    has_digit = np.array([[bool(re.search(r"\d", text)) for text in view.text[row, used]] for row in headers], bool)
-    numbered = [row for row in has_digit if 2 * row.sum() > len(used)]
+    lines = [view.text[row, used].tolist() for row in headers]
+    # The trains' numbers differ, and stand over every column or every other.
+    numbers = [texts for texts in lines if len({text for text in texts if re.search(r"\d", text)}) > 0.4 * len(used)]
     for index, column in enumerate(used):
         heading = " ".join(view.text[headers, column])
-        is_numbered = any(row[index] for row in numbered)
-        is_odd = not is_numbered and (
-            bool(numbered) or any(_alone_has_text(view.text[r, used], index) for r in headers)
+        is_numbered = any(re.search(r"\d", texts[index]) for texts in numbers)
+        is_odd = any(texts[index] or texts.count("") == 1 for texts in numbers) or any(
+            len(texts) > 2 and texts[index] and texts.count("") == len(texts) - 1 for texts in lines
         )
         if _holds_durations(times[:, index], list(stations.values()), heading) or (
             not is_numbered and _holds_elapsed_times(times, index, is_odd)
         ):
             name = with_heading(view.column_name(column), heading)
-            view.leave_out(rows, [column], name, "it is taken to hold durations, not a train")
+            view.leave_out(rows, [column], name, NO_TRAIN)
         else:
             kept.append(column)
     return kept
-
-
-def _alone_has_text(texts: Texts, index: int) -> bool:
-    return len(texts) > 2 and np.flatnonzero(texts != "").tolist() == [index]
 
 
 def _holds_durations(times: Times, stations: Sequence[str], heading: str) -> bool:

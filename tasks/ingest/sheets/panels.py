@@ -13,6 +13,7 @@ import numpy as np
 from tasks.ingest.sheets import words
 from tasks.ingest.sheets.blocks import (
     GOES_ON_S,
+    USUAL_DWELL_S,
     Block,
     Stop,
     View,
@@ -22,9 +23,10 @@ from tasks.ingest.sheets.blocks import (
     nearest_above,
     step_s,
 )
-from tasks.ingest.sheets.other_times import leave_out_other_rows, train_columns
+from tasks.ingest.sheets.grid import Times
+from tasks.ingest.sheets.other_times import leave_out_named_durations, leave_out_other_rows, train_columns
 from tasks.ingest.sheets.station_labels import name_and_event, without_events
-from tasks.ingest.sheets.words import Event, event_of, has, plain
+from tasks.ingest.sheets.words import Event, are_names, event_of, has, plain
 
 DITTO = {'"', "''", "〃", "„", "”"}
 
@@ -80,9 +82,10 @@ def _station_column(view: View, rows: np.ndarray, candidates: Sequence[int]) -> 
         lettered = 2 * sum(not re.fullmatch(r"[\d\W]+", name) for name in distinct) > len(distinct)
         is_measure = not lettered and not all(name.isdecimal() for name in distinct)
         if len(distinct) > 1 and changes >= 0.3 * len(rows) and not is_measure:
-            stems = len({re.sub(r"\d+", "", name) for name in distinct})
             is_pair_of_words = len(distinct) == 2 and changes > 3
-            ranked.append(((not is_pair_of_words, lettered, 2 * stems > len(distinct), len(distinct)), -column))
+            # What follows the table before, such as its remarks, is an empty column away.
+            is_near = all(any(view.text[:, other]) for other in candidates if other > column)
+            ranked.append(((not is_pair_of_words, lettered, are_names(distinct), is_near, len(distinct)), -column))
     return -max(ranked)[1] if ranked else None
 
 
@@ -102,6 +105,7 @@ class Panel:
     columns: list[int]
 
     def blocks(self) -> Iterator[Block]:
+        leave_out_named_durations(self.view, self.columns)
         leave_out_other_rows(self.view, self.columns, self.station_column, self.label_columns)
         self._times = self.view.times[:, self.columns]
         self._is_timed = np.asarray((~np.isnan(self._times)).any(1))
@@ -137,11 +141,12 @@ class Panel:
         for row in rows:
             labels = (text[row, column] for column in nearest if column != self.station_column or not names[row])
             events[row] = events.get(row) or next(filter(None, map(event_of, labels)), None)
-        blank = [row for row in rows if not names[row] and 0 < row < len(text) - 1]
-        up_s, down_s = (
-            median(abs(step_s(self._times[blank], self._times[[r + way for r in blank]]))) for way in (-1, 1)
+        # A row without a name belongs to the station whose times are a dwell away, and not a run.
+        steps_s, blank = abs(step_s(self._times[rows[:-1]], self._times[rows[1:]])), [not names[row] for row in rows]
+        up_s, down_s = median(steps_s[blank[1:]]), median(steps_s[blank[:-1]])
+        is_below = any(blank) and (
+            (blank[0] and not names.get(rows[0] - 1)) or (any(blank[:-1]) and 1.5 * down_s < up_s)
         )
-        is_below = bool(blank) and ((blank[0] == rows[0] and not names.get(blank[0] - 1)) or 1.5 * down_s < up_s)
         found = {}
         for row in rows:
             near = (row, row + 1, row + 2) if is_below else (row, row - 1, row - 2)
@@ -173,11 +178,16 @@ class Panel:
         """Returns the first row of any new block: this station's, or the last one's, which may be in both."""
         names, name, last = [plain(self._names[one[0]]) for one in block], plain(self._names[stop[0]]), block[-1]
         if len(block) > 1 and len(last) > 1:
-            splits = [row for before, row in pairwise(last) if self._is_set_apart(before, row, by_headers=False)]
+            steps_s = {row: abs(step_s(self._times[before], self._times[row])) for before, row in pairwise(last)}
+            splits = [
+                row
+                for before, row in pairwise(last)
+                if row - before > 2
+                or (self._is_set_apart(before, row, by_headers=False) and not _are_dwells(steps_s[row]))
+            ]
             turns_back, starts_again = name == names[-2], (names[-1], name) == (names[0], names[1])
             if splits or turns_back or starts_again:
-                steps_s = [median(abs(step_s(self._times[a], self._times[b]))) for a, b in pairwise(last)]
-                return splits[0] if splits else last[1 + int(np.argmax(steps_s))]
+                return splits[0] if splits else max(steps_s, key=lambda row: median(steps_s[row]))
         share = self._share_going_on(block, stop)
         is_apart = self._is_set_apart(last[-1], stop[0])
         between = range(last[-1] + 1, stop[0])
@@ -194,10 +204,12 @@ class Panel:
             if old != new and lasts and not event_of(new):
                 return True
         between = range(before + 1, row)
-        return len(between) > 0 if by_headers else len(between) > 1 or any(not any(self.view.text[r]) for r in between)
+        return len(between) > 0 if by_headers else any(not any(self.view.text[r]) for r in between)
 
     def _share_going_on(self, block: list[list[int]], stop: list[int]) -> float | None:
         """Returns the share of trains that go on to this stop, among those with times on both sides, if any."""
+        # The station may stand again at the top of the next block.
+        stop = stop[: next((at for at, row in enumerate(stop) if at and row - stop[at - 1] > 2), None)]
         times = self._times[[one[0] for one in block[-30:]]]
         steps = step_s(nearest_above(times), times)
         latest = nearest_above(np.vstack([times, times[:1]]))[-1]
@@ -244,19 +256,33 @@ class Panel:
         if all({self._column_event(column, headers) for column in pair} == {"arrival", "departure"} for pair in pairs):
             return pairs
         text = self.view.text
+        numbers = ([re.sub(r"\D", "", cell) for cell in text[row, columns]] for row in headers)
+        if any(all(own) and all(a != b for a, b in zip(own[::2], own[1::2], strict=True)) for own in numbers):
+            return None
         one, other = (self.view.times[np.ix_(rows, side)] for side in (left, right))
         dwell_s, run_s = abs(step_s(one, other)), abs(step_s(np.fmin(one, other)[:-1], np.fmin(one, other)[1:]))
         if (dwell_s[1:] > run_s).sum() > 0.1 * (~np.isnan(dwell_s)).sum():
             return None
-        is_staggered = bool(
-            (np.isnan(one[0]) != np.isnan(other[0])).any() and (np.isnan(one[-1]) != np.isnan(other[-1])).any()
-        )
+        is_staggered = np.mean([_has_lone_ends(*pair) for pair in zip(one.T, other.T, strict=True)]) > 0.8
         has_paired_headers = len(pairs) > 1 and any(
             (len(set(text[row, left])) == len(set(text[row, right])) == 1 and text[row, left[0]] != text[row, right[0]])
             or (len(set(text[row, left])) > 1 and all(text[row, b] in ("", text[row, a]) for a, b in pairs))
             for row in headers
         )
-        return pairs if (has_paired_headers and median(dwell_s) < 90) or is_staggered or median(dwell_s) <= 45 else None
+        # A lone pair without any dwell may as well be two coupled trains.
+        is_close = median(dwell_s) <= USUAL_DWELL_S / 2 and (len(pairs) > 1 or median(dwell_s) > 0)
+        return pairs if (has_paired_headers and median(dwell_s) < USUAL_DWELL_S) or is_staggered or is_close else None
+
+
+def _are_dwells(steps_s: Times) -> bool:
+    return not np.isnan(steps_s).all() and median(steps_s) <= USUAL_DWELL_S
+
+
+def _has_lone_ends(one: Times, other: Times) -> bool:
+    """Tells whether two columns begin with a time in only one of them, and end with a time in only the other."""
+    sides = np.isnan(one).astype(int) - np.isnan(other)
+    sides = sides[~np.isnan(np.fmin(one, other))]
+    return bool(len(sides) > 1 and sides[0] * sides[-1] == -1)
 
 
 def _is_heading(text: str) -> bool:

@@ -8,7 +8,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 import numpy as np
 
@@ -16,10 +16,10 @@ from schemas.clock import HOUR_S
 from schemas.findings import Finding, InputError, Place, note
 from schemas.study.timetable import Timetable
 from tasks.ingest.sheets import words
-from tasks.ingest.sheets.blocks import Block, View, median, step_s
+from tasks.ingest.sheets.blocks import DURATION_S, Block, View, is_label, median, step_s
 from tasks.ingest.sheets.call_lists import CallList, guessed_list, named_list
 from tasks.ingest.sheets.grid import Grid, Times
-from tasks.ingest.sheets.other_times import blank_run_times
+from tasks.ingest.sheets.other_times import forget_run_times, forget_serial_numbers
 from tasks.ingest.sheets.panels import find_blocks
 from tasks.ingest.sheets.positions import has_fitting_distances
 from tasks.ingest.sheets.words import are_names, has, stems_of
@@ -51,6 +51,11 @@ class Reading:
     def times_used(self) -> int:
         return sum(map(_count_times, self.blocks))
 
+    @property
+    def times_unexplained(self) -> int:
+        """How many times are neither in a train nor left out for a reason."""
+        return int((~np.isnan(self.largest.view.times)).sum()) - self.times_used
+
     @cached_property
     def trains(self) -> list[tuple[Block, int, Times]]:
         """Each train with two calls or more: its block, its index there, and its steps from station to station."""
@@ -71,27 +76,36 @@ class Reading:
         return median(np.array([abs(steps).sum() for block, _, steps in self.trains if block is self.largest]))
 
     @property
+    def restarts(self) -> int:
+        """How many blocks follow the one before without a heading or a gap."""
+        return sum(not block.is_set_apart for block in self.blocks)
+
+    @property
     def corner(self) -> list[str]:
         """The texts above the stations."""
         return list(self.largest.view.text[: min(self.largest.rows), self.largest.station_column])
 
     @cached_property
-    def cells_of_trains(self) -> set[frozenset[tuple[int, int]]]:
+    def calls(self) -> set[frozenset[tuple[str, float]]]:
+        """Each train as its stations and times, by which two readings can be compared."""
         return {
-            frozenset(block.view.cell(r, c)[1:] for r in block.rows for c in train if block.view.times[r, c] >= 0)
+            frozenset((stop.name, at_s) for stop, at_s in zip(block.stops, times, strict=True) if at_s >= 0)
             for block in self.blocks
-            for train in block.trains
+            for times in block.stop_times.T
         }
 
     def in_words(self) -> str:
-        return f"{len(self.trains):,} trains {self.largest.layout} through {', '.join(self.stations[:3])}"
+        trains = f"{len(self.trains):,} train{'s' * (len(self.trains) != 1)}"
+        return f"{trains} {self.largest.layout} through {', '.join(self.stations[:3])}"
 
 
 def read_blocks(grid: Grid, keys: Timetable | None = None) -> list[Block]:
     """Returns a sheet's blocks, or none if it holds no timetable. Raises `InputError` if its reading is in doubt."""
-    if median(grid.times[grid.times != 0]) < DURATIONS_S:
+    notes, times_s = forget_serial_numbers(grid), grid.times[grid.times > 0]
+    if median(times_s) < DURATIONS_S and 5 * (times_s >= DURATION_S).sum() <= len(times_s):
         return []
-    zero, notes = grid.blank_zeros(), blank_run_times(grid)
+    zero = grid.blank_zeros()
+    notes += forget_run_times(grid)
     if keys and keys.columns:
         blocks = named_list(grid, keys.columns)
     elif keys and keys.trains_in:
@@ -132,7 +146,7 @@ def _best_table(grid: Grid, listed: CallList | None) -> Reading | None:
         rival = Reading(listed.blocks, listed.setting)
         if not tables:
             return rival
-        if rival.cells_of_trains != tables[0].cells_of_trains:
+        if rival.calls != tables[0].calls:
             tables.append(rival)
     if len(tables) > 1:
         raise InputError([_too_close(tables)])
@@ -154,10 +168,7 @@ def _doubt_of_names(reading: Reading) -> tuple[Place, str] | None:
     block, stems = reading.largest, stems_of(reading.stations)
     are_numbers = 2 * sum(not re.search(r"[^\W\d_]", name) for name in reading.stations) > len(reading.stations)
     are_trains = len(stems) == 1 and has(words.TRAIN, min(stems))
-    headers = ([text for text in block.view.text[row, block.columns] if text] for row in block.header_rows[-2:])
-    has_named_trains = not are_names(reading.stations) and any(
-        len(set(texts)) >= max(0.5 * len(block.trains), 3) and are_names(texts) for texts in headers
-    )
+    has_named_trains = not are_names(reading.stations) and _has_named_trains(block)
     is_headed = any(has(words.STATION, text) for text in reading.corner)
     if are_trains or (are_numbers and (has_named_trains or not is_headed)) or (has_named_trains and not is_headed):
         place = block.view.place(block.rows[0], block.station_column)
@@ -165,10 +176,19 @@ def _doubt_of_names(reading: Reading) -> tuple[Place, str] | None:
     return None
 
 
+def _has_named_trains(block: Block) -> bool:
+    """Tells whether a header gives nearly every train a name of its own, as a row of stations would."""
+    for row in block.header_rows:
+        texts = [text for text, _ in groupby(filter(is_label, block.view.text[row, block.columns]))]
+        if len(texts) == len(set(texts)) >= max(0.5 * len(block.trains), 3) and are_names(texts):
+            return True
+    return False
+
+
 def _doubt_of_times(reading: Reading) -> tuple[Place, str] | None:
     """Returns where and why the times are not those of trains, if most of them are not."""
     first, trains = reading.blocks[0], reading.trains
-    if len(reading.out_of_order) > max(len(trains) / 2, 1):
+    if len(reading.out_of_order) > len(trains) / 2:
         block, index, steps = reading.out_of_order[0]
         turn = int(np.argmax(steps * (np.sign(np.sign(steps).sum()) or 1) < 0))
         stop = block.stops[np.flatnonzero(~np.isnan(block.stop_times[:, index]))[turn + 1]]
@@ -177,8 +197,14 @@ def _doubt_of_times(reading: Reading) -> tuple[Place, str] | None:
     run_s = median(abs(np.concatenate([steps for *_, steps in trains] or [[]])))
     if trains and not USUAL_RUN_S[0] <= run_s <= USUAL_RUN_S[1]:
         return first.place, f"the usual run from one station to the next takes {run_s:,.0f} s"
-    if 2 * reading.times_used < (count := int((~np.isnan(first.view.times)).sum())):
-        return first.place, f"only {reading.times_used:,} of its {count:,} times belong to a train"
+    links = {frozenset((one.name, other.name)) for block in reading.blocks for one, other in pairwise(block.stops)}
+    if not first.is_listed and reading.restarts > 2 and len(links) > 1.2 * len(reading.stations):
+        return first.place, f"its stations start again {reading.restarts:,} times, and in no one order"
+    if reading.times_unexplained > reading.times_used:
+        return (
+            first.place,
+            f"{reading.times_unexplained:,} times belong to no train, and only {reading.times_used:,} do",
+        )
     return None
 
 
@@ -187,6 +213,7 @@ def _points(reading: Reading, rival: Reading) -> int:
     block = reading.largest
     names, sizes = {stop.name for stop in block.stops}, [len(stop.rows) for stop in block.stops]
     stems, is_transposed = stems_of(names), block.view.is_transposed
+    heading = list(filter(None, block.view.text[block.header_rows, block.station_column]))
     signs = (
         # The stations are names.
         (any(stems), 1),
@@ -194,16 +221,22 @@ def _points(reading: Reading, rival: Reading) -> int:
         (len(stems) == 1 and has(words.STATION, min(stems)), 2),
         (not is_transposed and any(has(words.STATION, text) for text in reading.corner), 1),
         (is_transposed and any(stems) and any(has(words.TRAIN, text) for text in reading.corner), 1),
+        (_has_named_trains(block) and len(rival.stations) >= len(reading.stations), -3),
+        (all(words.days_of(name) or words.coded_days(name) for name in names), -4),
+        (bool(heading) and all(map(words.describes_trains, heading)), -3),
         # Only a line has ends, where trains do not both arrive and depart.
         (len(sizes) > 2 and sizes[0] == sizes[-1] == 1 and set(sizes[1:-1]) == {2}, 3),
         (max(sizes) > 3, -3),
-        (sum(not one.is_set_apart for one in reading.blocks) > 2, -2),
+        # A table seldom starts again without a heading or a gap.
+        (reading.restarts > 0, -1),
+        (reading.restarts > 2, -1),
         # The trains account for the sheet's times, and those rise.
-        (reading.times_used > 1.3 * rival.times_used, 2),
+        (4 * rival.times_unexplained > rival.times_used + 4 * reading.times_unexplained, 1),
+        (reading.times_used > 1.3 * rival.times_used, 1),
         (4 * len(reading.out_of_order) > len(reading.trains) or not reading.trains, -2),
         # A train is under way for less time than a station is open.
-        (rival.journey_s > 2 * reading.journey_s, 1),
-        (rival.journey_s > 4 * reading.journey_s, 1),
+        (rival.journey_s > max(2 * reading.journey_s, HOUR_S), 1),
+        (rival.journey_s > max(4 * reading.journey_s, HOUR_S / 2), 1),
         (rival.journey_s > max(2 * reading.journey_s, 4 * HOUR_S), 2),
         # The sheet's own distances give a train's speeds.
         (has_fitting_distances(block.view, _runs_s(block)), 3),

@@ -73,7 +73,7 @@ class Headers:
         beside = [label for label in block.labels.values() if plain(label) not in self._stations]
         for index, calls in enumerate(trains.values()):
             own = [texts[index] for texts in spread if plain(texts[index]) not in self._stations]
-            own += [label for label in beside if label != numbers[index]]
+            own += [label for label in beside if label != numbers[index] or days_of(label)]
             titles = self._titles_above(block, calls)
             days = next(filter(None, map(self._days, [*own, *chain(*titles), *names])), ALL_DAYS)
             labels = list(filter(None, [*own, *(titles[0] if titles else ()), *names]))

@@ -46,6 +46,7 @@ DURATION = any_of(
 )
 ORDER = any_of(r"seq sequence order 順 순서 순번 站序")
 STOCK = any_of(r"stock class formation units? sets? cars coaches portions? vehicles? baureihe 編成 편성")
+ABOUT_TRAINS = any_of(r"to from destination origin headsign kind type remarks? notes? ziel nach 行先 始発 種別 행선지")
 # Another vehicle that a timetable shows for its passengers' sake. Ferry alone may well be a station.
 CONNECTION = any_of(
     r"connect(?:s|ing|ions?) change\s(?:at|for) anschl[uü]ss\w* correspondances? coincidenz[ae] enlaces? 接続 "
@@ -106,6 +107,11 @@ def plain(text: str) -> str:
 
 def has(words: re.Pattern[str], text: str) -> bool:
     return bool(words.search(plain(text)))
+
+
+def describes_trains(heading: str) -> bool:
+    """Tells whether a heading is just a word such as Stock or Destination, under which no station is called at."""
+    return any(kind.fullmatch(plain(heading).strip(":. ")) for kind in (STOCK, ABOUT_TRAINS))
 
 
 def stems_of(labels: Iterable[str]) -> set[str]:
