@@ -68,7 +68,15 @@ def unrounded(legs: pl.DataFrame) -> pl.DataFrame:
             estimates[leg[alike, 0], 0] = (off_s.min(axis=1) + off_s.max(axis=1)) // 2 + true_s[0]
             estimates[leg[alike], 1:] = np.diff(true_s).reshape(-1, 2)
             doubt_s[leg[alike]] = doubt * ROUNDING_S
-    return legs.with_columns(start_s=estimates[:, 0], run_s=estimates[:, 1], dwell_s=estimates[:, 2], doubt_s=doubt_s)
+    start_s, run_s, dwell_s = (pl.lit(pl.Series(column)) for column in estimates.T)
+    # A run that the power curves do not cover would be priced by guesswork. The dwell after it makes up the time.
+    covered_s = run_s.clip(pl.min_horizontal("brisk_s", "run_s"), "longest_s")
+    return legs.with_columns(
+        start_s=start_s,
+        run_s=covered_s,
+        dwell_s=(dwell_s + run_s - covered_s).clip(pl.col("dwell_s").clip(None, 0)),
+        doubt_s=doubt_s,
+    )
 
 
 def _with_likely_dwells(legs: pl.DataFrame) -> pl.DataFrame:

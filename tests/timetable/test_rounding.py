@@ -49,6 +49,14 @@ def test_the_runs_are_found_however_the_trips_fall_in_the_minute(tmp_path, headw
     assert any("before rounding" in found.message for found in problem.findings)
 
 
+def test_no_run_is_estimated_to_be_quicker_than_the_train(tmp_path):
+    """The train needs 55 s for each run, which leaves no room for the assumed dwells."""
+    trips = [trip("T", "A B C D E F G", SIX, [60, 120, 60, 60, 60, 60], 0)]
+    toml, power = f"assumed_dwell_s = 40\n{SIMULATED}", builders.power_for(trips, (55, 125))
+    problem = builders.problem_of(tmp_path, trips, toml, power=power)
+    assert moving_s(problem.runs, problem.behaviour.usual).min() == 55
+
+
 def test_a_planned_wait_is_no_rounding(tmp_path):
     trips = [trip(f"T{n}", STOPS, SIX + 617 * n, RUNS_S, [30, 30, 30 + 240 * (n % 2), 30, 30, 30]) for n in range(40)]
     problem, runs_s = usual_runs_s(tmp_path, trips)
