@@ -190,9 +190,11 @@ def build_parser() -> argparse.ArgumentParser:
     serve.add_argument("--out", type=Path, default=Path("results"), metavar="DIR", help="gets a folder for each study")
     _add_warehouse(serve)
 
-    report = command("report", "report", "write a run's report.html from the warehouse")
+    report = command("report", "report", "write report.html for a stored run, or for an edited timetable")
     report.add_argument("run_id", nargs="?", metavar="RUN_ID", help="or its start; default: the newest result")
     report.add_argument("--out", type=Path, default=Path(), metavar="PATH", help="a folder or .html file; default: .")
+    report.add_argument("--study", type=Path, metavar="STUDY", help="in place of a run: the study of --timetable")
+    report.add_argument("--timetable", type=Path, metavar="PATH", help=f"to report on: {FORMS}")
     _add_warehouse(report)
 
     sql = command("sql", "sql", "run a read-only query on the warehouse")

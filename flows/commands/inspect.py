@@ -5,6 +5,7 @@ from pathlib import Path
 
 import railregen
 from flows.commands.as_read import print_findings_and_reading
+from flows.commands.inspect_week import check_week, evaluate_week
 from flows.commands.printing import print_table, print_warnings_and_assumptions
 from flows.commands.result import TO_THE_SECOND, saving_lines
 from flows.figures import LABELS, number
@@ -21,11 +22,14 @@ from tasks.export.as_read_picture import PICTURE, picture_of
 from tasks.export.folder import write_together
 from tasks.ingest.delays import read_disturbances
 from tasks.library import load
+from tasks.study.file import read_study
 
 
 def check(study: Path, timetable: Path | None, picture: Path | None = None) -> int:
     """The faults are this command's result, so they go to standard output, all of them."""
     try:
+        if read_study(study).timetable.is_week and not picture:
+            return check_week(study, timetable)
         loaded = load(study)
         problem = loaded.problem
         read = as_read(working, problem, problem.findings) if (working := loaded.inputs.working) else None
@@ -59,6 +63,9 @@ def _draw(read: AsRead | None, picture: Path) -> None:
 
 
 def evaluate(study: Path, timetable: Path | None, as_json: bool) -> None:
+    if read_study(study).timetable.is_week:
+        evaluate_week(study, timetable, as_json)
+        return
     loaded = load(study)
     times, broken = loaded.judged(timetable) if timetable else (loaded.problem.original, [])
     evaluation = railregen.evaluate(loaded.problem, times)

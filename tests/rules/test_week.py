@@ -5,6 +5,7 @@ import datetime as dt
 import numpy as np
 import pytest
 
+from flows.commands.inspect import check
 from railregen import InputError, verify
 from railregen.rules.alike_start import nearest_alike
 from schemas.results.week import mean_day
@@ -57,7 +58,7 @@ def test_day_types_have_their_share_of_the_year(tmp_path):
     assert ([part.retimed_trips for part in week.parts()], week.principal.kind.name) == ([6, 1, 6, 6, 0], "Fri")
 
 
-def test_the_night_between_two_day_types_keeps_its_headway(tmp_path):
+def test_the_night_between_two_day_types_keeps_its_headway(tmp_path, capsys):
     """Friday's last train leaves 100 s before Saturday's first. Each may move 30 s, and the headway shrink by 10 s."""
     trips = [trip("last", "A B C", DAY - 40, service_id="WK"), trip("first", "A B C", 60, service_id="SA")]
     inputs, week = opened(
@@ -71,6 +72,8 @@ def test_the_night_between_two_day_types_keeps_its_headway(tmp_path):
     weeks.write_study(tmp_path / "edited", edited)
     broken = [{one.kind for one in day.broken} for day in judge(study, tmp_path / "edited/gtfs")]
     assert broken == [{"headway on 2026-03-07"}, {"headway"}]
+    assert (check(study, tmp_path / "out/gtfs.zip"), check(study, tmp_path / "edited/gtfs")) == (0, 3)
+    assert "keeps every rule: 2 trips on Mon-Fri, Sat." in capsys.readouterr().out
 
 
 @pytest.mark.parametrize("bands", ["", "bands = []"])
