@@ -9,7 +9,9 @@ from tasks.report import stored_records, write_report
 from warehouse.place import warehouse_path
 
 
-def report(run_id: str | None, out: Path, warehouse: str | None, study: Path | None, timetable: Path | None) -> None:
+def report(
+    run_id: str | None, out: Path, warehouse: str | None, study: Path | None = None, timetable: Path | None = None
+) -> None:
     is_file = out.suffix.lower() in (".html", ".htm") and not out.is_dir()
     file = out if is_file else out / REPORT
     if bool(study) != bool(timetable) or (study and run_id):
