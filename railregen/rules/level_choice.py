@@ -39,7 +39,10 @@ class Shared:
 
 
 class Group:
-    """`cost[run, candidate]` is the squared distance from the run's wanted time, and infinite where rules forbid it."""
+    """`cost[run, candidate]` is the distance from the run's wanted time, and infinite where its rules forbid it.
+
+    So a level is a median. A mean would be drawn away by the few trains that hurry to meet another.
+    """
 
     def __init__(self, runs: pl.DataFrame, grid_s: int) -> None:
         self.runs, self.start_s = runs, runs["start_s"][0]
@@ -47,7 +50,7 @@ class Group:
         self.candidates_s = np.arange(min(wanted_s.min(), self.start_s), max(wanted_s.max(), self.start_s) + 1, grid_s)
         is_allowed = _allowed(runs, self.candidates_s, grid_s)
         counts = runs["events"].list.len().to_numpy()[:, None]
-        self.cost: Floats = np.where(is_allowed, counts * (self.candidates_s - wanted_s) ** 2, np.inf)
+        self.cost: Floats = np.where(is_allowed, counts * np.abs(self.candidates_s - wanted_s), np.inf)
         self._is_above = wanted_s > self.candidates_s
         self._ever_more = self._best_levels()
         (self.total, self.levels), self._next = next(self._ever_more), next(self._ever_more)

@@ -74,7 +74,7 @@ def test_the_levels_are_the_nearest_by_brute_force(tmp_path, most):
         found_s = np.diff(levelled(problem, with_runs(problem, wanted_s)))[1::4] - 80
         every = np.array(list(product(range(-5, 6), repeat=most)))
         assert len(set(found_s)) <= most
-        assert ((found_s - wanted_s) ** 2).sum() == ((every[:, :, None] - wanted_s) ** 2).min(axis=1).sum(axis=1).min()
+        assert abs(found_s - wanted_s).sum() == abs(every[:, :, None] - wanted_s).min(axis=1).sum(axis=1).min()
 
 
 def test_a_locked_trip_keeps_its_level_and_leaves_the_others_theirs(tmp_path):
