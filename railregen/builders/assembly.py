@@ -1,6 +1,6 @@
 """What the builders share: from rules, runs and sections to a checked problem."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -8,6 +8,7 @@ import polars as pl
 from railregen.builders.bands import with_bands
 from railregen.builders.levels import with_levels
 from railregen.builders.operation import with_punctuality
+from railregen.builders.platform_pairs import partner_segments
 from railregen.builders.supply import check_meters, with_supply
 from railregen.common.checked import Checked
 from railregen.energy.sections import SectionSupply
@@ -15,6 +16,7 @@ from railregen.periodic.rules import REACH
 from railregen.problem.record import Problem, verify
 from railregen.profiles.library import Library
 from railregen.profiles.lines import NamedLine
+from railregen.profiles.records import with_records
 from railregen.rules.activities import Day
 from railregen.rules.network import Network
 from railregen.timetable.day import Service
@@ -34,6 +36,9 @@ class Tables:
     track: Checked | None = None
     connections: Checked | None = None
     substations: Checked | None = None
+    windows: Checked | None = None
+    platform_pairs: Checked | None = None
+    energy_records: Checked | None = None
     stop_visits: Checked | None = None
     trips_performed: Checked | None = None
     lines: tuple[NamedLine, ...] = ()
@@ -51,6 +56,8 @@ def assembled(
     findings: Findings,
 ) -> Problem:
     runs, library = built
+    if tables.energy_records:
+        library = with_records(library, runs, tables.energy_records, findings)
     findings.items += network.findings
     section_ids = sorted(set(section.values()))
     number = {stop: section_ids.index(name) for stop, name in section.items()}
@@ -82,6 +89,8 @@ def finished(problem: Problem, tables: Tables, findings: Findings) -> Problem:
     check_meters(problem, findings)
     problem = with_bands(with_supply(with_punctuality(problem, findings), findings, tables.sections), findings)
     problem = with_levels(problem, findings)
+    if tables.platform_pairs:
+        problem = replace(problem, partner_segments=partner_segments(problem, tables.platform_pairs, findings))
     if broken := verify(problem, problem.original):
         kinds = ", ".join(dict.fromkeys(finding.kind for finding in broken))
         findings.warn(

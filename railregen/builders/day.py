@@ -55,7 +55,7 @@ def build_problem(study: Study, feed: Feed, tables: Tables, findings: Findings) 
         raise InputError(findings.items)
 
     runs, library = built
-    network = build_network(day, turns, runs, library, listed, study.simulator.interpolate)
+    network = build_network(day, turns, runs, library, listed, study.simulator.interpolate, tables.windows)
     problem = assembled(study, service, day, network, built, section, tables, findings)
     problem = with_behaviour(replace(problem, runs=counted_runs(day, problem.runs), observed=observed), findings)
     period_s, start_s = study.timetable.period_s, study.timetable.start

@@ -24,7 +24,8 @@ ORDER, REACH = "order", "reach"
 # The keys of [rules] that an instance's own bounds replace.
 REPLACED = {"run_s", "dwell_s", "headway_s", "connections", "transfers", "interchange_s", "single_track"}
 REPLACED |= {f"min_{kind}_s" for kind in ("dwell", "headway", "clearance", "turnaround", "connection")}
-REPLACED |= {"keep_first_and_last"}
+REPLACED |= {f"{least}{kind}_headway_s" for least in ("", "min_") for kind in ("arrival", "departure")}
+REPLACED |= {"keep_first_and_last", "end_dwell_s", "max_turnaround_s", "windows"}
 # Each second that a drive may change by needs a curve of its own.
 PROFILE_SECONDS = 10_000_000
 REACHES_S = (120, 60, 30, 15, 5)

@@ -15,7 +15,13 @@ from schemas.findings import Finding, RulesError
 
 
 def fits_of(problem: Problem) -> Fits:
-    return problem.fits or fit_all(problem.library, problem.runs, problem.study.supply.transfer_loss)
+    """Returns the problem's fits. Segments that may not be partners have no fit of their transfer."""
+    if problem.fits:
+        return problem.fits
+    fits, listed = fit_all(problem.library, problem.runs, problem.study.supply.transfer_loss), problem.partner_segments
+    if listed is None:
+        return fits
+    return replace(fits, transfers=fits.transfers.join(listed, on=listed.columns, how="semi", maintain_order="left"))
 
 
 def start_of(problem: Problem) -> Ints:

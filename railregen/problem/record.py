@@ -63,6 +63,8 @@ class Problem:
     fits: Fits | None = field(repr=False, default=None)
     start: Ints | None = field(repr=False, default=None)
     observed: Observed | None = field(repr=False, default=None)
+    # From `optimize.platform_pairs`: each accelerating `segment` with the braking ones that may be its `partner`.
+    partner_segments: pl.DataFrame | None = field(repr=False, default=None)
     behaviour: Behaviour | None = None
     factors: Factors = field(default_factory=Factors)
     calibration: Calibration | None = field(repr=False, default=None)

@@ -53,6 +53,7 @@ def _timetable(problem: Problem) -> list[object]:
         network.grid_offset_s[:events],
         network.alike,
         problem.supply.identity(),
+        *([] if problem.partner_segments is None else [problem.partner_segments]),
         *([problem.factors] if problem.calibration else []),
     ]
 

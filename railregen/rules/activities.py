@@ -1,6 +1,6 @@
 """The rule table, and the one formula that turns a window into a row of it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -45,13 +45,28 @@ def in_one_period(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def values_in_force(calls: pl.DataFrame, rules: Rules, feed: Feed) -> dict[str, Ints]:
-    """Returns the value at each call of every key that an override may set."""
-    values = {key: np.array([getattr(rules, key)], np.int64).repeat(calls.height, 0) for key in Windows.model_fields}
+    """Returns the value at each call of every key that an override may set, with headways by arrival and departure."""
+    given = _given(rules, Windows.model_fields)
+    values = {key: np.array([value], np.int64).repeat(calls.height, 0) for key, value in given.items()}
+    values.setdefault("max_turnaround_s", np.full(calls.height, UNBOUNDED))
     for override in rules.override:
         applies = calls.select(in_scope(override, feed)).to_series().to_numpy()
-        for key in override.model_fields_set & values.keys():
-            values[key][applies] = getattr(override, key)
+        for key, value in _given(override, override.model_fields_set & Windows.model_fields.keys()).items():
+            values[key][applies] = value
     return values
+
+
+def _given(entry: Windows, keys: Iterable[str]) -> dict[str, object]:
+    """Returns the entry's value of these keys. One for headways stands for both kinds, unless a kind has its own."""
+    given = {key: getattr(entry, key) for key in keys if getattr(entry, key) is not None}
+    for key in ("headway_s", "min_headway_s"):
+        if (value := given.pop(key, None)) is not None:
+            given = dict.fromkeys(_by_kind_of_event(key), value) | given
+    return given
+
+
+def _by_kind_of_event(key: str) -> tuple[str, str]:
+    return key.replace("headway", "arrival_headway"), key.replace("headway", "departure_headway")
 
 
 class Day:
@@ -79,8 +94,14 @@ class Day:
         return find_couplings(self.calls, self.feed.stop_times.file, self.rules.coupled_trains == "separate")
 
     def at(self, key: str, events: Events) -> Ints:
-        """The value of a key of `[rules]`, or of the timetable's own `min_run_s`, at the calls of these events."""
-        return self._values[key][np.asarray(events, np.int64) // 2]
+        """The value of a key of `[rules]`, or of the timetable's own `min_run_s`, at the calls of these events.
+
+        `headway_s` and `min_headway_s` give that for arrivals or for departures, whichever each event is.
+        """
+        call, is_departure = np.divmod(np.asarray(events, np.int64), 2)
+        if key in self._values:
+            return self._values[key][call]
+        return np.stack([self._values[own] for own in _by_kind_of_event(key)])[is_departure, call]
 
     def was(self, start: Events, end: Events) -> Ints:
         return self.times[np.asarray(end, np.int64)] - self.times[np.asarray(start, np.int64)]

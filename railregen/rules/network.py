@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from railregen.common.arrays import Ints
+from railregen.common.checked import Checked
 from railregen.profiles.library import Library
 from railregen.rules import connections, spacing, trip
 from railregen.rules.activities import MIDNIGHT, UNBOUNDED, Day, in_one_period, stack
@@ -17,6 +18,7 @@ from railregen.rules.minima import day_minima, with_slack
 from railregen.rules.single_track import report_single_track, single_track_rules
 from railregen.rules.stated import stated_rules, stated_times
 from railregen.rules.turnarounds import turnaround_rules
+from railregen.rules.window_table import with_listed_windows
 from railregen.timetable.day import studied_twin
 from schemas.findings import Finding, Findings
 from schemas.study.rules import Margins
@@ -83,10 +85,16 @@ def rules_between_trips(day: Day, turns: pl.DataFrame, hidden_s: Ints) -> pl.Dat
 
 
 def build_network(
-    day: Day, turns: pl.DataFrame, runs: pl.DataFrame, library: Library, listed: pl.DataFrame, interpolate: bool
+    day: Day,
+    turns: pl.DataFrame,
+    runs: pl.DataFrame,
+    library: Library,
+    listed: pl.DataFrame,
+    interpolate: bool,
+    windows: Checked | None = None,
 ) -> Network:
-    """`listed` holds the activities of the user's table of connections."""
-    hidden_s = hidden_dwells_s(runs, len(day.times))
+    """`listed` holds the activities of the user's table of connections. Raises `InputError` for faulty `windows`."""
+    hidden_s, findings = hidden_dwells_s(runs, len(day.times)), Findings()
     rows = stack(
         [
             trip.run_rules(day, runs),
@@ -102,13 +110,13 @@ def build_network(
             trip.keep_rules(day),
         ]
     )
-    rows = _tie_days(rows, day)
+    rows = _tie_days(with_listed_windows(rows, day, runs, windows, findings) if windows else rows, day)
     studied = 2 * day.calls["studied"].sum()
     rows = rows.filter(pl.any_horizontal(pl.col("from_event", "to_event").is_between(0, studied - 1)))
     minima = day_minima(day, rows, runs)
     rows = with_slack(with_margins(rows, day.rules.margins), minima, day)
     rows = pl.concat([rows, in_one_period(trip.fixed_rules(day))])
-    offset_s, findings = grid_offsets(day, rows), Findings()
+    offset_s = grid_offsets(day, rows)
     report_off_grid(day, offset_s, findings)
     report_single_track(day, findings)
     choices = listed_choices(runs.clear() if interpolate else runs, library)

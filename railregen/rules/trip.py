@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 
+from railregen.common.arrays import Ints
 from railregen.rules.activities import MIDNIGHT, UNBOUNDED, Day, activities, stack
 from railregen.timetable.feed import Feed
 from railregen.timetable.scope import in_scope
@@ -15,12 +16,11 @@ def run_rules(day: Day, runs: pl.DataFrame) -> pl.DataFrame:
     A run that no profile covers keeps its time. A run through several stops changes only after the last of them.
     """
     start, end = runs["from_event"], runs["to_event"]
-    beyond_s = (runs["stand_s"] - runs["lead_s"]).to_numpy()
-    floor_s = np.maximum(runs["shortest_s"].to_numpy() + beyond_s, day.at("min_run_s", end)).clip(1)
+    floor_s, longest_s = run_limits_s(day, runs)
     rows = day.window("run", start, end, day.at("run_s", start), floor_s)
     rows = rows.with_columns(
         kind=pl.when(runs["is_crossing"]).then(pl.lit("crossing")).otherwise("kind"),
-        most_s=pl.min_horizontal("most_s", runs["longest_s"] + pl.Series(beyond_s)),
+        most_s=pl.min_horizontal("most_s", pl.Series(longest_s)),
     )
     kept = runs.filter("is_kept")
     passed = day.calls.filter("studied", ~pl.col("is_first"), ~pl.col("arrival").is_in(end.implode()))["arrival"]
@@ -33,6 +33,13 @@ def run_rules(day: Day, runs: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+def run_limits_s(day: Day, runs: pl.DataFrame) -> tuple[Ints, Ints]:
+    """Returns the shortest and the longest time between each run's two events that the train and its curves allow."""
+    beyond_s = (runs["stand_s"] - runs["lead_s"]).to_numpy()
+    floor_s = np.maximum(runs["shortest_s"].to_numpy() + beyond_s, day.at("min_run_s", runs["to_event"])).clip(1)
+    return floor_s, runs["longest_s"].to_numpy() + beyond_s
+
+
 def crossing_rules(runs: pl.DataFrame) -> pl.DataFrame:
     """next trip's first arrival - last departure >= the time of the crossing-over, where that time is fixed."""
     moves = runs.filter(pl.col("from_event") == pl.col("to_event"))
@@ -40,18 +47,15 @@ def crossing_rules(runs: pl.DataFrame) -> pl.DataFrame:
 
 
 def dwell_rules(day: Day) -> pl.DataFrame:
-    """least_s <= departure - arrival <= most_s; fixed at a trip's ends, at passes, and where a file has one time."""
-    is_fixed = pl.any_horizontal("is_first", "is_last", "passes", day.has_one_time)
-    stops, others = day.calls.filter("studied", ~is_fixed), day.calls.filter("studied", is_fixed)
-    arrival = stops["arrival"]
-    return stack(
-        [
-            day.window(
-                "dwell", arrival, stops["departure"], day.at("dwell_s", arrival), day.at("min_dwell_s", arrival)
-            ),
-            day.fixed("dwell", others["arrival"], others["departure"]),
-        ]
-    )
+    """least_s <= departure - arrival <= most_s; fixed at passes, and where a file has one time for both.
+
+    At a trip's first and last stop the window is `end_dwell_s`, which by default fixes the dwell.
+    """
+    calls = day.calls.filter("studied")
+    is_fixed = (day.calls["passes"] | day.has_one_time).filter(day.calls["studied"]).to_numpy()[:, None]
+    arrival, is_end = calls["arrival"], (calls["is_first"] | calls["is_last"]).to_numpy()[:, None]
+    change_s = np.where(is_end, day.at("end_dwell_s", arrival), day.at("dwell_s", arrival)) * ~is_fixed
+    return day.window("dwell", arrival, calls["departure"], change_s, day.at("min_dwell_s", arrival))
 
 
 def journey_rules(day: Day) -> pl.DataFrame:
@@ -105,12 +109,10 @@ def first_and_last_calls(calls: pl.DataFrame, rules: Rules) -> pl.DataFrame:
 
 
 def keep_rules(day: Day) -> pl.DataFrame:
-    """time = original time, for every departure, or for each trip's first departure and last arrival.
-
-    The dwell at a trip's end is fixed, so keeping its last departure keeps its last arrival.
-    """
-    kept = {None: pl.lit(False), "departures": pl.lit(True), "ends": pl.col("is_first") | pl.col("is_last")}
-    events = day.calls.filter("studied", kept[day.rules.keep])["departure"].to_numpy()
+    """time = original time, for every departure, or for each trip's first departure and last arrival."""
+    ends = pl.when("is_first").then("departure").when("is_last").then("arrival")
+    kept = {None: pl.lit(None, pl.Int64), "departures": pl.col("departure"), "ends": ends}
+    events = day.calls.filter("studied").select(kept[day.rules.keep]).to_series().drop_nulls().to_numpy()
     return activities("keep", MIDNIGHT, events, day.times[events], day.times[events])
 
 

@@ -2,9 +2,10 @@
 
 from collections import defaultdict
 
+import numpy as np
 import polars as pl
 
-from railregen.rules.activities import Day, successive
+from railregen.rules.activities import Day, stack, successive
 from railregen.timetable.couplings import PAIR
 from schemas.clock import DAY_S
 from schemas.findings import Findings, some
@@ -52,9 +53,18 @@ def turns(day: Day, findings: Findings) -> pl.DataFrame:
 
 
 def turnaround_rules(day: Day, turns: pl.DataFrame) -> pl.DataFrame:
-    """next first departure - last arrival >= least_s."""
-    start, end = turns["from_event"], turns["to_event"]
-    return day.at_least("turnaround", start, end, day.floor("min_turnaround_s", start, end))
+    """least_s <= next first departure - last arrival <= max(was, max_turnaround_s).
+
+    Where the dwell at either end may change, the train also ends the one before it starts the other.
+    """
+    start, end = turns["from_event"].to_numpy(), turns["to_event"].to_numpy()
+    ceiling_s = np.minimum(day.at("max_turnaround_s", start), day.at("max_turnaround_s", end))
+    rows = day.at_least("turnaround", start, end, day.floor("min_turnaround_s", start, end))
+    is_whole = day.calls["is_last"].to_numpy()[start // 2] & day.calls["is_first"].to_numpy()[end // 2]
+    may_change = np.hstack([day.at("end_dwell_s", start), day.at("end_dwell_s", end)]).any(axis=1)
+    between = is_whole & (may_change | bool(day.rules.windows))
+    in_order = day.at_least("turnaround", start[between] + 1, end[between] - 1, 0)
+    return stack([rows.with_columns(most_s=np.maximum(day.was(start, end), ceiling_s)), in_order])
 
 
 def _linked(day: Day) -> pl.DataFrame:

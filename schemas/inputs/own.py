@@ -71,6 +71,48 @@ CONNECTIONS = Table(
     ),
 )
 
+WINDOW_RULES = ("run", "dwell", "end_dwell", "journey", "turnaround", "arrival_headway", "departure_headway")
+
+WINDOWS = Table(
+    "windows",
+    "Windows for single trains and stops, in place of those of the study",
+    (
+        Column("rule", "text", f"One of {', '.join(WINDOW_RULES)}"),
+        TRIP_ID.named("trip_id", "The trip; blank for all").optional(),
+        STOP_ID.named("stop_id", "Stop or station at which the activity starts; blank for all").optional(),
+        Column("min_s", "integer", "Least time, s", least=0, most=DAY_S).optional(),
+        Column("max_s", "integer", "Most time, s", least=0, most=DAY_S).optional(),
+        Column("min_pct", "number", "Least change from the original, %", least=-100, most=0)
+        .optional()
+        .also("min_percent"),
+        Column("max_pct", "number", "Most change from the original, %", least=-100, most=1000)
+        .optional()
+        .also("max_percent"),
+    ),
+)
+
+PLATFORM_PAIRS = Table(
+    "platform_pairs",
+    "Platforms between which energy can pass, either way",
+    (
+        FROM_STOP_ID.named("from_stop_id", "One stop or station"),
+        TO_STOP_ID.named("to_stop_id", "The other stop or station"),
+    ),
+)
+
+ENERGY_RECORDS = Table(
+    "energy_records",
+    "The energy that real runs drew, one row per run",
+    (
+        FROM_STOP_ID,
+        TO_STOP_ID,
+        Column("run_time_s", "number", "Time under way, s", least=1, most=limits.RUN_S).also("running_time"),
+        Column("traction_kwh", "number", "Energy drawn for traction, kWh", least=0, most=100_000).also("energy", ""),
+        TRAIN.optional(),
+        Column("units", "integer", "Count of coupled units that drew it; blank for one", least=1, most=20).optional(),
+    ),
+)
+
 DELAYS = Table(
     "delays",
     "Observed delays of trains at their first departure, one row per observation",
@@ -88,4 +130,4 @@ DELAYS = Table(
     ),
 )
 
-OWN = (POWER, SECTIONS, TRACK, CONNECTIONS, SUBSTATIONS)
+OWN = (POWER, SECTIONS, TRACK, CONNECTIONS, SUBSTATIONS, WINDOWS, PLATFORM_PAIRS, ENERGY_RECORDS)

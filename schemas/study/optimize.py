@@ -1,5 +1,6 @@
 """The study file's `[optimize]` table."""
 
+from pathlib import Path
 from typing import Annotated, Literal
 
 from pydantic import (
@@ -57,6 +58,9 @@ class Optimize(Settings):
     lp_partners: Literal["nearest", "all"] = Field(
         default="nearest", description="lp: one partner for each phase, or all within the radius."
     )
+    platform_pairs: Path | None = Field(
+        default=None, description="lp and overlap: a table of the only platforms whose trains may be partners."
+    )
     overlap_partners: Literal["section", "opposite"] = Field(
         default="section", description="overlap: any two trains in a section, or only opposing ones."
     )
@@ -86,6 +90,9 @@ class Optimize(Settings):
         default=1000, description="peak-search: how many timetables to try."
     )
     peak_focus: Switch = Field(default=True, description="peak-search: move only the trains that make the peak.")
+    peak_holds: Literal["pairs", "total"] = Field(
+        default="pairs", description="peak-search: keep the overlap of each pair, or only the total."
+    )
     sweeps: Annotated[int, Strict(), Field(ge=1, le=10_000)] = Field(
         default=24, description="refine: passes over all trips, before any annealing."
     )

@@ -41,15 +41,29 @@ class Windows(Settings):
     headway_s: Window = Field(
         default=(-20, 20), description="Least and most change of the time between successive trains on a segment, s"
     )
+    arrival_headway_s: Window | None = Field(default=None, description="In place of headway_s, between arrivals, s")
+    departure_headway_s: Window | None = Field(default=None, description="In place of headway_s, between departures, s")
+    end_dwell_s: Window = Field(
+        default=(0, 0), description="Least and most change of the dwell at a trip's first and last stop, s"
+    )
     shift_s: Seconds = Field(default=30, description="Furthest that any arrival or departure moves, s")
     min_dwell_s: Seconds = Field(default=15, description="No dwell is cut below this, s")
     min_headway_s: Seconds = Field(default=90, description="No headway is cut below this, s")
+    min_arrival_headway_s: Seconds | None = Field(
+        default=None, description="In place of min_headway_s, between arrivals, s"
+    )
+    min_departure_headway_s: Seconds | None = Field(
+        default=None, description="In place of min_headway_s, between departures, s"
+    )
     min_clearance_s: Seconds = Field(
         default=40, description="Floor from one train leaving a platform to the next arriving, s"
     )
     min_turnaround_s: Seconds = Field(
         default=120,
         description="Floor between two trips of one train, and for a stop at which portions join or part, s",
+    )
+    max_turnaround_s: Seconds | None = Field(
+        default=None, description="No time between two trips of one train is lengthened beyond this, s"
     )
     min_connection_s: Seconds = Field(
         default=120, description="Floor for a connection that states no time of its own, s"
@@ -136,6 +150,9 @@ class Rules(Windows):
     coupled_trains: Literal["count_once", "count_each", "separate"] = Field(
         default="count_once",
         description="Trips with the same stops and times are one train, portions that each draw power, or two trains",
+    )
+    windows: Path | None = Field(
+        default=None, description="Table of windows in seconds or in percent, for single trains and stops"
     )
     connections: Path | None = Field(default=None, description="Table of connections that must hold")
     transfers: Switch = Field(

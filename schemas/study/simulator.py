@@ -49,6 +49,9 @@ class Simulator(Settings):
     power: Path | None = Field(default=None, description="A table of power curves; without it, they are simulated.")
     track: Path | None = Field(default=None, description="A table of gradients and limits, or a TTOBench track.")
     tracks: tuple[TrackFile, ...] = Field(default=(), description="A TTOBench track for each line.")
+    energy_records: Path | None = Field(
+        default=None, description="A table of the energy that real runs drew; the curves are scaled to it."
+    )
     interpolate: Switch = Field(default=True, description="Whether runs may take times between the power file's.")
     fill_missing: Switch = Field(default=False, description="Whether segments that the power file lacks are simulated.")
 

@@ -34,7 +34,10 @@ TABLE_OF_KEY = {
     "simulator.power": own.POWER,
     "supply.sections": own.SECTIONS,
     "simulator.track": own.TRACK,
+    "simulator.energy_records": own.ENERGY_RECORDS,
     "rules.connections": own.CONNECTIONS,
+    "rules.windows": own.WINDOWS,
+    "optimize.platform_pairs": own.PLATFORM_PAIRS,
     "supply.substations": SUBSTATIONS,
 }
 FEED_KEY, INSTANCE_KEY, OBSERVED_KEY = "timetable.gtfs", "timetable.periodic", "operation.observed"

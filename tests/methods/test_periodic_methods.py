@@ -154,6 +154,20 @@ def test_peak_search_parts_trains_that_start_together(tmp_path, focus):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("focus", [True, False])
+def test_holding_only_the_total_lets_overlap_pass_to_another_pair(tmp_path, focus):
+    """Y feeds on X and leaves with Z, which is locked. Only if V takes over X's 15 s can Y get away from Z."""
+    instance = Instance(600).line("X", "A B", 100).line("Y", "B C", 165).line("Z", "D E", 165)
+    instance.line("U", "F G", 300).line("V", "G H", 385)
+    study = instance.write(tmp_path, '[[rules.lock]]\nstops = ["A", "D", "F"]\n')
+    keys = {"peak_iterations": 40, "peak_focus": focus}
+    pairs, total = (optimized(study, "peak-search", peak_holds=holds, **keys)[1] for holds in ("pairs", "total"))
+    assert pairs.before.overlap_s == 15
+    assert total.stages[1].iterations["overlap_s"].min() >= 15
+    assert pairs.after.peak_1s_kw > total.after.peak_1s_kw == 3000
+
+
+@pytest.mark.slow
 def test_peak_search_follows_lp_on_a_whole_day_in_the_chosen_window(tmp_path):
     trips, sections = builders.two_way_line(seed=3, trips_each_way=10, headway_s=130)
     study = builders.write_study(tmp_path, trips, sections=sections)

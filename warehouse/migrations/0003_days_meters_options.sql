@@ -12,6 +12,36 @@ ALTER TABLE raw.substations ADD COLUMN "storage_kw" VARCHAR;
 
 ALTER TABLE raw.substations ADD COLUMN "storage_efficiency" VARCHAR;
 
+CREATE TABLE raw.windows (
+    "content_hash" VARCHAR,
+    "line" BIGINT,
+    "rule" VARCHAR,
+    "trip_id" VARCHAR,
+    "stop_id" VARCHAR,
+    "min_s" VARCHAR,
+    "max_s" VARCHAR,
+    "min_pct" VARCHAR,
+    "max_pct" VARCHAR
+);
+
+CREATE TABLE raw.platform_pairs (
+    "content_hash" VARCHAR,
+    "line" BIGINT,
+    "from_stop_id" VARCHAR,
+    "to_stop_id" VARCHAR
+);
+
+CREATE TABLE raw.energy_records (
+    "content_hash" VARCHAR,
+    "line" BIGINT,
+    "from_stop_id" VARCHAR,
+    "to_stop_id" VARCHAR,
+    "run_time_s" VARCHAR,
+    "traction_kwh" VARCHAR,
+    "train" VARCHAR,
+    "units" VARCHAR
+);
+
 ALTER TABLE raw.stop_visits ADD COLUMN "stop_name" VARCHAR;
 
 ALTER TABLE raw.stop_visits ADD COLUMN "schedule_arrival_time" VARCHAR;
@@ -380,6 +410,39 @@ ALTER TABLE core.input_substations ADD COLUMN "storage_kwh" DOUBLE;
 ALTER TABLE core.input_substations ADD COLUMN "storage_kw" DOUBLE;
 
 ALTER TABLE core.input_substations ADD COLUMN "storage_efficiency" DOUBLE;
+
+CREATE TABLE core.input_windows (
+    "table_hash" VARCHAR,
+    "line" BIGINT,
+    "rule" VARCHAR,
+    "trip_id" VARCHAR,
+    "stop_id" VARCHAR,
+    "min_s" BIGINT,
+    "max_s" BIGINT,
+    "min_pct" DOUBLE,
+    "max_pct" DOUBLE,
+    "is_faulty" BOOLEAN
+);
+
+CREATE TABLE core.input_platform_pairs (
+    "table_hash" VARCHAR,
+    "line" BIGINT,
+    "from_stop_id" VARCHAR,
+    "to_stop_id" VARCHAR,
+    "is_faulty" BOOLEAN
+);
+
+CREATE TABLE core.input_energy_records (
+    "table_hash" VARCHAR,
+    "line" BIGINT,
+    "from_stop_id" VARCHAR,
+    "to_stop_id" VARCHAR,
+    "run_time_s" DOUBLE,
+    "traction_kwh" DOUBLE,
+    "train" VARCHAR,
+    "units" BIGINT,
+    "is_faulty" BOOLEAN
+);
 
 ALTER TABLE core.input_stop_visits ADD COLUMN "stop_name" VARCHAR;
 

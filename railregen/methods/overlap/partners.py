@@ -44,6 +44,15 @@ def section_pairs(problem: Problem, reach: Reach) -> Pairs:
     return pairs[(pairs.most_s(reach) > 0) & (trip[pairs.accelerating] != trip[pairs.braking])]
 
 
+def listed_pairs(problem: Problem, pairs: Pairs) -> Pairs:
+    """Returns those of `pairs` that `optimize.platform_pairs` allows; all, if the study gives none."""
+    if problem.partner_segments is None:
+        return pairs
+    segment, count = problem.runs["segment"].to_numpy(), problem.library.segments.height
+    listed = problem.partner_segments.to_numpy() @ [count, 1]
+    return pairs[np.isin(segment[pairs.accelerating] * count + segment[pairs.braking], listed)]
+
+
 def opposite_pairs(problem: Problem, times: Ints, pairs: Pairs) -> Pairs:
     """Of `pairs`, those of each train at a station with the one closest train that goes the other way.
 

@@ -7,7 +7,7 @@ import numpy as np
 from railregen.common.arrays import Bools, Floats, Ints
 from railregen.methods.interface import Budget
 from railregen.methods.overlap.model import Window, add_order, add_traction, add_whole_steps, build_model
-from railregen.methods.overlap.partners import Pairs, nearest_pairs, opposite_pairs, section_pairs
+from railregen.methods.overlap.partners import Pairs, listed_pairs, nearest_pairs, opposite_pairs, section_pairs
 from railregen.methods.overlap.phases import Phases, Reach, reach_of
 from railregen.methods.shifts import ROUNDING_OFFSETS, linear_bounds, solved_shifts, whole_steps
 from railregen.methods.solver import Solution, solve_model
@@ -28,7 +28,7 @@ class OverlapSearch:
         self.phases, self.times, self._start = Phases(problem), start, start
         self.movable = self._bounds.earliest_s < self._bounds.latest_s
         reach = self._window(self.movable).reach
-        self._in_section = section_pairs(problem, reach)
+        self._in_section = listed_pairs(problem, section_pairs(problem, reach))
         self._is_opposite = problem.study.optimize.overlap_partners == "opposite"
         self.pairs = opposite_pairs(problem, start, self._in_section) if self._is_opposite else self._in_section
         self.most_s = self.pairs.most_s(reach)

@@ -11,13 +11,16 @@ from railregen.energy.evaluator import load_of
 from railregen.energy.placement import placed
 from railregen.methods.interface import Budget, Outcome, Status
 from railregen.methods.peak_search.persistent import PersistentModel
+from railregen.methods.peak_search.total import TotalOverlapModel
 from railregen.methods.periodic.moves import CLOCK, Moves, moves_of
-from railregen.methods.periodic.pairs import keeping_overlap, total_overlap_s
+from railregen.methods.periodic.pairs import keeping_overlap, keeping_run_times, total_overlap_s
 from railregen.methods.periodic.robustness import Robustness, robustness_of
 from railregen.methods.shifts import linear_bounds, whole_steps
 from railregen.problem.record import Problem
+from schemas.findings import fault
 
 # With `peak_focus`, this share of the iterations still moves all trains, unless there are too many groups for that.
+# None does where only the total overlap is held: there one such iteration takes as long as hundreds of the others.
 GLOBAL_SHARE, GLOBAL_GROUPS = 0.05, 5_000
 FOCUS_TRIPS = 3
 ROUNDING_OFFSETS = np.linspace(0.02, 0.98, 25)
@@ -39,23 +42,31 @@ class Candidate:
 
 def solve(problem: Problem, start: Ints, budget: Budget) -> Outcome:
     options, began = problem.study.optimize, time.monotonic()
-    moves = moves_of(keeping_overlap(problem, linear_bounds(problem, start), start), start)
+    holds_total = options.peak_holds == "total"
+    bounds = (keeping_run_times if holds_total else keeping_overlap)(problem, linear_bounds(problem, start), start)
+    moves = moves_of(bounds, start)
     best = _candidate(problem, moves, np.zeros(len(moves), np.int64))
     rows = [_row(problem, 0, "start", best, best, began)]
     if len(moves) == 1:
         return Outcome(start, "finished", notes=("no train can move at this overlap.",), iterations=pl.DataFrame(rows))
     robustness, rng = _robustness(problem, start), np.random.default_rng(options.seed)
-    model = PersistentModel(moves, robustness, problem.study, budget)
-    global_iterations = options.peak_iterations * (
-        GLOBAL_SHARE * (len(moves) <= GLOBAL_GROUPS) if options.peak_focus else 1
+    if holds_total and not options.peak_focus and len(moves) > GLOBAL_GROUPS:
+        message = f'peak_holds = "total" can move at most {GLOBAL_GROUPS:,} runs at once, and there are {len(moves):,}.'
+        raise fault(message, *problem.study.place("optimize", "peak_focus"), "Set optimize.peak_focus = true.")
+    model = (
+        TotalOverlapModel(problem, bounds, moves, robustness, budget)
+        if holds_total
+        else PersistentModel(moves, robustness, problem.study, budget)
     )
+    global_share = GLOBAL_SHARE * (len(moves) <= GLOBAL_GROUPS and not holds_total) if options.peak_focus else 1
+    global_iterations = options.peak_iterations * global_share
     status: Status = "finished"
     for iteration in range(1, options.peak_iterations + 1):
         budget.progress((iteration - 1) / options.peak_iterations)
         moved = "all" if iteration <= global_iterations else "peak"
         ranges = moves.ranges if moved == "all" else _around_peak(problem, moves, best, rng)
         cost = moves.summed(rng.standard_normal(len(start)))
-        if budget.left_s <= 0 or (steps := model.solve(cost, *ranges)) is None:
+        if budget.left_s <= 0 or (steps := model.solve(cost, *ranges, best.steps)) is None:
             status = "time_limit"
             break
         candidate = _candidate(problem, moves, _rounded(steps, moves, robustness, best.steps))
@@ -102,6 +113,9 @@ def _free_groups(problem: Problem, moves: Moves, best: Candidate, rng: np.random
     trip = problem.calls["trip"].to_numpy().repeat(2)
     weights = np.bincount(trip[problem.runs["from_event"].to_numpy()], _drawn_in_peak(problem, best)) + 1e-9
     drawn = rng.choice(len(weights), rng.integers(1, FOCUS_TRIPS + 1), p=weights / weights.sum())
+    if problem.study.optimize.peak_holds == "total":
+        # Others may make up for the overlap that these give up.
+        drawn = np.append(drawn, rng.integers(len(weights), size=FOCUS_TRIPS))
     free = np.zeros(len(moves), bool)
     free[moves.group[np.isin(trip, drawn)]] = True
     at_bound = best.steps[moves.head] - best.steps[moves.tail] == moves.slack

@@ -31,8 +31,8 @@ class PersistentModel:
             self._highs = loaded(matrix, Limits(budget.deadline, 0, None, study.optimize.seed % SEEDS))
             self._highs.setOptionValue("solver", "simplex")
 
-    def solve(self, cost: Floats, least: Ints, most: Ints) -> Floats | None:
-        """The steps of each group that minimise cost · steps within these ranges; None if the time runs out."""
+    def solve(self, cost: Floats, least: Ints, most: Ints, now: Ints) -> Floats | None:
+        """Returns the steps that minimise cost · steps within these ranges, or None if the time runs out."""
         return (self._with_other if self._highs is None else self._with_highs)(cost, least, most)
 
     def _with_highs(self, cost: Floats, least: Ints, most: Ints) -> Floats | None:
