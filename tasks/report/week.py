@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from tasks.export.folder import REPORT, write_together
+from tasks.export.folder import BRIEF, REPORT, write_together
 from tasks.export.week_folder import day_folder
 from tasks.records.rows import Records
 from tasks.report import write_report
@@ -20,5 +20,8 @@ def write_week_reports(
     links = [f"{day_folder(day)}/{name}" for day in week["day_types"]]
     for link, records in zip(links, days, strict=True):
         write_report(out / link, records, warehouse)
+    if name == REPORT:
+        # Each day type has a brief of its own, so one at the top is an earlier run's.
+        (out / BRIEF).unlink(missing_ok=True)
     run = next(run for run in map(Published, days) if run.run_id == week["run_id"])
     write_together(out, {name: week_page(run, week, list(map(quote, links))).encode()})
