@@ -12,6 +12,7 @@ from schemas.findings import Findings, suggest
 from schemas.inputs.own import WINDOW_RULES
 
 LIMITS = ("min_s", "max_s", "min_pct", "max_pct")
+LIKE_A_FRACTION = 0.5
 ENDS, NAMES = ("from_event", "to_event"), ("trip_id", "stop_id")
 
 
@@ -75,6 +76,9 @@ def _checked(table: Checked, day: Day, findings: Findings) -> pl.DataFrame:
     ):
         findings.each("error", table.file, rows.filter(is_faulty), text)
     findings.raise_errors()
+    if 0 < rows.select(pl.max_horizontal(pl.col("min_pct", "max_pct").abs().max(), 0)).item() < LIKE_A_FRACTION:
+        message = f"no percentage is as large as {LIKE_A_FRACTION}, as if they were fractions."
+        findings.warn(message, table.file, None, "Write 5 for 5%; a spreadsheet may save a cell of 5% as 0.05.")
     return rows
 
 

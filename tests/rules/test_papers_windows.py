@@ -105,6 +105,11 @@ def test_a_table_bounds_one_trains_turnaround(tmp_path):
     assert (warning.line, warning.message) == (3, "the row matches no turnaround that is studied and may change.")
 
 
+def test_percentages_that_look_like_fractions_get_a_warning(tmp_path):
+    for row, warns in (("run,,,,,-0.03,0.05", True), ("run,,,,,-0.3,5", False), ("run,,,75,,,", False)):
+        assert any("fractions" in found.message for found in with_windows(tmp_path, TWO, [row]).findings) == warns
+
+
 def test_every_fault_of_the_table_is_named_with_its_line(tmp_path):
     with pytest.raises(InputError) as raised:
         with_windows(tmp_path, TWO, ["dwel,,,1,,,", "run,T9,Z,1,,,", "run,,,,,,", "run,,,90,80,,", "run,,,,,-1,-2"])

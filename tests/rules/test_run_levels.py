@@ -10,6 +10,7 @@ import pytest
 
 import railregen
 import tasks
+from railregen.methods.slack.limit import within_delay_limit
 from railregen.problem.prepare import start_of
 from railregen.rules.feasibility import nearest_timetable
 from railregen.rules.level_choice import nearest_levelled
@@ -104,6 +105,17 @@ def test_any_timetable_is_brought_to_its_levels_under_every_rule(tmp_path, varia
         times = levelled(problem, nearest_timetable(without_levels(problem.network), shaken))
         assert_few(problem, times, 2)
         assert run_times(problem, times) != run_times(problem, problem.start)
+
+
+def test_a_timetable_that_is_drawn_back_for_its_delay_keeps_its_levels(tmp_path):
+    """Each second cut from the dwell is one of delay. Half of T0's 5 s rounds to 3 s, and half of T1's to 2 s."""
+    days = "[operation]\ndwell_spare_s = 0\ndwell_cv = 0\nrecovery = 0\nstart_delay_s = 0\n"
+    trips = [trip(f"T{n}", "A B C", 21_600 + 600 * n) for n in range(2)]
+    problem = problem_of(tmp_path, trips, f"{days}[rules]\nrun_levels = 1\nmax_added_delay_s = 3\n")
+    late = problem.original + np.array([0, 0, 5, 0, 0, 0, 1, 1, 6, 1, 1, 1])
+    times, _ = within_delay_limit(problem, problem.original, late)
+    assert_few(problem, times, 1)
+    assert run_times(problem, times)["A", "B"] in ({82}, {83})
 
 
 def test_where_the_original_breaks_a_rule_the_start_has_few_enough_levels_or_says_why_not(tmp_path):

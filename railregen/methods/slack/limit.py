@@ -11,6 +11,8 @@ from railregen.energy.expected import usual_days
 from railregen.problem.record import Problem, verify
 from railregen.rules.alike_start import nearest_alike
 from railregen.rules.feasibility import Conflict
+from railregen.rules.level_choice import nearest_levelled
+from railregen.rules.levels import excess_levels
 
 # The delay is measured over about this many trips, on no more days than the next.
 TRIPS_DRAWN, MOST_DAYS = 6_000, 200
@@ -64,16 +66,18 @@ def within_delay_limit(problem: Problem, start: Ints, times: Ints) -> tuple[Ints
         return times, f"{cause}. The timetable that it had to start from adds no less."
     for share in SHARES_KEPT:
         steps = np.floor(share * (times - start) / problem.bounds.step_s + 0.5).astype(np.int64)
-        nearer = _obeying(problem, start + steps * problem.bounds.step_s)
+        nearer = _obeying(problem, start, start + steps * problem.bounds.step_s)
         if nearer is not None and meter.added_s(nearer) <= limit_s:
             return nearer, f"{cause}, so only {share:.0%} of each change was kept."
     return start, f"{cause}, so it was set aside."
 
 
-def _obeying(problem: Problem, times: Ints) -> Ints | None:
+def _obeying(problem: Problem, start: Ints, times: Ints) -> Ints | None:
     """Returns the nearest timetable that obeys every rule, which rounding may have broken; or None."""
     try:
         times = nearest_alike(problem.network, times) if verify(problem, times) else times
     except Conflict:
         return None
+    if excess_levels(problem.network, times).height:
+        times = nearest_levelled(problem.network, problem.calls["trip"].to_numpy().repeat(2), start, times)
     return None if verify(problem, times) else times
