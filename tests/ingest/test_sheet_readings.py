@@ -8,7 +8,7 @@ import pytest
 from schemas.clock import clock
 from schemas.findings import Findings, InputError
 from tasks.ingest.forms import timetable_keys
-from tasks.ingest.sheets.notation import COLON
+from tasks.ingest.sheets.notation import COLON, DOTTED
 from tests.support.builders import shared
 from tests.support.sheets import calls_of, railway_in, read, refusal
 
@@ -35,6 +35,11 @@ CLUTTER = {
         "Station,1,3,5\nAsh,06:00,06:10,06:20\n0:02,,,\nBay,06:02,06:12,06:22\n0:03,,,\nCove,06:05,06:15,06:25\n",
         "it is taken for a run time",
     ),
+    "run times in lines of their own": (
+        "Station,,1,3,5\nAsh,,06:00,06:10,06:20\n,0:02,,,\nBay,,06:02,06:12,06:22\n,0:03,,,\nCove,,06:05,06:15,06:25\n",
+        "to hold durations",
+    ),
+    "run times in minutes and seconds": (with_column(PLAIN, "Run time", "", "2:00", "3:00"), "(Run time) is left out"),
     "elapsed times under an unknown word": (with_column(PLAIN, "Muda", "0:00", "0:02", "0:05"), "(Muda) is left out"),
     "elapsed times without the first": (with_column(PLAIN, "", "", "0:02", "0:05"), "to hold durations"),
     "times to go": (with_column(PLAIN, "Rest", "0:05", "0:03", "0:00"), "(Rest) is left out"),
@@ -254,3 +259,34 @@ def test_published_sheets(name, trains, stations):
     keys = timetable_keys(path, Findings()) if name == "lagos.xlsx" else {}
     made, _ = railway_in({name: path.read_bytes()}, tabs=keys.get("tabs"))
     assert (len(made.trains), len(made.stations)) == (trains, stations)
+
+
+def test_a_list_with_a_running_total_and_distances_that_start_again_with_each_train():
+    rows = [
+        f"{number},{n + 1},{name},{hour + 2 * n}:00,{hour + 2 * n}:02,{2 * n}:00,{km}"
+        for number, hour, way in (
+            ("G1", 8, (("北京", 0), ("济南", 400), ("南京", 900))),
+            ("G2", 9, (("南京", 0), ("济南", 500), ("北京", 900))),
+        )
+        for n, (name, km) in enumerate(way)
+    ]
+    made, _ = railway_in({"plan.csv": "\n".join(["车次,站次,站名,到达时间,开车时间,历时,里程", *rows])})
+    assert [(train.trip_id, [call.length_m for call in train.calls[1:]]) for train in made.trains] == [
+        ("G1", [400_000, 500_000]),
+        ("G2", [500_000, 400_000]),
+    ]
+
+
+def test_a_letter_for_a_stand_and_the_trip_that_a_train_forms():
+    text = "Train,201,202\nAsh,05 28,05 38\nBay,05a30½,05 40\nCove,05 33,05 43\nTo form,05 40,05 50\n"
+    assert read(text)[0] == ["201: Ash 05:28 Bay 05:30:30 Cove 05:33", "202: Ash 05:38 Bay 05:40 Cove 05:43"]
+    assert (DOTTED.moved("05a30½", 7), DOTTED.seconds("05a30 37")) == ("05a30 37", 19_837)
+
+
+def test_distances_that_fit_no_train_are_not_dropped_in_silence():
+    assert "cell E1: these distances give no possible speeds" in read(with_column(PLAIN, "km", "0", "45", "90"))[1]
+
+
+def test_a_list_of_runs_from_station_to_station_is_refused():
+    text = "Train,From,Dep,To,Arr\n1,Ash,6:00,Bay,6:02\n1,Bay,6:03,Cove,6:06\n3,Ash,6:30,Bay,6:32\n3,Bay,6:33,Cove,6:36"
+    assert "nothing tells whether 1, 3 are stations or trains" in refusal(text)

@@ -141,22 +141,20 @@ def _without_times(block: Block) -> Iterator[Finding]:
     for row in sorted(set(range(rows[0], rows[-1])) - set(rows)):
         name = view.text[row, block.station_column]
         is_blank = np.isnan(written[row, columns]).all() and not any(map(is_label, view.text[row, columns]))
-        if is_blank and is_label(name) and not any(known in plain(name) for known in names):
+        if is_blank and is_label(name) and not name[0].isdigit() and not any(known in plain(name) for known in names):
             what = with_heading(view.row_name(row), name)
             yield left_out("assumption", view.place(row, block.station_column), what, "it has no times")
 
 
 def _connections(block: Block, trains: Sequence[Listed]) -> Iterator[Finding]:
-    """Yields a warning for a first or last station that may be a bus or another train, which meets those here."""
+    """Yields a warning for each station that may rather be a bus or another train, which meets those here."""
     if len(block.stops) < 3 or not trains:
         return
     view, cells = block.view, _cells(max(trains, key=lambda train: len(train.calls)))
     stops = block.stops[:: 1 if cells[0][0] <= cells[-1][0] else -1]
     said = [{block.events.get(row) for row in stop.rows} if len(block.trains[0]) == 1 else set() for stop in stops]
     arrives, departs = {"arrival"}, {"departure"}
-    causes = {
-        stop: "its name is a road vehicle's" for stop in (stops[0], stops[-1]) if has(words.ROAD_VEHICLE, stop.name)
-    }
+    causes = {stop: "its name is a road vehicle's" for stop in stops if has(words.ROAD_VEHICLE, stop.name)}
     if said[-2:] == [arrives, departs] and said[0] != arrives:
         causes[stops[-1]] = "it departs after the trains have arrived"
     if said[:2] == [arrives, departs] and said[-1] == arrives:

@@ -93,6 +93,8 @@ def guessed_list(grid: Grid) -> CallList | None:
         return None
     headings = _headings(view, rows[0], timed)
     times = {column: event_in(headings[column]) for column in _clock_columns(view, rows, timed, headings)}
+    if sorted(filter(None, times.values())) == ["arrival", "departure"]:
+        times = {column: event for column, event in times.items() if event}
     rows = _timed_rows(view, times)
     texts = {column: view.text[rows, column].tolist() for column in range(len(headings)) if column not in times}
     if not times or not (labels := train_and_station(texts, headings)):

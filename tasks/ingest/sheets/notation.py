@@ -18,7 +18,7 @@ HALF_DAY, HALF_DAY_LETTER = r"(?P<half>\s?[AaPp]\.?[Mm]\.?)?", r"(?P<half>\s?[Aa
 HALVES = (("오전", "오후"), ("午前", "午後"), ("上午", "下午"))
 HALF_FIRST = rf"(?:(?P<first>{'|'.join(word for pair in HALVES for word in pair)})(?P<gap>\s?))?"
 # What leads to the seconds. A second slash would make a date.
-THEN = r"(?P<then>(?P=separator)(?<!/)|(?<=/\d\d) |[:分분m'\N{RIGHT SINGLE QUOTATION MARK}\N{PRIME}]\s?)"
+THEN = r"(?P<then>(?P=separator)(?<!/)|(?<=[/a-z]\d\d) |[:分분m'\N{RIGHT SINGLE QUOTATION MARK}\N{PRIME}]\s?)"
 SECONDS = r"(?P<seconds>[0-5]\d)(?P<fraction>[.,]\d+)?"
 # A workbook's time is a date: one of the first days of either of Excel's calendars, or a real one.
 DAY_ZERO = (dt.date(1899, 12, 31), dt.date(1904, 1, 1))
@@ -102,6 +102,7 @@ class Clock(Notation):
             half = re.sub("[AaPp]", lambda old: letter if old[0].isupper() else letter.lower(), half)
             hours = hours % 12 or 12
         then = found["then"] or {"時": "分", "시": "분", "h": ":", "/": " "}.get(found["separator"], found["separator"])
+        then = " " if not found["then"] and then.isascii() and then.islower() else then
         if seconds and not found["then"] and after == then:
             after = {"分": "秒", "분": "초"}.get(after, after)
         rest = f"{then}{seconds:02}{fraction}" if seconds or found["seconds"] else ""
@@ -191,7 +192,8 @@ class DayFraction(Notation):
 COLON = Clock(":\N{FULLWIDTH COLON}hH時시")
 # 5:30a and 5:30p, in a sheet where nearly every time has such a letter.
 LETTERED = Clock(":", HALF_DAY_LETTER)
-DOTTED = Clock(". /")
+# London writes a letter for the length of a stand between hours and minutes, as in 05a32.
+DOTTED = Clock(". /a-z")
 FEWEST_TIMES = 4
 
 

@@ -29,19 +29,23 @@ def forget_run_times(grid: Grid) -> list[Finding]:
 
     The trains' times are in line with the names, and the run times in line with nothing but other durations.
     """
-    notes = []
+    notes, names = (
+        [],
+        {text for text in set(grid.text[np.isnan(grid.times)]) if is_label(text) and re.search(r"[^\W\d_]", text)},
+    )
+    is_name = np.array([text in names for text in grid.text.flat], bool).reshape(grid.text.shape)
     for is_transposed in (False, True):
         text, times = (grid.text.T, grid.times.T) if is_transposed else (grid.text, grid.times)
-        is_short, counts = times < DURATION_S, (~np.isnan(times)).sum(1)
-        for column in np.flatnonzero(is_short.any(0)).tolist():
-            timed = np.flatnonzero(~np.isnan(times[:, column]))
-            named = [row for row in np.flatnonzero(counts).tolist() if _is_name(text[row, column], times[row, column])]
-            if len(set(text[named, column])) < 2 or not is_short[timed, column].all():
+        is_timed = ~np.isnan(times)
+        counts = is_timed.sum(1)
+        is_named = (is_name.T if is_transposed else is_name) & (counts > 0)[:, None]
+        for column in np.flatnonzero(is_timed.any(0) & (is_named.sum(0) > 1)).tolist():
+            timed, named = np.flatnonzero(is_timed[:, column]), np.flatnonzero(is_named[:, column])
+            lies_between = np.isin(timed - 1, named).mean() + np.isin(timed + 1, named).mean() > 1
+            if not lies_between or len(set(text[named, column])) < 2:
                 continue
-            if not np.isin(timed - 1, named).mean() + np.isin(timed + 1, named).mean() > 1:
-                continue
-            is_alone = np.median(counts[timed]) <= max(np.median(counts[named]) / 2, 1)
-            if is_alone or np.nanmax(times[timed]) < GOES_ON_S < np.nanmedian(times[named]):
+            is_alone = np.median(counts[timed]) <= max(np.median(counts[named]) / 3, 1)
+            if is_alone or np.nanmax(times[timed]) < min(DURATION_S, np.nanmedian(times[named]) - GOES_ON_S):
                 view = View(grid, is_transposed)
                 what = f"each time between the stations' names in {view.column_name(column)}"
                 notes.append(left_out("assumption", view.place(timed[0], column), what, "it is taken for a run time"))
@@ -70,18 +74,12 @@ def forget_serial_numbers(grid: Grid) -> list[Finding]:
     return notes
 
 
-def _is_name(text: str, time_s: float) -> bool:
-    return bool(np.isnan(time_s) and is_label(text) and re.search(r"[^\W\d_]", text))
-
-
 def leave_out_named_durations(view: View, columns: Sequence[int]) -> None:
     """Leaves out the columns that are headed as durations, before those can blur where one block ends."""
     for column in columns:
         if not (view.times[:, column] >= DURATION_S).any():
-            for heading in [text for text in view.text[:, column] if has(words.DURATION, text)][:1]:
-                view.leave_out(
-                    range(len(view.text)), [column], with_heading(view.column_name(column), heading), NO_TRAIN
-                )
+            for text in [text for text in view.text[:, column] if has(words.DURATION, text)][:1]:
+                view.leave_out(range(len(view.text)), [column], with_heading(view.column_name(column), text), NO_TRAIN)
 
 
 def leave_out_other_rows(view: View, columns: Sequence[int], station_column: int, label_columns: Sequence[int]) -> None:
@@ -98,7 +96,9 @@ def leave_out_other_rows(view: View, columns: Sequence[int], station_column: int
         is_connection = len(own) > 0 and (has(words.CONNECTION, name) if name else is_connection)
         if is_connection:
             leave_out(row, "it is taken for a connection, not a station")
-        elif len(own) and own.max() < DURATION_S and (has(words.DURATION, name) or (len(own) > 2 and not np.ptp(own))):
+        elif len(own) and (
+            _is_named_duration(name, own) or (len(own) > 2 and own.max() < DURATION_S and not np.ptp(own))
+        ):
             leave_out(row, "it is taken to hold durations, not a station")
     times = view.times[:, columns]
     rows = np.flatnonzero((~np.isnan(times)).any(1))
@@ -120,6 +120,11 @@ def leave_out_other_rows(view: View, columns: Sequence[int], station_column: int
             leave_out(row, "it is taken for the trains' next or last trips, not a station")
 
 
+def _is_named_duration(heading: str, times: Times) -> bool:
+    """Long times take a plainer heading. They are not ruled out, since 3:05 may be minutes and seconds."""
+    return has(words.DURATION, heading) if np.nanmax(times) < DURATION_S else words.is_only_duration(heading)
+
+
 def _are_numbers(texts: Texts, own: Times, below: Times) -> bool:
     """Tells the trains' numbers from times in bare digits: they count up, whatever the times below them do."""
     both = ~np.isnan(own + below)
@@ -129,7 +134,9 @@ def _are_numbers(texts: Texts, own: Times, below: Times) -> bool:
     return bool(steps) and steps <= {1, 2} and bool(np.ptp(step_s(own, below)[both]) > 60)
 
 
-def train_columns(view: View, stations: Mapping[int, str], columns: Sequence[int], headers: Sequence[int]) -> list[int]:
+def train_columns(
+    view: View, stations: Mapping[int, str], station_column: int, columns: Sequence[int], headers: Sequence[int]
+) -> list[int]:
     """Returns the columns of a block that hold trains, and leaves out those of run times, dwells or elapsed times.
 
     `stations` has the name in each of the block's rows.
@@ -146,8 +153,15 @@ def train_columns(view: View, stations: Mapping[int, str], columns: Sequence[int
         is_odd = any(texts[index] or texts.count("") == 1 for texts in numbers) or any(
             len(texts) > 2 and texts[index] and texts.count("") == len(texts) - 1 for texts in lines
         )
-        if _holds_durations(times[:, index], list(stations.values()), heading) or (
-            not is_numbered and _holds_elapsed_times(times, index, is_odd)
+        is_own = ~np.isnan(times[:, index])
+        # Run times may have rows to themselves, between those of the stations.
+        is_between = (
+            len(used) > 2
+            and not any(view.text[np.array(rows)[is_own], station_column])
+            and (~np.isnan(times[is_own])).sum() == is_own.sum()
+        )
+        if _holds_durations(times[:, index], list(stations.values()), heading, is_odd and not is_numbered) or (
+            not is_numbered and (is_between or _holds_elapsed_times(times, index, is_odd))
         ):
             name = with_heading(view.column_name(column), heading)
             view.leave_out(rows, [column], name, NO_TRAIN)
@@ -156,13 +170,16 @@ def train_columns(view: View, stations: Mapping[int, str], columns: Sequence[int
     return kept
 
 
-def _holds_durations(times: Times, stations: Sequence[str], heading: str) -> bool:
-    """Tells whether a column is headed as durations, or has short times that stand still or go up and down."""
+def _holds_durations(times: Times, stations: Sequence[str], heading: str, is_odd: bool) -> bool:
+    """Tells whether a column is headed as durations, or has times that stand still or go up and down.
+
+    Those must be short, unless the column's heading `is_odd` among the trains'. A train with a typo is no duration.
+    """
     # Where a train runs up the sheet, its arrivals may still stand above its departures.
     steps = np.diff(list({plain(name): time for name, time in zip(stations, times, strict=True) if time >= 0}.values()))
-    if np.nanmax(times) < DURATION_S and has(words.DURATION, heading):
+    if _is_named_duration(heading, times):
         return True
-    if len(steps) < 2 or np.nanmax(times) >= GOES_ON_S:
+    if len(steps) < 2 or (np.nanmax(times) >= GOES_ON_S and not (is_odd and np.ptp(steps) > HOUR_S)):
         return False
     return bool(min((steps > 0).mean(), (steps < 0).mean()) > 0.2 or (steps == 0).mean() > 0.5)
 

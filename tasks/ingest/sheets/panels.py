@@ -220,7 +220,9 @@ class Panel:
         return float(np.mean((ahead_s >= 0) & (ahead_s <= most_s))) if len(ahead_s) else None
 
     def _block(self, rows: list[int], headers: list[int], is_set_apart: bool) -> Block | None:
-        columns = train_columns(self.view, {row: self._names[row] for row in rows}, self.columns, headers)
+        columns = train_columns(
+            self.view, {row: self._names[row] for row in rows}, self.station_column, self.columns, headers
+        )
         # A run time may have had a row to itself.
         rows = [row for row in rows if not np.isnan(self.view.times[row, columns]).all()]
         stops = [tuple(same) for _, same in groupby(rows, lambda row: plain(self._names[row]))]

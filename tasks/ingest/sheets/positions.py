@@ -1,16 +1,17 @@
 """Lengths from a table of stations and their positions, whatever else it holds and whatever its columns are called."""
 
 import re
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import accumulate, pairwise
-from statistics import median
+from statistics import median, median_low
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from railregen.timetable.distances import UNIT_M
-from schemas.findings import Findings, InputError, Place, note, some
+from schemas.findings import Finding, Findings, InputError, Place, note, some
 from schemas.study.timetable import Timetable
 from tasks.ingest.sheets import words
 from tasks.ingest.sheets.blocks import View
@@ -20,7 +21,7 @@ from tasks.ingest.trains import Station, Train
 
 Segment = tuple[str, str]
 # The mean speed of a usual segment, and the most of any one.
-USUAL_MS, MOST_MS = (3, 75), 120
+USUAL_MS, MOST_MS = (3, 90), 120
 UNITS = {"km": r"km|kilomet\w+|キロ|км", "mi": r"mi|miles?", "ft": "ft|feet", "m": r"m|met(?:er|re)s?"}
 SAME_LENGTH = 0.05
 # Fewer distances than this may rise by chance.
@@ -73,6 +74,7 @@ def measure(
             used += [best] if best.lengths_m.keys() - lengths_m.keys() else []
             lengths_m = best.lengths_m | lengths_m
     if not used:
+        findings.items += [] if is_named else _unused_distances(grids)
         return False
     for best in used:
         message = f"lengths are taken from the positions in {best.heading or best.letter!r}, in {best.unit}."
@@ -84,6 +86,19 @@ def measure(
         for call, onward in pairwise(train.calls):
             onward.length_m = lengths_m.get((call.stop_id, onward.stop_id), onward.length_m)
     return True
+
+
+def _unused_distances(grids: Sequence[Grid]) -> list[Finding]:
+    """Returns a warning for the first heading of a unit of length that has numbers below or beside it, if any has."""
+    for grid in grids:
+        units = [text for text in set(grid.text.flat) if re.fullmatch("|".join(UNITS.values()), plain(text))]
+        for row, column in np.argwhere(np.isin(grid.text, units)).tolist() if units else ():
+            near = (*grid.text[row + 1 : row + 6, column], *grid.text[row, column + 1 : column + 6])
+            if sum(_number(text, ".") is not None for text in near) > 1:
+                message = "these distances give no possible speeds with the run times, and are not used."
+                remedy = "If they are in another unit, set timetable.distance_unit."
+                return [note("warning", grid.place(row, column), message, remedy)]
+    return []
 
 
 def has_fitting_distances(view: View, runs_s: Mapping[Segment, float]) -> bool:
@@ -189,13 +204,18 @@ def _apart(
     places: dict[str | None, list[tuple[int, float]]] = defaultdict(list)
     for row, (stop, at) in enumerate(zip(stops, positions, strict=True)):
         places[stop] += [] if at is None else [(row, at)]
-    return {
-        (start, end): min(
-            (abs(row - other), abs(at - there)) for row, at in places[start] for other, there in places[end]
-        )[1]
-        for start, end in segments
-        if places[start] and places[end]
-    }
+    known = (segment for segment in segments if places[segment[0]] and places[segment[1]])
+    return {(start, end): _nearest(places[start], places[end]) for start, end in known}
+
+
+def _nearest(starts: Sequence[tuple[int, float]], ends: Sequence[tuple[int, float]]) -> float:
+    """Returns the usual distance between two stations, where their rows are closest. Each has (row, position)."""
+    lengths = defaultdict(list)
+    for row, at in starts:
+        index = bisect_left(ends, (row, at))
+        for other, there in ends[max(index - 1, 0) : index + 1]:
+            lengths[abs(row - other)].append(abs(at - there))
+    return median_low(lengths[min(lengths)])
 
 
 def _possible(lengths: Mapping[Segment, float], unit_m: float, runs_s: Mapping[Segment, float]) -> dict[Segment, float]:

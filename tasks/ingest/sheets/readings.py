@@ -161,19 +161,28 @@ def _too_close(readings: Sequence[Reading]) -> Finding:
 
 
 def _doubt_of_names(reading: Reading) -> tuple[Place, str] | None:
-    """Returns where and why the stations look like trains, if they do.
-
-    Numbers are stations only under a heading that says so. Codes are not, if the trains would then have names.
-    """
-    block, stems = reading.largest, stems_of(reading.stations)
-    are_numbers = 2 * sum(not re.search(r"[^\W\d_]", name) for name in reading.stations) > len(reading.stations)
-    are_trains = len(stems) == 1 and has(words.TRAIN, min(stems))
-    has_named_trains = not are_names(reading.stations) and _has_named_trains(block)
-    is_headed = any(has(words.STATION, text) for text in reading.corner)
-    if are_trains or (are_numbers and (has_named_trains or not is_headed)) or (has_named_trains and not is_headed):
-        place = block.view.place(block.rows[0], block.station_column)
-        return place, f"nothing tells whether {', '.join(reading.stations[:3])} are stations or trains."
+    """Returns where and why the stations look like trains or like the headings of a list, if those of a block do."""
+    for block in [reading.largest] if reading.largest.is_listed else reading.blocks:
+        names = reading.stations if block.is_listed else list(dict.fromkeys(stop.name for stop in block.stops))
+        place, listed = block.view.place(block.rows[0], block.station_column), ", ".join(names[:3])
+        if all(map(words.event_in, names)) and len(names) <= 2:
+            return place, f"nothing tells whether {listed} are stations or the headings of a list of calls."
+        if _are_trains(block, names):
+            return place, f"nothing tells whether {listed} are stations or trains."
     return None
+
+
+def _are_trains(block: Block, names: Sequence[str]) -> bool:
+    """Numbers are stations only under a heading that says so. Codes are, unless the trains would then have names."""
+    if are_names(names):
+        return False
+    above, stems = block.view.text[: min(block.rows), block.station_column], stems_of(names)
+    is_headed = any(has(words.STATION, text) for text in above)
+    if len(stems) == 1 and has(words.TRAIN, min(stems)):
+        return True
+    if 2 * sum(not re.search(r"[^\W\d_]", name) for name in names) > len(names):
+        return not is_headed or _has_named_trains(block)
+    return not is_headed and _has_named_trains(block)
 
 
 def _has_named_trains(block: Block) -> bool:

@@ -18,7 +18,7 @@ ARRIVE = (
 DEPART = (
     "d ab abf abfahrt dep depart departs departure departures departing départ dép partenza salida sal partida vertrek "
     "avgång avgang afgang lähtö odjazd odj odjezd odchod indulás plecare kalkış отправление отпр відправлення "
-    "αναχώρηση مغادرة 発 出発 発車 発時刻 发 出发 发车 發 出發 開 开 출발 प्रस्थान berangkat"
+    "αναχώρηση مغادرة 発 出発 発車 発時刻 发 出发 发车 开车 發 出發 開 开 출발 प्रस्थान berangkat"
 )
 EVENTS: dict[str, Event] = {
     word: "arrival" if word in ARRIVE.split() else "departure" for word in f"{ARRIVE} {DEPART}".split()
@@ -33,7 +33,7 @@ def any_of(words: str) -> re.Pattern[str]:
 EVENT_WORD = any_of(" ".join(word for word in EVENTS if len(word) > 2 or not word.isascii()))
 PASS = any_of(r"pass passes passing durchfahrt durchf 通過 通过 통과 レ [|↓↑∥‖│<>]")
 STATION = any_of(
-    "stations? stops? location platform bahnhof haltestelle gare estación stazione 駅名? 역(?:사?명)? 车站 станция"
+    "stations? stops? location platform bahnhof haltestelle gare estación stazione 駅名? 역(?:사?명)? 车站 站名 станция"
 )
 TRAIN = any_of(
     "trains? trips? runs? services? headcode zug zugnummer fahrt tren treno 列車番号 열차(?:번호|코드) 车次 車次 поезд"
@@ -42,18 +42,24 @@ BLOCK = any_of("block diagram vehicle unit rake umlauf roulement 運用 운용")
 ROUTE = any_of("route line linie ligne línea linea linha 路線 노선 线路")
 DURATION = any_of(
     r"run\s?times? running dwell duration journey travel minutes layover turnaround headway "
-    r"trip\stime cumul\w* elapsed offset interval gap frequency total fahrzeit haltezeit 所要 累計 소요 누계 정차시간"
+    r"trip\stime cumul\w* elapsed offset interval gap frequency total fahrzeit haltezeit "
+    "所要 累計 历时 停留 소요 누계 정차시간"
 )
-ORDER = any_of(r"seq sequence order 順 순서 순번 站序")
+# A heading that says so and nothing else, and that is no station's name.
+ONLY_DURATION = re.compile(
+    r"(?:run(?:ning)?|dwell|journey|travel|trip|elapsed|cumulative|total)\s?times?\b.{0,9}|duration|cumulative|elapsed|dwell"
+    r"|fahrzeit|haltezeit|所要時間|소요시간|历时"
+)
+ORDER = any_of(r"seq sequence order 順 순서 순번 站序 站次")
 STOCK = any_of(r"stock class formation units? sets? cars coaches portions? vehicles? baureihe 編成 편성")
 ABOUT_TRAINS = any_of(r"to from destination origin headsign kind type remarks? notes? ziel nach 行先 始発 種別 행선지")
 # Another vehicle that a timetable shows for its passengers' sake. Ferry alone may well be a station.
 CONNECTION = any_of(
     r"connect(?:s|ing|ions?) change\s(?:at|for) anschl[uü]ss\w* correspondances? coincidenz[ae] enlaces? 接続 "
-    r"(?:bus|buses|coach|ferry|boat|ship|tram|shuttle|flight|taxi|train|fähre|schiff|zug)\s(?:to|from|for|nach|von|vers)"
+    r"(?:bus|buses|coach|ferry|boat|ship|tram|shuttle|flight|taxi|train|fähre|schiff|zug)\s(?:\w{1,4}\s)?(?:to|from|for|nach|von|vers)"
 )
 ROAD_VEHICLE = any_of(r"(?:bus|coach|shuttle|taxi|バス|버스|автобус)(?!\s?[^\W\d])")
-FOLLOWS = any_of(r"forms formed next previous ex 折返し?")
+FOLLOWS = any_of(r"forms to\sform formed next previous ex 折返し?")
 REPEATS = any_of("every alle cada toutes ogni 毎 間隔 간격")
 DISTANCE = any_of(
     r"km m mi miles? kilomet\w+ met(?:er|re)s? length länge chainage mileage dist\w* position pk lage entfernung "
@@ -112,6 +118,10 @@ def has(words: re.Pattern[str], text: str) -> bool:
 def describes_trains(heading: str) -> bool:
     """Tells whether a heading is just a word such as Stock or Destination, under which no station is called at."""
     return any(kind.fullmatch(plain(heading).strip(":. ")) for kind in (STOCK, ABOUT_TRAINS))
+
+
+def is_only_duration(heading: str) -> bool:
+    return bool(ONLY_DURATION.fullmatch(plain(heading).strip(":. ")))
 
 
 def stems_of(labels: Iterable[str]) -> set[str]:
