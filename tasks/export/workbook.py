@@ -39,7 +39,7 @@ class Line(NamedTuple):
 
 
 def timetable_workbook(problem: Problem, times: Ints) -> bytes:
-    """A sheet for each route and direction, with trains as columns and the changed times marked; then the patterns."""
+    """Returns a workbook with a sheet for each route and direction, its changed times marked, and one of patterns."""
     return days_workbook({"": (problem, times)})
 
 
@@ -83,7 +83,7 @@ def _line(route: str, calls: pl.DataFrame) -> Line:
 
 
 def _merged(stations: list[str], way: Sequence[str]) -> list[str]:
-    """A list that has both, each in its order. A station may stand twice, as on a ring."""
+    """Returns a list that has both, each in its order. A station may stand twice, as on a ring."""
     if len(_places(way, stations)) == len(way):
         return stations
     merged: list[str] = []
@@ -93,14 +93,14 @@ def _merged(stations: list[str], way: Sequence[str]) -> list[str]:
 
 
 def _places(way: Sequence[str], stations: Sequence[str]) -> list[int]:
-    """Too few if `stations` does not have the way."""
+    """Returns where each station of a way stands in `stations`; too few places if that does not have the way."""
     rest = enumerate(stations)
     found = (next((at for at, station in rest if station == wanted), None) for wanted in way)
     return [at for at in found if at is not None]
 
 
 def _sheet_name(book: Any, title: str) -> str:
-    """Within Excel's rules, and unlike any other."""
+    """Returns a name for a sheet that keeps to Excel's rules, and is unlike any other."""
     taken = {name.lower() for name in (*book.sheetnames, PATTERNS, "History")}
     legal = re.sub(r"[\x00-\x1f\[\]:*?/\\']", " ", title)
     ends = (f" ({count})" * (count > 1) for count in range(1, len(taken) + 2))
@@ -152,7 +152,7 @@ def _write_times(sheet: Any, styles: Styles, calls: pl.DataFrame, place: Ints) -
 
 
 def _width(texts: Any) -> int:
-    """East Asian characters are twice as wide."""
+    """Returns the column width that these texts need. East Asian characters are twice as wide."""
     return min(40, 2 + max(sum(1 + (letter >= "\u1100") for letter in text) for text in texts))
 
 

@@ -39,12 +39,12 @@ class Archive:
     notes: tuple[Finding, ...] = ()
 
     def find(self, table: str) -> str | None:
-        """The file that holds a table: Windows keeps no case, and spreadsheets save as .csv."""
+        """Returns the name of the file that holds a table. Windows keeps no case, and spreadsheets save as .csv."""
         spellings = {name.lower(): name for name in self.files}
         return spellings.get(f"{table}.txt") or spellings.get(f"{table}.csv")
 
     def zipped(self) -> bytes:
-        """The same files always give the same bytes."""
+        """Returns a zip of the files. The same files always give the same bytes."""
         buffer = io.BytesIO()
         with zipfile.ZipFile(buffer, "w") as archive:
             for name, data in self.files.items():
@@ -62,7 +62,7 @@ def open_archive(path: Path) -> Archive:
 
 
 def unzip(data: bytes, name: str) -> Archive:
-    """The feed in a zip or, if it holds none itself, in one of the zips within it."""
+    """Returns the feed in a zip or, if it holds none itself, in one of the zips within it."""
     try:
         listing, notes = _listed(data, name), Findings()
         return _chosen(_feeds(listing) or _inner_feeds(listing, name, notes), listing, name, notes)
@@ -77,7 +77,7 @@ def _listed(data: bytes, name: str) -> Listing:
 
 
 def _inner_feeds(listing: Listing, name: str, notes: Findings) -> dict[str, Listing]:
-    """One level deep."""
+    """Returns the feeds in the zips that a zip holds, looking one level deep."""
     feeds: dict[str, Listing] = {}
     for path in _zips(listing):
         try:
@@ -110,7 +110,7 @@ def _is_table(name: str, table: str) -> bool:
 
 
 def _feeds(listing: Listing) -> dict[str, Listing]:
-    """By each folder that holds a stop_times.txt, the files at or below it. One at the top is the only feed."""
+    """Returns the files at or below each folder that has a stop_times.txt. A feed at the top is the only one."""
     paths = {PurePosixPath(name): member for name, member in listing.items()}
     folders = sorted({path.parent for path in paths if _is_table(path.name, MARKER)})
     return {
@@ -120,7 +120,7 @@ def _feeds(listing: Listing) -> dict[str, Listing]:
 
 
 def _chosen(feeds: dict[str, Listing], listing: Listing, name: str, notes: Findings) -> Archive:
-    """The only feed, or the only one with rail routes."""
+    """Returns the only feed, or the only one with rail routes."""
     if not feeds:
         refuse_foreign_files({path: member.read for path, member in listing.items()}, name)
         remedy = f"If the feed is {some(_zips(listing))}, give that zip itself." if _zips(listing) else ""

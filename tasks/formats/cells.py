@@ -69,7 +69,7 @@ def no_cells(file: str, table: Table) -> Cells:
 def read_cells(
     data: bytes, file: str, table: Table, findings: Findings, code_page: str | None = None, known: Collection[str] = ()
 ) -> Cells:
-    """The format is told by content, not by the file's name. Raises `InputError` if no table can be made out."""
+    """Returns a table's cells. The content tells the format, and `InputError` is raised if there is no table."""
     data = gunzipped(data, file)
     if data.startswith(b"PAR1"):
         return _parquet(data, file, table)
@@ -101,7 +101,7 @@ def _layout(header: list[str], line: int, file: str, table: Table, separator: st
 
 
 def _cells(file: str, table: Table, rows: pl.DataFrame, layout: Layout) -> Cells:
-    """From `line` and one text column per position in the header."""
+    """Returns the table's cells, from rows that have `line` and a text column for each position in the header."""
 
     def trimmed(column: Column) -> pl.Expr:
         if column.name not in layout.position:
@@ -163,7 +163,7 @@ def body_frames(
 
 
 def has_header(text: str, table: Table) -> bool:
-    """Whether one of the first lines names any of the table's columns."""
+    """Tells whether one of the first lines names any of the table's columns."""
     return any(recognised(header, table) for _, _, header in _headers(opening_lines(text)))
 
 
@@ -176,13 +176,13 @@ def split_fields(line: str, separator: str) -> list[str]:
 
 
 def _headers(opening: list[str]) -> list[tuple[int, str, list[str]]]:
-    """Each line's number, with each separator and the fields that it gives."""
+    """Returns each line's number, with each separator and the fields that it gives."""
     numbered = [(number, line) for number, line in enumerate(opening, start=1) if line.strip()]
     return [(number, mark, split_fields(line, mark)) for number, line in numbered for mark in SEPARATORS]
 
 
 def _text_layout(text: str, encoding: str, file: str, table: Table) -> tuple[Layout, list[str]]:
-    """Also gives the lines before the first row: a title, the header, and the units below it."""
+    """Returns the layout, and the lines before the first row: a title, the header, and the units below it."""
     opening = opening_lines(text)
     if not "".join(opening).strip():
         needed = f" with {', '.join(_required(table))}" if _required(table) else ""
@@ -200,7 +200,7 @@ def _required(table: Table) -> list[str]:
 
 
 def _chunks(text: str) -> Iterator[str]:
-    """Whole lines, a few megabytes at a time: splitting a large file at once takes many times its size."""
+    """Yields whole lines, a few megabytes at a time: splitting a large file at once takes many times its size."""
     start = 0
     while start < len(text):
         found = LINE_END.search(text, start + CHUNK_CHARS)
@@ -214,7 +214,7 @@ def _lines(text: str) -> Iterator[str]:
 
 
 def _plain_batches(body: str, lines_before: int, layout: Layout) -> Iterator[pl.DataFrame]:
-    """`line` and `text` of each record. Without quotes a line is a record, and Polars can do the work."""
+    """Yields the `line` and `text` of each record. Without quotes a line is a record, so Polars can do the work."""
     line = lines_before + 1
     for chunk in _chunks(body):
         lines = chunk.replace("\r\n", "\n").replace("\r", "\n").replace(layout.separator or ",", "\0")
@@ -232,7 +232,7 @@ def _quoted_batches(body: str, lines_before: int, file: str, layout: Layout) -> 
 
 
 def _records(lines: Iterator[str], lines_before: int, file: str, layout: Layout) -> Iterator[Record]:
-    """Each record with the line on which it starts."""
+    """Yields each record with the line on which it starts."""
     # A last line of our own shows whether a quote was left open: it would be swallowed.
     reader = csv.reader(itertools.chain(lines, ["\0"]), delimiter=layout.separator or ",", skipinitialspace=True)
     line = lines_before + 1
@@ -251,13 +251,13 @@ def _records(lines: Iterator[str], lines_before: int, file: str, layout: Layout)
 
 
 def _swallows_rows(record: list[str], layout: Layout) -> bool:
-    """Whether a field of several lines runs to the end of the file, or over what looks like whole rows."""
+    """Tells whether a field of several lines runs to the end of the file, or over what looks like whole rows."""
     broken = [cell for cell in record if "\n" in cell or "\r" in cell]
     return any("\0" in cell or cell.count(layout.separator or ",") >= len(layout.header) - 1 for cell in broken)
 
 
 def _frame(records: pl.DataFrame, file: str, layout: Layout, findings: Findings, needed: int) -> pl.DataFrame:
-    """Without empty rows, comments, and the header where it is repeated."""
+    """Returns the records split into fields, without empty rows, comments and repeats of the header."""
     width = len(layout.header)
     text, fields = pl.col("text"), pl.col("fields")
     rows = (

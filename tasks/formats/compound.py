@@ -43,7 +43,7 @@ class Compound:
         return self._content(self._entry(name))
 
     def with_stream(self, name: str, content: bytes) -> bytes:
-        """The whole file, with every other stream as it was. A short stream is padded with zeros."""
+        """Returns the whole file, with every other stream as it was. A short stream is padded with zeros."""
         size, body, fat = self._size, bytearray(), list[int]()
 
         def add(data: bytes) -> int:
@@ -87,7 +87,7 @@ class Compound:
         return [entry for entry in self._entries if entry[66] == STREAM and entry.startswith(wanted)][0]  # noqa: RUF015
 
     def _is_small(self, entry: bytearray) -> bool:
-        """Also for a folder, which has no content."""
+        """Tells whether an entry needs no sectors of its own: it is a short stream, or a folder."""
         return entry[66] != ROOT and (entry[66] != STREAM or _numbers(bytes(entry[120:124]))[0] < MINI_BELOW)
 
     def _content(self, entry: bytearray) -> bytes:

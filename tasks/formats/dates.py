@@ -52,7 +52,7 @@ def dates(text: pl.Series, day_first: bool) -> pl.Series:
 
 
 def dates_within(text: pl.Series) -> pl.Series:
-    """The date of each timestamp, as it is spelled."""
+    """Returns the date of each timestamp, as it is spelled."""
     return text.str.extract(MOMENT, 1)
 
 
@@ -70,7 +70,7 @@ def _from_days(text: pl.Series) -> pl.Series:
 
 
 def moments(text: pl.Series, day_first: bool) -> pl.Series:
-    """To the nearest second, as 2026-03-02T06:00:00 with any Z or offset that it had, or as 30:00:00 without a date.
+    """Returns each time to the second: as 2026-03-02T06:00:00 with any Z or offset, or as 30:00:00 without a date.
 
     A bare number is seconds after midnight, or seconds or milliseconds since 1970.
     """

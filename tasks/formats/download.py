@@ -49,7 +49,7 @@ class Source:
 
 
 def download(source: Source, copy: Path) -> None:
-    """`copy` is replaced whole or not at all. Its time of change says when the server last vouched for it."""
+    """Fetches a URL into `copy`, whole or not at all. Its time of change says when the server last vouched for it."""
     with FileLock(_beside(copy, "lock")):
         for pause_s in PAUSES_S:
             try:
@@ -79,7 +79,7 @@ def _attempt(source: Source, copy: Path) -> None:
 
 
 def _renew(source: Source, copy: Path, conditions: dict[str, dict[str, str]]) -> bool:
-    """False where the server calls the copy current, but has another file."""
+    """Brings the copy up to date. Returns False where the server calls it current, but has another file."""
     with _answer("GET", source, conditions) as answer:
         asked = conditions.get(_digest(answer.url))
         if answer.status_code != HTTPStatus.NOT_MODIFIED or not asked:

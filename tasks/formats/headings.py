@@ -21,7 +21,7 @@ class Meaning(NamedTuple):
 
 
 def plain(heading: str) -> str:
-    """'Power [MW]' and ' power_mw' are one name."""
+    """Returns a heading in the form in which 'Power [MW]' and ' power_mw' are one name."""
     text = unicodedata.normalize("NFKC", heading).lower().replace("‰", "permille").replace("%", "percent")
     return re.sub(r"[\W_]+", "", text)
 
@@ -53,13 +53,13 @@ def _meanings(columns: tuple[Column, ...]) -> dict[str, Meaning]:
 
 
 def recognised(row: Sequence[str], table: Table) -> int:
-    """How many of the table's columns a row names."""
+    """Returns how many of the table's columns a row names."""
     meanings = _meanings(table.columns)
     return len({meanings[name].column for name in map(plain, row) if name in meanings})
 
 
 def with_units_below(header: Sequence[str], below: Sequence[str], table: Table) -> list[str] | None:
-    """The header joined with the next row, if that holds the units of its columns and nothing else of them."""
+    """Returns the header joined with the next row, if that holds the units of its columns and nothing else."""
     meanings, columns = _meanings(table.columns), {column.name: column for column in table.columns}
     joined, has_units = list(header), False
     for index, (heading, unit) in enumerate(zip(header, below, strict=False)):
@@ -78,7 +78,7 @@ def with_units_below(header: Sequence[str], below: Sequence[str], table: Table) 
 
 
 def find_columns(header: Sequence[str], line: int, file: str, table: Table) -> tuple[dict[str, int], dict[str, float]]:
-    """Each column's position in the header, and the factor of those that have a unit. Raises `InputError`."""
+    """Returns each column's position in the header, and the factor of those with a unit. Raises `InputError`."""
     meanings, findings = _meanings(table.columns), Findings()
     required = {column.name for column in table.columns if column.required}
     named = [(meanings[name], index) for index, name in enumerate(map(plain, header)) if name in meanings]

@@ -46,7 +46,7 @@ def check_memory(needed: int, cause: str, file: str) -> None:
 
 
 def _room() -> int | None:
-    """What the machine, its container and `ulimit -v` leave this process; None where the system does not tell."""
+    """Returns the bytes that the machine, its container and `ulimit -v` leave this process, if the system tells."""
     if sys.platform == "win32":
         return None
     import resource

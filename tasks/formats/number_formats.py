@@ -103,7 +103,7 @@ def _with_seconds(tokens: list[str]) -> list[str]:
 
 
 def _with_two_more_digits(tokens: list[str]) -> list[str]:
-    """A format such as 0000 or 00\\:00 shows the number 530 as a time. With seconds, that number is 53000."""
+    """Returns a format such as 0000, which shows the number 530 as a time, with room for the seconds of 53000."""
     digits = [index for index, token in enumerate(tokens) if token in ("0", "#")]
     if not 3 <= len(digits) <= 4:
         return tokens

@@ -17,7 +17,7 @@ UNREADABLE_ZIP = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, Runt
 
 
 def check_size(archive: zipfile.ZipFile, name: str, most_files: int | None = None) -> None:
-    """By the sizes that the zip declares: zipfile reads no further than those."""
+    """Raises `InputError` if a zip declares sizes beyond the limits. zipfile reads no further than those."""
     check_totals([member.file_size for member in archive.infolist()], name, most_files)
 
 
@@ -30,7 +30,7 @@ def check_totals(sizes: list[int], name: str, most_files: int | None = None) -> 
 
 
 def is_whole_zip(file: Path) -> bool:
-    """Whether its directory, which stands at the end, can be read."""
+    """Tells whether a zip's directory, which stands at its end, can be read."""
     try:
         with zipfile.ZipFile(file):
             return True
@@ -57,7 +57,7 @@ def unpacked(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
 
 
 def gunzipped(data: bytes, name: str) -> bytes:
-    """Anything that is not gzip comes back as it is."""
+    """Returns the unpacked content of a gzip file, and anything else as it is."""
     if not data.startswith(GZIP):
         return data
     content = io.BytesIO()

@@ -46,7 +46,7 @@ class Patch:
         self._added: list[str] = []
 
     def add_column(self, name: str, values: Iterable[tuple[int, str | None]]) -> None:
-        """A last column, with a value for each `line`. It must come before any other change."""
+        """Adds a last column, with a value for each `line`. This must come before any other change."""
         self._position = self._position | {name: self._width}
         for line, value in itertools.chain([(self._header_line, name)], values):
             row, count = self._row(line)
@@ -63,7 +63,7 @@ class Patch:
         self._replace(line, self._row(line)[1], "")
 
     def add(self, like: int, values: Texts, suffixes: Texts) -> None:
-        """A changed copy of a row as it came. It goes after the last row, so that the others keep their lines."""
+        """Adds a changed copy of a row as it came. It goes after the last row, so that the others keep their lines."""
         self._added.append(self._edited(self._row(like)[0], values, suffixes))
 
     def content(self) -> bytes:
@@ -77,7 +77,7 @@ class Patch:
         return self._mark + ("".join(lines) + self._tail).encode(self._encoding)
 
     def _row(self, line: int) -> tuple[str, int]:
-        """A row's text, and the number of lines that it takes: a quoted cell may hold line breaks."""
+        """Returns a row's text, and the number of lines that it takes: a quoted cell may hold line breaks."""
         row, count = self._lines[line - 1], 1
         while '"' in row and not self._whole.fullmatch(row):
             row, count = row + self._lines[line - 1 + count], count + 1

@@ -14,7 +14,7 @@ from tasks.formats.text import decode
 
 
 def is_json(name: str, content: bytes) -> bool:
-    """In any encoding. A table has no brace for its first character."""
+    """Tells whether a file is JSON, in any encoding. A table has no brace for its first character."""
     return name.lower().endswith(".json") or content[:400].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{")
 
 
@@ -46,7 +46,7 @@ class Document:
         return InputError([self.finding("error", key, message, remedy)])
 
     def report_unknown(self, known: Collection[str]) -> None:
-        """A slip in an optional key would otherwise pass for its absence."""
+        """Reports keys that are not known, since a slip in an optional key would otherwise pass for its absence."""
         for key in (key for key in self.keys if key not in known):
             if near := get_close_matches(key, [name for name in known if name not in self.keys], n=1, cutoff=0.8):
                 self._findings.items.append(self.finding("error", key, f'is unknown. Did you mean "{near[0]}"?'))
@@ -54,17 +54,17 @@ class Document:
                 self._findings.items.append(self.finding("warning", key, "is not used by the simulator."))
 
     def value(self, key: str, units: Units) -> float:
-        """Of {"unit": …, "value": …}."""
+        """Returns the number in {"unit": …, "value": …}, in our unit."""
         factor = self._factor(key, self._part(key, "unit"), units)
         return self._number(key, self._part(key, "value"), "") * factor
 
     def series(self, key: str, quantity: Quantity) -> list[float]:
-        """Of {"unit": …, "values": […]}."""
+        """Returns the numbers in {"unit": …, "values": […]}, in our unit."""
         factor = self._factor(key, self._part(key, "unit"), quantity.units)
         return [self._measured(key, number, given, quantity, factor) for number, given in self._entries(key)]
 
     def rows(self, key: str, columns: Sequence[Quantity]) -> list[tuple[float, ...]]:
-        """Of {"units": {column: unit}, "values": [[…], …]}. The columns' order is the format's, not that of "units"."""
+        """Returns the rows in {"units": {column: unit}, "values": [[…], …]}. The format fixes the columns' order."""
         units, names = self._part(key, "units"), ", ".join(column.name for column in columns)
         if not isinstance(units, dict) or set(units) != {column.name for column in columns}:
             raise self.fault(key, f'needs "units" for exactly these: {names}.')

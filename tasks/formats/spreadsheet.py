@@ -8,7 +8,7 @@ FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def write_csv(file: TextIO, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Text that would be taken for a formula gets a leading apostrophe. Numbers, negative ones too, stay numbers."""
+    """Writes CSV in which text that would be taken for a formula has a leading apostrophe. Numbers stay numbers."""
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(map(_as_data, columns))
     writer.writerows(map(_as_data, row) for row in rows)

@@ -37,14 +37,14 @@ def read_bytes(path: Path, most: int | None = None) -> bytes:
 
 
 def mark(data: bytes) -> bytes:
-    """The byte-order mark that the data starts with, if any."""
+    """Returns the byte-order mark that the data starts with, if any."""
     return next((found for found, _ in MARKS if data.startswith(found)), b"")
 
 
 def decode(
     data: bytes, file: str, *, legacy: bool = True, code_page: str | None = None, known: Collection[str] = ()
 ) -> tuple[str, str]:
-    """The text without its byte-order mark, and its encoding.
+    """Returns the text without its byte-order mark, and its encoding.
 
     Text that is not Unicode is read in `code_page` or, failing that, in the code page under which it holds most of
     the `known` names; among equals, Western European. The caller must say so.
@@ -79,7 +79,7 @@ def _unmarked_utf16(data: bytes) -> str | None:
 
 
 def _partly_utf8(data: bytes) -> bool:
-    """Whether most bytes beyond ASCII form UTF-8 characters, which in a legacy code page they hardly do."""
+    """Tells whether most bytes beyond ASCII form UTF-8 characters, which in a legacy code page they hardly do."""
     beyond = len(data) - len(data.decode("ascii", "ignore"))
     stray = len(data) - len(data.decode("utf-8", "ignore").encode())
     return stray < beyond / 4

@@ -24,7 +24,7 @@ NO_VALUE = ["NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "None", "NaT", "\\
 
 
 def parse(cells: Cells, findings: Findings) -> tuple[pl.DataFrame, set[tuple[int, str]]]:
-    """The typed rows, and the (line, column) of each cell that was reported and left null."""
+    """Returns the typed rows, and the (line, column) of each cell that was reported and left null."""
     may_be_blank = [column.name for column in cells.table.columns if column.blank and column.kind != "text"]
     cells = replace(cells, rows=cells.rows.with_columns(pl.col(name).replace(NO_VALUE, None) for name in may_be_blank))
     readers: dict[str, Callable[[pl.Series], pl.Series]] = {"clock": _clock}
@@ -52,14 +52,14 @@ def parse(cells: Cells, findings: Findings) -> tuple[pl.DataFrame, set[tuple[int
 
 
 def _stacked(cells: Cells, columns: list[Column]) -> pl.DataFrame:
-    """`line, column, text` of every filled cell of these columns."""
+    """Returns the `line, column, text` of every filled cell of these columns."""
     names = [column.name for column in columns]
     stacked = cells.rows.unpivot(names, index="line", variable_name="column", value_name="text")
     return stacked.cast({"text": pl.String}).drop_nulls()
 
 
 def _number(text: pl.Series, mark: str) -> pl.Series:
-    """Read with `mark` as the decimal mark; the other one, a space or an apostrophe may group thousands."""
+    """Returns the numbers, read with this decimal `mark`. The other mark, a space or ' may group thousands."""
     values = text.cast(pl.Float64, strict=False)
     if mark != "." or values.null_count() > text.null_count():
         group = "[" + ("," if mark == "." else ".") + " '\u2019\u00a0\u202f]"
@@ -75,7 +75,7 @@ def _whole(values: pl.Series) -> pl.Series:
 
 
 def _decimal_mark(cells: Cells, findings: Findings, unsure: list[pl.DataFrame]) -> str:
-    """The mark that the file's numbers prove. 1.234 and 1,234 prove nothing: each can be a thousand or about one."""
+    """Returns the mark that the file's numbers prove. 1.234 and 1,234 prove none: each may be a thousand or one."""
     columns = [column for column in cells.table.columns if column.kind in ("number", "integer")]
     point_is_usual = cells.layout.separator in (None, ",")
     if point_is_usual and not any(cells.rows[c.name].str.contains(",", literal=True).any() for c in columns):
@@ -110,7 +110,7 @@ def _clock(text: pl.Series) -> pl.Series:
 
 
 def _day_first(cells: Cells, findings: Findings, unsure: list[pl.DataFrame]) -> bool:
-    """The order that the file's dates prove, as 31/12/2026 does and 01/02/2026 does not."""
+    """Tells whether the file's dates prove that the day comes first, as 31/12/2026 does and 01/02/2026 does not."""
     found = _stacked(cells, [column for column in cells.table.columns if column.kind == "date"])
     stamps = _stacked(cells, [column for column in cells.table.columns if column.kind == "moment"])
     stamps = stamps.filter(~pl.col("text").str.contains(r"^\d{4}-") | pl.col("text").str.head(10).is_first_distinct())

@@ -64,7 +64,7 @@ def check_extent(rows: int, columns: int, file: str) -> None:
 
 
 def _sheet(loaded: "ExcelSheet", survey: Survey | None) -> Sheet:
-    """The library starts at the first column that is used, and ends with the last value that it can read."""
+    """Returns a sheet from cell A1 to its last filled cell, where the library gives only the range of its values."""
     first = loaded.selected_columns[0].absolute_index if loaded.width else 0
     found = dict(enumerate(pl.DataFrame(loaded).get_columns(), start=first))
     survey = survey or Survey(set(range(loaded.height)), set(found))

@@ -84,7 +84,7 @@ def retimed(content: bytes, times: TimeCells) -> tuple[bytes, list[Address]]:
 
 
 def _with_whole_arrays(times: TimeCells, records: list[Record], name: str) -> TimeCells:
-    """An array formula cannot be changed in part. So if it gives a time, its other cells keep their values too."""
+    """Returns the cells to keep at their values too: those of an array formula, which cannot be changed in part."""
     others: dict[Address, NewTime | None] = {}
     for record in records:
         if record.kind == ARRAY:

@@ -69,7 +69,7 @@ class XmlCell:
         return VALUE.sub(f"<{self.prefix}v>{value!r}</{self.prefix}v>", self.unshared())
 
     def _typed(self, kind: str | None) -> str:
-        """The attribute `cm` marks the formula of a dynamic array, and goes with it."""
+        """Returns the attributes with this type, and without `cm`, which marks the formula of a dynamic array."""
         return with_attribute(with_attribute(self.tag, "t", kind), "cm", None)
 
     def _xml(self, tag: str, body: str) -> str:
@@ -214,7 +214,7 @@ class Edits:
         self.changed_formulas += [at] * (formula != cell.formula)
 
     def _release_companions(self, cells: dict[Address, XmlCell]) -> None:
-        """The first cell of a group holds the formula of them all, and an array cannot be changed in part."""
+        """Frees the other cells of a shared or array formula that has changed, since they depend on its first cell."""
         groups = {(at[0], cells[at].group) for at in self.xml if cells[at].group is not None}
         arrays = {(at[0], cells[at].array) for at in self.xml if cells[at].array}
         for at, cell in cells.items():
@@ -237,7 +237,7 @@ class Edits:
 
 
 def _have_recalculated(parts: dict[str, bytes]) -> None:
-    """Excel is told to work out every formula on opening, and to make its own list of them anew."""
+    """Tells Excel to work out every formula on opening, and to make its own list of them anew."""
     if parts.pop(CALC_CHAIN, None):
         for name in (LINKS, TYPES):
             parts[name] = re.sub(rb"<[^<>]*calcChain\.xml[^<>]*/>", b"", parts[name])

@@ -57,9 +57,9 @@ def _unused_times(view: View, blocks: Sequence[Block], trains: Sequence[Listed])
     for block in blocks if unused.any() else ():
         for columns in block.trains:
             for row, column in np.argwhere(unused[np.ix_(block.rows, columns)])[:1].tolist():
-                line = view.row_name(block.rows[row]) if block.is_listed else view.column_name(columns[0])
+                name = view.row_name(block.rows[row]) if block.is_listed else view.column_name(columns[0])
                 place, why = view.place(block.rows[row], columns[column]), "it has no second call"
-                yield left_out("warning", place, f"the train in {line}", why, remedy)
+                yield left_out("warning", place, f"the train in {name}", why, remedy)
             unused[np.ix_(block.rows, columns)] = False
     # Whichever way takes fewer lines to list.
     by_rows = unused.any(1).sum() <= unused.any(0).sum()
@@ -95,7 +95,7 @@ def _not_a_time(view: View, row: int, column: int) -> Finding:
 
 
 def _unread_stations(block: Block) -> Iterator[Finding]:
-    """A station none of whose times can be read is no row of the block, and must not just be missed."""
+    """Yields errors for a station none of whose times can be read: it is no row of the block, and would be missed."""
     view, rows = block.view, block.rows
     for row in sorted(set(range(max(rows[0] - 1, 0), min(rows[-1] + 2, len(view.text)))) - set(rows)):
         unread = [column for column in block.columns if _is_unread(view, row, column, view.times[rows, column])]
@@ -111,7 +111,7 @@ def _unread_stations(block: Block) -> Iterator[Finding]:
 
 
 def _unread_trains(block: Block, blocks: Sequence[Block]) -> Iterator[Finding]:
-    """A train few of whose times can be read is no column of the block, and must not just be missed either."""
+    """Yields errors for a train few of whose times can be read: it is no column of the block, and would be missed."""
     view, columns = block.view, block.columns
     taken = {
         column

@@ -103,7 +103,7 @@ def guessed_list(grid: Grid) -> CallList | None:
     order = next((c for c, own in texts.items() if has(words.ORDER, headings[c]) and "".join(own).isdecimal()), None)
     columns = Columns((train,), station, times, order)
     both = (own for own in view.times[np.ix_(rows, [*times])] if (~np.isnan(own)).sum() >= min(len(times), 2))
-    spread_s = median(np.array([np.nanmax(abs(step_s(np.nanmin(own), own))) for own in both] or [DURATION_S]))
+    spread_s = median(np.array([float(np.nanmax(abs(step_s(np.nanmin(own), own)))) for own in both] or [DURATION_S]))
     is_headed = has(words.TRAIN, headings[train]) and has(words.STATION, headings[station])
     is_numbered = all(re.search(r"\d", headings[column]) and not event for column, event in times.items())
     if len(times) > 2:
@@ -218,12 +218,13 @@ def _blocks(view: View, columns: Columns, headings: Sequence[str]) -> list[Block
             name = with_heading(view.column_name(column), headings[column])
             view.leave_out(rows, [column], name, "it is taken for neither the arrival nor the departure")
     calls, blocks = Calls(view, rows, list(columns.times), texts, columns.station, columns.order), []
+    times, number = dict(columns.times), columns.train[-1]
+    shared = Block(view, [], [tuple(times)], columns.station, others, [], times, {}, True, number, headings)
     for own in calls.journeys(columns.train, _setting(view, columns, headings)) if rows else ():
         stops = [Stop(" ".join(texts[columns.station][call].split()), (rows[call],)) for call in own]
         same = {column: text[own[0]] for column, text in texts.items() if len({text[call] for call in own}) == 1}
         labels = {column: text for column, text in same.items() if is_label(text)}
-        layout = columns.station, others, [], dict(columns.times), labels, True, columns.train[-1], headings
-        blocks.append(Block(view, stops, [tuple(columns.times)], *layout))  # type: ignore[arg-type]
+        blocks.append(replace(shared, stops=stops, labels=labels))
     return blocks
 
 

@@ -21,7 +21,7 @@ SIGNS = "½–—‘’“”…°\xa0"  # noqa: RUF001
 
 
 def code_page_of(contents: Mapping[str, bytes], findings: Findings) -> str | None:
-    """One for all the files that are not Unicode, so that a station has the same name in each."""
+    """Returns one code page for all the files that are not Unicode, so that a station has the same name in each."""
     legacy = {file: data for file, data in contents.items() if not is_workbook(data) and not _is_unicode(data)}
     if not legacy:
         return None
@@ -34,7 +34,7 @@ def code_page_of(contents: Mapping[str, bytes], findings: Findings) -> str | Non
 
 
 def _is_unicode(data: bytes) -> bool:
-    """Or no text at all, which its reader will say."""
+    """Tells whether a file is Unicode, or no text at all, which its reader will say."""
     try:
         data.decode()
     except UnicodeDecodeError:

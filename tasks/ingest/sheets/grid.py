@@ -72,7 +72,7 @@ class Grid:
         return np.array([seconds[text] for text in self.text.flat], np.float64).reshape(self.text.shape)
 
     def blank_zeros(self) -> Place | None:
-        """Some programs write 00:00:00 for no time. Empties those cells, and returns the place of the first.
+        """Empties the cells in which a program has written 00:00:00 for no time, and returns the place of the first.
 
         A real one has other times near midnight beside it, both in its row and in its column.
         """
@@ -82,7 +82,7 @@ class Grid:
         is_zero = self.times == 0
         # The zeros of dwells or run times say nothing of the others.
         is_long = self.times > NEAR_MIDNIGHT_S
-        if (is_zero & ~across & ~down & is_long.any(0) & is_long.any(1)[:, None]).sum() < 2:
+        if (is_zero & ~across & ~down & is_long.any(0) & is_long.any(1, keepdims=True)).sum() < 2:
             return None
         is_blank = is_zero & ~(across & down)
         self.text[is_blank], self.times[is_blank] = "", np.nan
@@ -164,7 +164,7 @@ def _csv_grid(content: bytes, file: str, code_page: str | None) -> Grid:
         raise fault("this is neither text nor a workbook.", file, None, "Save the sheet as CSV or xlsx.")
 
     def short_fields(separator: str) -> int:
-        """A wrong separator leaves long fields, even where there are many of it."""
+        """Counts the short fields. A wrong separator leaves long ones, even where there are many of it."""
         values = (body[start:end] for _, _, start, end in islice(_fields(body, separator), SAMPLE_FIELDS))
         return sum(len(value) <= 12 and any(map(str.isalnum, value)) for value in values)
 

@@ -93,5 +93,5 @@ def _may_be_trains(texts: Sequence[str], heading: str) -> bool:
 
 
 def _is_filled(texts: Sequence[str]) -> bool:
-    """A total or a note below the list may have a time, but no station."""
+    """Tells whether nearly every row has a text. A total or a note below the list may have a time, but no station."""
     return texts.count("") <= max(1, len(texts) // 10)

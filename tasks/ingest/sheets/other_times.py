@@ -54,7 +54,7 @@ def forget_run_times(grid: Grid) -> list[Finding]:
 
 
 def forget_serial_numbers(grid: Grid) -> list[Finding]:
-    """Where times are bare digits, takes 1, 2, 3 for a count and not for the minutes after midnight."""
+    """Forgets 1, 2, 3 among times in bare digits, where they pass for minutes after midnight, and returns notes."""
     if not isinstance(notation := grid.notation, Digits):
         return []
     notes = []
@@ -121,7 +121,7 @@ def leave_out_other_rows(view: View, columns: Sequence[int], station_column: int
 
 
 def _is_named_duration(heading: str, times: Times) -> bool:
-    """Long times take a plainer heading. They are not ruled out, since 3:05 may be minutes and seconds."""
+    """Tells whether times are headed as durations. Long ones, as 3:05 in minutes seems, need a plain heading."""
     return has(words.DURATION, heading) if np.nanmax(times) < DURATION_S else words.is_only_duration(heading)
 
 

@@ -203,7 +203,7 @@ def _doubt_of_times(reading: Reading) -> tuple[Place, str] | None:
         stop = block.stops[np.flatnonzero(~np.isnan(block.stop_times[:, index]))[turn + 1]]
         place = block.view.place(stop.rows[0], block.trains[index][0])
         return place, f"the times of {len(reading.out_of_order):,} of them run backwards, as here at {stop.name}"
-    run_s = median(abs(np.concatenate([steps for *_, steps in trains] or [[]])))
+    run_s = median(abs(np.concatenate([np.empty(0), *(steps for *_, steps in trains)])))
     if trains and not USUAL_RUN_S[0] <= run_s <= USUAL_RUN_S[1]:
         return first.place, f"the usual run from one station to the next takes {run_s:,.0f} s"
     links = {frozenset((one.name, other.name)) for block in reading.blocks for one, other in pairwise(block.stops)}

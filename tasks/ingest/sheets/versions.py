@@ -96,7 +96,7 @@ def _leaving_together(trains: Sequence[Listed]) -> list[Pair]:
     for index, train in enumerate(trains):
         for call, onward in pairwise(train.calls):
             departures[call.stop_id, onward.stop_id].append((call.left_s % DAY_S, index))
-    near = set()
+    near: set[tuple[int, int]] = set()
     for leaving in departures.values():
         leaving.sort()
         for at, (time_s, index) in enumerate(leaving):

@@ -163,7 +163,7 @@ def coded_days(text: str) -> frozenset[int]:
 
 
 def _days(text: str) -> set[int]:
-    """Two letters, as in Mo or So, name a day only beside another day or alone."""
+    """Returns the days that a text names. Two letters, as in Mo or So, name one only beside another day or alone."""
     days = {day for pattern, meant in TYPE_PATTERNS.items() if pattern.search(text) for day in meant}
     found = sorted((one.span(), day) for day, pattern in enumerate(DAY_PATTERNS) for one in pattern.finditer(text))
     if len(found) == 1 and not days:
