@@ -1,9 +1,9 @@
 """Every speed target, as ratios of whole commands in one run. Run it in a clone, on an otherwise idle Linux machine.
 
-    python bench/speed.py [PART...]        # by default: real-days cores kochi lines delhi
+    python bench/speed.py [PART...]        # by default: lp simulated cores lines delhi first-demo
 
-"Released" is that commit's source on this environment's libraries. Both compile their kernels beforehand. A part whose
-timetable is not under RAILREGEN_SHARED is left out.
+"Released" is that commit's source on this environment's libraries. Both compile their kernels beforehand, except for
+the first demo. Delhi is left out if its timetable is not under RAILREGEN_SHARED.
 """
 
 import json
@@ -14,18 +14,34 @@ import sys
 import tempfile
 import threading
 import time
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 import psutil
 from cases import SHARED, case, side_by_side
 
-RELEASE = "b390595"
+RELEASE = "41906d4"
 ROOT = Path(__file__).parents[1]
 RELEASED = ROOT / ".venv" / RELEASE
-OURS = (ROOT, "railregen.__main__")
-THEIRS = (RELEASED, "flows.cli")
+VERSIONS = (ROOT, RELEASED)
 REPEATS = 3
+LEAST_LP_SAVING_PCT, MOST_GB = 15, 4
+# Prints the seconds by the clock and of the processor, and the saving, of the quickest of some `lp` stages.
+LP_STAGE = f"""
+import sys, time, railregen, tasks
+from railregen.methods import find_method
+from railregen.methods.interface import Budget
+from railregen.problem.prepare import start_of, with_fits, with_start
+
+problem, solve, costs = with_start(with_fits(tasks.load(sys.argv[1]).problem)), find_method("lp"), []
+for _ in range({REPEATS} + 1):
+    began = time.perf_counter(), time.process_time()
+    times = solve(problem, start_of(problem), Budget(float("inf"))).times
+    costs.append((time.perf_counter() - began[0], time.process_time() - began[1]))
+before, after = (railregen.evaluate(problem, one).kpis.net_kwh for one in (problem.original, times))
+print(*map(min, zip(*costs[1:])), 100 * (1 - after / before))
+"""
 
 
 class Cost(NamedTuple):
@@ -40,16 +56,18 @@ class Cost(NamedTuple):
         return f"{self.seconds:.1f} s, CPU {self.cpu_s:.1f} s{self.saving}"
 
 
-def railregen(version, folder, *arguments, cores=None):
-    source, module = version
-    command = [sys.executable, "-c", f"import sys, {module} as m; sys.exit(m.main())", *arguments]
+def environment(version, **more):
+    return os.environ | {"PYTHONPATH": str(version), "PYTHONDONTWRITEBYTECODE": ""} | more
+
+
+def railregen(version, folder, *arguments, cores=None, **variables):
+    command = [sys.executable, "-m", "railregen", *arguments]
     if cores:
         command = ["taskset", "-c", ",".join(map(str, sorted(os.sched_getaffinity(0))[:cores])), *command]
-    variables = os.environ | {"PYTHONPATH": str(source), "PYTHONDONTWRITEBYTECODE": ""}
     folder.mkdir(parents=True, exist_ok=True)
     began, has_ended, seen = time.perf_counter(), threading.Event(), {}
     with tempfile.TemporaryFile("w+") as log:
-        process = psutil.Popen(command, cwd=folder, env=variables, stdout=log, stderr=log)
+        process = psutil.Popen(command, cwd=folder, env=environment(version, **variables), stdout=log, stderr=log)
         watcher = threading.Thread(target=watch, args=(process, has_ended, seen))
         watcher.start()
         _, status, usage = os.wait4(process.pid, 0)
@@ -71,96 +89,106 @@ def watch(process, has_ended, seen):
         seen["bytes"] = max(seen.get("bytes", 0), held)
 
 
-def run(version, study, folder, repeats=REPEATS, **more):
-    """The quickest of some runs, each into an empty warehouse. The last one's stays in `folder`."""
+def run(version, study, folder, repeats=REPEATS, step=None, **more):
+    """Returns the quickest of some runs, each into an empty warehouse. With a `step`, the seconds are its own."""
     costs = []
     for _ in range(repeats):
         shutil.rmtree(folder, ignore_errors=True)
-        costs.append(railregen(version, folder, "run", study, "--out", "out", **more))
-    summary = json.loads((folder / "out" / "summary.json").read_text())
-    saving = f", saves {summary['saving_pct']:.2f}%"
-    if (expected_pct := summary.get("expected_saving_pct")) is not None:
-        saving = f", expects {expected_pct:.2f}%"
-    return min(costs)._replace(saving=saving)
+        cost = railregen(version, folder, "run", study, "--out", "out", **more)
+        summary = json.loads((folder / "out" / "summary.json").read_text())
+        saving = f", expects {summary['expected_saving_pct']:.2f}%"
+        costs.append(cost._replace(seconds=summary["seconds"][step] if step else cost.seconds, saving=saving))
+    return min(costs)
 
 
-def show(what, one, other, target):
-    """`target` is like '<= 0.25', and is judged by the clock."""
+def show(what, one, other, target, holds=True):
+    """`target` is like '<= 0.25', and is judged by the clock. `holds` is any further condition."""
     (sign, limit), ratio = target.split(), one.seconds / other.seconds
-    is_met = ratio <= float(limit) if sign == "<=" else ratio >= float(limit)
+    is_met = holds and (ratio <= float(limit) if sign == "<=" else ratio >= float(limit))
     verdict = f"{ratio:6.2f} (CPU {one.cpu_s / other.cpu_s:5.2f})  {target:<8} {'met' if is_met else 'MISSED':<7}"
     print(f"{what:<34} {verdict} {one}; {other}", flush=True)
 
 
-def edited(study, folder, edit):
-    shutil.copytree(study.parent, folder)
-    (folder / study.name).write_text(edit(study.read_text()))
-    return folder / study.name
+@cache
+def studies(folder, name):
+    """Returns a case's study on displaced days, and the same on simulated ones."""
+    displaced = case(name, folder, "real-days")
+    simulated = shutil.copytree(displaced.parent, folder / f"{name}-simulated") / displaced.name
+    simulated.write_text(displaced.read_text().partition("[operation]")[0] + '[operation]\ndays = "simulated"\n')
+    return displaced, simulated
 
 
-def to_the_second(text):
-    return text.partition("[operation]")[0]
+@cache
+def compile_kernels(folder):
+    displaced, simulated = studies(folder, "mid")
+    for version, study in ((RELEASED, displaced), (ROOT, simulated)):
+        run(version, study, folder / "work", repeats=1)
+        railregen(version, folder / f"demo-{version.name}", "demo")
 
 
-def real_days(folder):
-    study, work = case("dense", folder, "real-days"), folder / "work"
-    released = run(THEIRS, edited(study, folder / "planned", to_the_second), work)
-    show("dense on real days / released", run(OURS, study, work), released, "<= 1")
-    wide, narrow = (
-        edited(study, folder / f"spread-{s}", lambda text, s=s: text.replace("spread_s = 15", f"spread_s = {s}"))
-        for s in (55, 5)
-    )
-    show("a spread of 55 s / of 5 s", run(OURS, wide, work), run(OURS, narrow, work), "<= 1.2")
+def lp(folder):
+    command, costs = [sys.executable, "-c", LP_STAGE, case("dense", folder)], []
+    for version in VERSIONS:
+        said = subprocess.check_output(command, cwd=folder, env=environment(version))
+        seconds, cpu_s, saving_pct = map(float, said.split())
+        costs.append((Cost(seconds, cpu_s, 0, f", saves {saving_pct:.2f}%"), saving_pct))
+    show("lp on dense / released", costs[0][0], costs[1][0], "<= 0.4", costs[0][1] >= LEAST_LP_SAVING_PCT)
+
+
+def simulated(folder):
+    compile_kernels(folder)
+    theirs, ours = studies(folder, "dense")
+    costs = run(ROOT, ours, folder / "work"), run(RELEASED, theirs, folder / "work")
+    show("simulated days / released", *costs, "<= 1.5")
 
 
 def cores(folder):
-    one, two = (run(OURS, case("dense", folder, "real-days"), folder / "work", cores=count) for count in (1, 2))
-    show("dense on one core / on two", one, two, ">= 1.7")
-
-
-def kochi(folder):
-    if not (study := case("kochi", folder)):
-        return
-    works = {OURS: folder / "ours", THEIRS: folder / "theirs"}
-    show("kochi / released", *(run(version, study, work) for version, work in works.items()), "<= 0.75")
-    for what, arguments in (("a reused run", ("run", study, "--out", "out")), ("check", ("check", study))):
-        costs = (min(railregen(version, work, *arguments) for _ in range(REPEATS)) for version, work in works.items())
-        show(f"{what} / released", *costs, "<= 0.6")
+    compile_kernels(folder)
+    one, two = (run(ROOT, studies(folder, "dense")[1], folder / "work", step="refine", cores=count) for count in (1, 2))
+    show("the search on one core / on two", one, two, ">= 1.7")
 
 
 def lines(folder):
-    study = case("dense", folder, "real-days")
-    ten = run(OURS, side_by_side(study, 10, folder / "lines"), folder / "work", repeats=1)
-    show(f"ten dense lines ({ten.gb:.1f} GB) / one", ten, run(OURS, study, folder / "work"), "<= 12")
+    compile_kernels(folder)
+    study = studies(folder, "dense")[1]
+    ten = run(ROOT, side_by_side(study, 10, folder / "lines"), folder / "work", repeats=1)
+    show(f"ten dense lines ({ten.gb:.1f} GB) / one", ten, run(ROOT, study, folder / "work"), "<= 12")
 
 
 def delhi(folder):
     if not (feed := SHARED / "data" / "delhi-dmrc" / "gtfs.zip").exists():
         return
+    compile_kernels(folder)
     costs = []
-    for version, home in ((OURS, folder / "delhi"), (THEIRS, folder / "delhi-released")):
-        first = railregen(version, home, "init", feed, "study")
+    for version in VERSIONS:
+        first = railregen(version, home := folder / f"delhi-{version.name}", "init", feed, "study")
         then = run(version, home / "study" / "study.toml", folder / "work", repeats=1)
         costs.append(Cost(first.seconds + then.seconds, first.cpu_s + then.cpu_s, max(first.gb, then.gb), then.saving))
-    show(f"delhi ({costs[0].gb:.1f} GB of 4) / released", *costs, "<= 3")
+    show(f"delhi ({costs[0].gb:.1f} GB of {MOST_GB}) / released", *costs, "<= 2", costs[0].gb < MOST_GB)
 
 
-def compile_kernels(folder):
+def first_demo(folder):
+    """Each version starts without compiled kernels, and without Prefect's migrated database."""
+    costs = []
+    for version in VERSIONS:
+        home = folder / f"first-{version.name}"
+        caches = {"NUMBA_CACHE_DIR": str(home / "kernels"), "XDG_CACHE_HOME": str(home / "cache")}
+        costs.append(railregen(version, home, "demo", **caches))
+    show("the first demo / released", *costs, "<= 1")
+
+
+def check_out_release():
     if not RELEASED.exists():
         source = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, check=True, stdout=subprocess.PIPE).stdout
         RELEASED.mkdir(parents=True)
         subprocess.run(["tar", "-x"], cwd=RELEASED, input=source, check=True)
-    study = case("mid", folder, "real-days")
-    planned = edited(study, folder / "first", to_the_second)
-    for version, first in ((OURS, study), (OURS, planned), (THEIRS, planned)):
-        run(version, first, folder / "work", repeats=1)
-    for version, home in ((OURS, folder / "ours"), (THEIRS, folder / "theirs")):
-        railregen(version, home, "demo")
 
 
 if __name__ == "__main__":
-    parts = {"real-days": real_days, "cores": cores, "kochi": kochi, "lines": lines, "delhi": delhi}
+    parts = {part.__name__.replace("_", "-"): part for part in (lp, simulated, cores, lines, delhi, first_demo)}
+    if unknown := set(sys.argv[1:]) - parts.keys():
+        sys.exit(f"There is no part {unknown.pop()}; the parts are {', '.join(parts)}.")
+    check_out_release()
     with tempfile.TemporaryDirectory() as name:
-        compile_kernels(Path(name))
         for part in sys.argv[1:] or parts:
             parts[part](Path(name))
