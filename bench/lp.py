@@ -21,12 +21,13 @@ import numpy as np
 from railregen.bound import bound_net_kwh
 from railregen.energy.evaluator import load_of
 from railregen.job import saving_pct
-from railregen.methods.first_order import solve_first_order
 from railregen.methods.highs import loaded
 from railregen.methods.interface import Budget
+from railregen.methods.lp.first_order import solve_first_order
 from railregen.methods.lp.method import solve
+from railregen.methods.lp.model import build_model
 from railregen.methods.lp.objective import Objective
-from railregen.methods.matrix import Answer, Limits
+from railregen.methods.matrix import Answer, Limits, Matrix
 from railregen.problem.prepare import start_of, with_fits, with_start
 from tasks import load
 
@@ -82,12 +83,22 @@ def compare(study_file, whole=None):
     return speed_up >= LEAST_SPEED_UP and share >= LEAST_GAIN
 
 
-def by_highs(name, tolerance, matrix, *_):
-    highs = loaded(matrix, Limits(np.inf, 0, None, 0))
+def by_highs(name, tolerance, part, *_):
+    """Returns HiGHS's answer on the part's Pyomo model, and the CPU seconds of HiGHS alone."""
+    model, x = build_model(part)
+    matrix = Matrix(model)
+    began, highs = time.process_time(), loaded(matrix, Limits(np.inf, 0, None, 0))
     for option, value in {"solver": name, "kkt_tolerance": tolerance, "time_limit": float(LIMIT_S)}.items():
         highs.setOptionValue(option, value)
     highs.run()
-    return Answer("optimal", np.array(highs.getSolution().col_value))
+    cpu_s = time.process_time() - began
+    matrix.load(np.array(highs.getSolution().col_value))
+    return Answer("optimal", np.array([variable.value for variable in x], float)), cpu_s
+
+
+def by_ours(*arguments):
+    began = time.process_time()
+    return solve_first_order(*arguments), time.process_time() - began
 
 
 def solver_cost(study_file, solver):
@@ -95,17 +106,17 @@ def solver_cost(study_file, solver):
     spent_s = []
 
     def timed(*arguments):
-        began, answer = time.process_time(), solver(*arguments)
-        spent_s.append(time.process_time() - began)
+        answer, cpu_s = solver(*arguments)
+        spent_s.append(cpu_s)
         return answer
 
-    with patch("railregen.methods.solver.solve_first_order", timed):
+    with patch("railregen.methods.lp.method.solve_first_order", timed):
         gain_kwh = measured(study_file).gain_kwh
     return sum(spent_s), gain_kwh
 
 
 def compare_first_order(study_file, whole):
-    ours_s, leads = solver_cost(study_file, solve_first_order)[0], []
+    ours_s, leads = solver_cost(study_file, by_ours)[0], []
     if not ours_s:
         print("  too small for a first-order solver")
         return True

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from pyomo.common.errors import InfeasibleConstraintException
 
-from railregen.methods.first_order import solve_first_order
 from railregen.methods.highs import solve_with_highs
 from railregen.methods.interface import Budget
 from railregen.methods.matrix import Answer, Ending, Limits, Matrix
@@ -88,19 +87,6 @@ def solve_model(
     best = np.where(matrix.is_integer, best.round(), best)
     matrix.load(best)
     return _solution(matrix, answer, matrix.cost_of(best), gap)
-
-
-def approximate_model(model: Any, budget: Budget, gap: float) -> Solution:
-    """For a large LP that minimises, and whose variables hold values that obey it: our first-order solver.
-
-    The values that it leaves in them may break rows by a fraction, so the solution has only a bound.
-    """
-    matrix = Matrix(model)
-    budget.on_model(model)
-    answer = solve_first_order(matrix, matrix.values(), lambda: budget.left_s > 0, gap)
-    if answer.values is not None:
-        matrix.load(answer.values)
-    return Solution(answer.status, None, answer.bound)
 
 
 def _solution(matrix: Matrix, answer: Answer, cost: float, gap: float) -> Solution:

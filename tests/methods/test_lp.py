@@ -191,7 +191,7 @@ def test_whole_seconds_keep_every_whole_bound_on_a_difference():
 
 def solved(problem, seconds=60, **options):
     """The outcome, its gain in the objective, and the models."""
-    keys = problem.study.optimize.model_copy(update={"lp_window_s": None} | options)
+    keys = problem.study.optimize.model_copy(update={"lp_window_s": None, "write_models": "lp"} | options)
     problem, models = replace(problem, study=problem.study.model_copy(update={"optimize": keys})), []
     outcome = method.solve(problem, start_of(problem), Budget(time.monotonic() + seconds, on_model=models.append))
     assert verify(problem, outcome.times) == []
@@ -240,6 +240,11 @@ def test_separate_lines_are_solved_apart(tmp_path, monkeypatch):
     _, gain_kwh, models = solved(problem)
     assert len(models) == 2
     assert gain_kwh >= 0.99 * solved(problem, lp_window_s=0)[1]
+
+
+def test_the_first_order_solver_needs_no_model_unless_one_is_to_be_written(long_day):
+    (plain, _, none), (written, _, (model,)) = (solved(long_day, write_models=form) for form in (None, "mps"))
+    assert (none, model.name, plain.times.tolist()) == ([], "lp", written.times.tolist())
 
 
 def test_without_time_nothing_moves(long_day):

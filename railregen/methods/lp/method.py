@@ -6,15 +6,15 @@ import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
 from railregen.common.arrays import Bools, Floats, Ints
-from railregen.methods.first_order import GAP
 from railregen.methods.interface import Budget, Outcome
 from railregen.methods.lp.coefficients import Coefficients, coefficients_of
+from railregen.methods.lp.first_order import GAP, solve_first_order
 from railregen.methods.lp.model import build_model
 from railregen.methods.lp.objective import Objective
 from railregen.methods.lp.rounding import rounded
 from railregen.methods.lp.variables import variables_of
 from railregen.methods.shifts import ROUNDING_OFFSETS, linear_bounds
-from railregen.methods.solver import Solution, approximate_model, solve_model
+from railregen.methods.solver import Solution, solve_model
 from railregen.problem.record import Problem
 
 # With no more events than this to move, HiGHS's simplex is quick enough.
@@ -54,10 +54,17 @@ def solve(problem: Problem, start: Ints, budget: Budget) -> Outcome:
 
 
 def _solved(part: Coefficients, problem: Problem, budget: Budget, is_first_order: bool) -> tuple[Solution, Floats]:
-    model, x = build_model(part)
-    gap = GAP_OF_A_START if problem.punctuality and problem.study.optimize.methods[-1] == "refine" else GAP
-    solution = approximate_model(model, budget, gap) if is_first_order else solve_model(model, problem.study, budget)
-    return solution, np.array([variable.value for variable in x], float)
+    """Returns how the solver ended, and the values of the variables."""
+    options = problem.study.optimize
+    if not is_first_order:
+        model, x = build_model(part)
+        return solve_model(model, problem.study, budget), np.array([variable.value for variable in x], float)
+    # Building the model and compiling it takes several times as long as the first-order solver.
+    if options.write_models:
+        budget.on_model(build_model(part)[0])
+    gap = GAP_OF_A_START if problem.punctuality and options.methods[-1] == "refine" else GAP
+    answer = solve_first_order(part, lambda: budget.left_s > 0, gap)
+    return Solution(answer.status, None, answer.bound), np.asarray(answer.values)
 
 
 def _best_shifts(part: Coefficients, values: Floats, step_s: int) -> Ints:
