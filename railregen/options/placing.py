@@ -1,7 +1,7 @@
 """Finds the substations at which a given number of inverters or stores save the most.
 
-Sets of substations are tried on one day with the full power flow and the original timetable: all of them where that is
-quick, and otherwise by exchanging one site at a time. The best then race each other over more and more days.
+Sets of substations are tried on one day with the full power flow and the original timetable: all that could be best
+where they are few, and otherwise by exchanging one site at a time. The best then race over more and more days.
 """
 
 import math
@@ -27,8 +27,10 @@ from schemas.study.hardware import HARDWARE_KEYS, Fitted, Place
 
 # Every set is tried while that takes no more than this many runs through the power flow, which is a few seconds.
 MOST_RUNS_TRIED = 1_000_000
-# How many sets stay in the race, and over how many days they are then compared; None stands for all.
-ROUNDS = ((12, 4), (3, None))
+# Of the sets that are compared over so many days, how many stay in the race at most. Where energy is the objective,
+# they must also save this share of what the best does; a peak differs too much from day to day for that.
+ROUNDS = ((1, 12, 0.95), (4, 3, 0.985))
+SETS_AT_A_TIME = 4
 MINIMISED = {"energy": "needed_kwh", "cost": "cost", "demand": "peak_900s_kw"}
 
 # Substations by their numbers in the circuit, in rising order.
@@ -103,7 +105,7 @@ def best_sites(problem: Problem, place: Place) -> list[Step]:
         bare = before = trials.means(sites)
         for count in range(1, place.count + 1):
             if math.comb(len(free), count) * problem.runs.height <= MOST_RUNS_TRIED:
-                trials.ranked(combinations(free, count), 1)
+                _try_all(trials, free, count)
             else:
                 _exchange(trials, free, sites)
             sites = _race(trials, count)
@@ -132,6 +134,7 @@ class _Trials:
             drawn = ordinary_model(problem)(problem, problem.original, Draws.PUBLISHED)
             self._days = list(islice(drawn, usual_days(problem)))
         library_for(problem, self._days)
+        self.is_for_energy = problem.study.optimize.objective == "energy"
         self.figures: dict[Sites, list[dict[str, float]]] = {}
 
     def ranked(self, sets: Iterable[Sites], days: int | None) -> list[Sites]:
@@ -143,6 +146,11 @@ class _Trials:
         names = MINIMISED[self._problem.study.optimize.objective], "needed_kwh"
         return sorted(sets, key=lambda sites: [sum(day[name] for day in self.figures[sites][:days]) for name in names])
 
+    def saved_kwh(self, sites: Sites, days: int) -> float:
+        """Returns what a set saves in all over the first days, on which it must have been ranked."""
+        pairs = zip(self.figures[()][:days], self.figures[sites], strict=False)
+        return sum(bare["needed_kwh"] - own["needed_kwh"] for bare, own in pairs)
+
     def means(self, sites: Sites) -> dict[str, float]:
         """Returns a set's figures as means over all the days."""
         self.ranked([sites], None)
@@ -153,6 +161,25 @@ class _Trials:
         load = with_units(problem, self._place, wanted[0]).supply.load(problem, day)
         figures = figures_of(problem, load, max(day.periods, 1))
         return figures | {"needed_kwh": figures["net_kwh"] + figures["unserved_kwh"]}
+
+
+def _try_all(trials: _Trials, free: list[int], count: int) -> None:
+    """Tries every set that could stay in the race, with the most promising first.
+
+    Units compete for the same braking energy, so together they save no more of it than the sum of each alone.
+    """
+    sets = list(combinations(free, count))
+    if count == 1 or not trials.is_for_energy:
+        trials.ranked(sets, 1)
+        return
+    alone_kwh = {site: trials.saved_kwh((site,), 1) for site in free}
+    most_kwh = {sites: sum(alone_kwh[site] for site in sites) for sites in sets}
+    sets.sort(key=most_kwh.__getitem__, reverse=True)
+    best_kwh = -math.inf
+    for first in range(0, len(sets), SETS_AT_A_TIME):
+        if most_kwh[sets[first]] < ROUNDS[0][2] * best_kwh:
+            return
+        best_kwh = max(best_kwh, trials.saved_kwh(trials.ranked(sets[first : first + SETS_AT_A_TIME], 1)[0], 1))
 
 
 def _exchange(trials: _Trials, free: list[int], fewer: Sites) -> None:
@@ -170,7 +197,9 @@ def _exchange(trials: _Trials, free: list[int], fewer: Sites) -> None:
 
 def _race(trials: _Trials, count: int) -> Sites:
     """Returns the best of the sets of this size that have been tried."""
-    field = trials.ranked((sites for sites in list(trials.figures) if len(sites) == count), 1)
-    for kept, days in ROUNDS:
-        field = trials.ranked(field[:kept], days)
-    return field[0]
+    field = [sites for sites in trials.figures if len(sites) == count]
+    for days, most, share in ROUNDS:
+        best, *others = trials.ranked(field, days)[:most]
+        least_kwh = share * trials.saved_kwh(best, days) if trials.is_for_energy else -math.inf
+        field = [best, *(sites for sites in others if trials.saved_kwh(sites, days) >= least_kwh)]
+    return trials.ranked(field, None)[0]
