@@ -55,7 +55,7 @@ shift_s = 30                 # every published time stays within this of where i
 
 [optimize]
 methods = ["lp", "refine"]
-"""
+{options}"""
 
 TARIFF = """\
 [tariff]                     # made up, to show the money and the carbon
@@ -64,6 +64,12 @@ price_per_kwh = 0.15
 co2_kg_per_kwh = 0.4
 
 """
+
+# Each kind of hardware in the example's options: what is placed, and a made-up price.
+HARDWARE = {
+    "two inverters": ("{ count = 2, inverter_kw = 1500 }", 900_000),
+    "two stores": ("{ count = 2, storage_kwh = 20, storage_kw = 1500 }", 1_400_000),
+}
 
 
 def write_yizhuang(folder: Path, headways_s: Mapping[float, int] = HEADWAYS_S, supply: str | None = None) -> Path:
@@ -81,10 +87,26 @@ def write_yizhuang(folder: Path, headways_s: Mapping[float, int] = HEADWAYS_S, s
         supply="\n".join(supply_lines({supply or "sections": []}, {key: f"{key}.csv" for key in tables})),
         operation="\n".join([*operation_lines(), "", ""]) if supply else "",
         tariff=TARIFF if supply else "",
+        options=_options() if supply == "dc750" else "",
         bands=f'bands = "auto"               # {BANDS}\n' if supply else "",
     )
     files = {f"{key}.csv": rows for key, rows in tables.items()}
     return write_example(folder, study, files | LINE.feed(*_service(headways_s)))
+
+
+def _options() -> str:
+    """Returns the `[[option]]` entries: each kind of hardware without and with retiming, and everything together."""
+    places, costs = zip(*HARDWARE.values(), strict=True)
+    choices = HARDWARE | {"inverters and stores": (f"[{', '.join(places)}]", sum(costs))}
+    entries = [
+        f'[[option]]\nname = "{name}{", retimed" * retime}"\nplace = {place}\n'
+        f"retime = {str(retime).lower()}\ncapital_cost = {cost}\n"
+        for name, (place, cost) in choices.items()
+        for retime in ((False, True) if name in HARDWARE else (True,))
+    ]
+    return "\n# `railregen options study.toml` sets these beside retiming. Their prices are made up.\n" + "\n".join(
+        entries
+    )
 
 
 def _service(headways_s: Mapping[float, int]) -> tuple[list[Row], list[Row]]:
