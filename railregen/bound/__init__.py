@@ -1,4 +1,7 @@
-"""A lower bound on net energy: no timetable that obeys the study's rules needs less. See docs/methods/bound.md."""
+"""Computes a lower bound on net energy: no timetable that obeys the study's rules needs less.
+
+See docs/methods/bound.md.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -22,14 +25,20 @@ ROUNDING = 1e-9
 
 
 class CheckedBound(NamedTuple):
-    """`net_kwh` is None where a timetable has refuted the bound, and `findings` then says so."""
+    """Holds the lower bound after its check.
+
+    `net_kwh` is None where a timetable has refuted the bound, and `findings` then says so.
+    """
 
     net_kwh: float | None
     findings: tuple[Finding, ...] = ()
 
 
 def checked_bound(problem: Problem, verified: Sequence[Kpis], unserved_kwh: float = 0) -> CheckedBound:
-    """A bound above a `verified` timetable is wrong. It is withheld, and never lowered to fit."""
+    """Returns the bound, unless a `verified` timetable needs less.
+
+    Such a bound is wrong, so it is withheld, and never lowered to fit.
+    """
     kwh = bound_net_kwh(problem, unserved_kwh)
     if all(kwh <= kpis.net_kwh for kpis in verified):
         return CheckedBound(kwh)
@@ -39,7 +48,10 @@ def checked_bound(problem: Problem, verified: Sequence[Kpis], unserved_kwh: floa
 
 
 def bound_net_kwh(problem: Problem, unserved_kwh: float = 0) -> float:
-    """For a periodic timetable, of one period. Raises `RulesError` if the rules cannot all hold.
+    """Returns the least net energy that any timetable within the rules can need, for one period if it is
+    periodic.
+
+    Raises `RulesError` if the rules cannot all hold.
 
     Under the DC power flow, it holds for timetables whose trains go without no more than `unserved_kwh`.
     """
@@ -54,7 +66,7 @@ def bound_net_kwh(problem: Problem, unserved_kwh: float = 0) -> float:
 
 
 def _summed_kwh(problem: Problem, export_credit: Floats) -> float:
-    """Of runs whose power is summed by sections. Only a credit can take net energy below 0."""
+    """Returns the bound for runs whose power is summed by sections. Only a credit can take net energy below 0."""
     (chains, library), efficiency = chains_of(problem), 1 - problem.study.supply.transfer_loss
     simple_kws, journey_price = all_reused(chains, library, efficiency)
     kws = max(simple_kws, priced(chains, library, efficiency, export_credit, journey_price, problem.period_s))
@@ -62,7 +74,10 @@ def _summed_kwh(problem: Problem, export_credit: Floats) -> float:
 
 
 def _auxiliary_kwh(problem: Problem, auxiliary_kw: Floats) -> float:
-    """The power flow has a trip carry its auxiliaries for at least as long as it did in the original."""
+    """Returns the least energy that the auxiliaries can take.
+
+    The power flow has a trip carry its auxiliaries for at least as long as it did in the original.
+    """
     runs = problem.runs.with_columns(kw=auxiliary_kw).filter(~pl.col("is_crossing"))
     runs = runs.with_columns(
         trip=problem.calls["trip"].gather(runs["from_event"] // 2),

@@ -1,4 +1,7 @@
-"""The rules that a bound keeps: each event's range, and those within a trip. Rules between trips only narrow ranges."""
+"""Extracts the rules that the bound keeps: each event's range, and those within a trip.
+
+Rules between trips only narrow ranges.
+"""
 
 from typing import NamedTuple
 
@@ -37,7 +40,10 @@ class Chains(NamedTuple):
 
 
 def chains_of(problem: Problem) -> tuple[Chains, Library]:
-    """Raises `RulesError` if the rules cannot all hold."""
+    """Returns the problem's chains, and a library with every profile that they may use.
+
+    Raises `RulesError` if the rules cannot all hold.
+    """
     start_of(problem)
     bounds, runs = tightened(_widest_bounds(problem)), problem.runs
     leaves, arrives, lead_s = (np.array(runs[name], np.int64) for name in ("from_event", "to_event", "lead_s"))
@@ -69,14 +75,16 @@ def chains_of(problem: Problem) -> tuple[Chains, Library]:
 
 
 def _widest_bounds(problem: Problem) -> Bounds:
-    """A method may choose the period offsets of an instance's changes, so none of them is taken for granted."""
+    """Returns the problem's bounds with the period offsets of an instance's changes left open, since a
+    method may choose them.
+    """
     if not isinstance(problem.source, Instance):
         return problem.bounds
     return opened(problem.network, problem.original, problem.period_s, problem.study.rules.keep_changes)[0].bounds
 
 
 def _between(bounds: Bounds, start: Ints, end: Ints) -> Ints:
-    """The least and most time from each start to its end, by their ranges and any rule between the two."""
+    """Returns the least and most time from each start to its end, by their ranges and any rule between the two."""
     rules = pl.DataFrame({"start": bounds.start, "end": bounds.end, "least_s": bounds.least_s, "most_s": bounds.most_s})
     turned = rules.select(start="end", end="start", least_s=-pl.col("most_s"), most_s=-pl.col("least_s"))
     rows = pl.DataFrame({"start": start, "end": end}).join(
@@ -90,7 +98,7 @@ def _between(bounds: Bounds, start: Ints, end: Ints) -> Ints:
 
 
 def _goes_on(problem: Problem, least_rest_s: Ints) -> Bools:
-    """Whether the next run is of the same trip, and cannot start before this one has ended."""
+    """Returns for each run whether the next is of the same trip, and cannot start before this one has ended."""
     runs = problem.runs.with_columns(trip=problem.calls["trip"].gather(problem.runs["from_event"] // 2))
     trip = pl.when(~pl.col("is_crossing")).then("trip")
     follows = (trip == trip.shift(-1)) & (pl.col("from_event").shift(-1) >= pl.col("to_event"))
@@ -99,7 +107,11 @@ def _goes_on(problem: Problem, least_rest_s: Ints) -> Bools:
 
 
 def _journeys(problem: Problem, bounds: Bounds, along_s: Ints, first_run: Ints) -> Ints:
-    """The trip's journey, less what comes before and after the chain. A crossing-over has only its own rule."""
+    """Returns each chain's least and most time: its trip's journey, less what comes before and after the
+    chain.
+
+    A crossing-over has only its own rule.
+    """
     firsts, lasts = problem.runs[first_run[:-1]], problem.runs[first_run[1:] - 1]
     start, end, is_crossing = firsts["from_event"].to_numpy(), lasts["to_event"].to_numpy(), firsts["is_crossing"]
     trips = problem.calls.select(pl.col("departure").first().over("trip"), pl.col("arrival").last().over("trip"))
@@ -110,7 +122,7 @@ def _journeys(problem: Problem, bounds: Bounds, along_s: Ints, first_run: Ints) 
 
 
 def _options(problem: Problem, bounds: Bounds) -> tuple[Ints, Ints]:
-    """Each run with each time between its events that its rule, the grid and its listed times allow."""
+    """Returns each run with each time between its events that its rule, the grid and its listed times allow."""
     runs = problem.runs.select("from_event", "to_event", run=pl.int_range(pl.len()))
     least_s, most_s = _between(bounds, runs["from_event"].to_numpy(), runs["to_event"].to_numpy()).T
     lists = problem.network.choices.unique(["from_event", "to_event"], keep="first")

@@ -1,4 +1,4 @@
-"""The Lagrangian bound: in each section and second, net = max(load, credit · load) >= price · load.
+"""Computes the Lagrangian bound: in each section and second, net = max(load, credit · load) >= price · load.
 
 That holds for any price from the section's export credit, which is 0 unless it is AC, to 1. With prices, no trip
 depends on another. Prices start at 1, and subgradient steps lower them where power is spare.
@@ -36,7 +36,7 @@ STEP = 0.7
 def priced(
     chains: Chains, library: Library, efficiency: float, export_credit: Floats, journey_price: Floats, period_s: int
 ) -> float:
-    """In kW·s; -∞ where ranges are so wide that even one round would take too long."""
+    """Returns the Lagrangian bound in kW·s, or -∞ where ranges are so wide that even one round would take too long."""
     pieces = cut_pieces(library.power_kw, library.start, library.halfway_s, efficiency)
     widths = np.diff(np.vstack([chains.leaves_s, chains.arrives_s]))[:, 0] + 1
     starts_s, longest_s = chains.leaves_s - chains.lead_s[:, None], int(library.run_time_s[chains.profile].max())
@@ -66,7 +66,7 @@ def priced(
 
 
 def _rounds(chains: Chains, pieces: Pieces) -> int:
-    """As many as the work allows, and one even at ten times that."""
+    """Returns how many rounds the allowed work pays for. One round is made even if it costs ten times the allowance."""
     samples = (pieces.last - pieces.first).sum(axis=1)[chains.profile]
     width = np.diff(chains.leaves_s)[:, 0] + LANES
     rests = np.minimum(np.diff(chains.rest_s)[:, 0], 2 * width)

@@ -1,4 +1,6 @@
-"""The bound in which all braking energy is reused: each trip spends its journey time where that saves the most."""
+"""Computes the bound in which all braking energy is reused: each trip spends its journey time where that
+saves the most.
+"""
 
 import numpy as np
 
@@ -10,7 +12,7 @@ BISECTIONS = 20
 
 
 def all_reused(chains: Chains, library: Library, efficiency: float) -> tuple[float, Floats]:
-    """A floor on Σ drawn - efficiency · fed, in kW·s, and the price of a second of each chain's journey.
+    """Returns a floor on Σ drawn - efficiency · fed, in kW·s, and the price of a second of each chain's journey.
 
     Any price gives a floor, once the journey rule is replaced by a charge for the time beyond it.
     """

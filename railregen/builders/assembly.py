@@ -1,4 +1,4 @@
-"""What the builders share: from rules, runs and sections to a checked problem."""
+"""Holds the steps that all builders share, from rules, runs and sections to a checked problem."""
 
 from dataclasses import dataclass, replace
 
@@ -29,7 +29,7 @@ FIT_AROUND_S = 5
 
 @dataclass(frozen=True)
 class Tables:
-    """The study's own tables; None where it names none. `exports` is for `with_earlier_times`."""
+    """Holds the study's own tables, with None where it names none. `exports` is for `with_earlier_times`."""
 
     power: Checked | None = None
     sections: Checked | None = None
@@ -101,7 +101,7 @@ def finished(problem: Problem, tables: Tables, findings: Findings) -> Problem:
 
 
 def _with_reach(runs: pl.DataFrame, network: Network) -> pl.DataFrame:
-    """The least and most time under way that each run's own rule allows, or that it had."""
+    """Returns the runs with the least and most time under way that each one's own rule allows, or that it had."""
     rules = network.activities.filter(pl.col("kind").is_in(["run", "crossing", REACH]))
     rules = rules.group_by("from_event", "to_event").agg(pl.col("least_s").max(), pl.col("most_s").min())
     within_s = pl.col("lead_s") - pl.col("stand_s")
@@ -112,7 +112,7 @@ def _with_reach(runs: pl.DataFrame, network: Network) -> pl.DataFrame:
 
 
 def with_needed_profiles(library: Library, runs: pl.DataFrame) -> Library:
-    """With every profile that a method may choose, and every one that the fits rest on."""
+    """Returns the library with every profile that a method may choose, and every one that the fits rest on."""
     around = runs.filter("is_simulated").with_columns(
         least_s=pl.max_horizontal("shortest_s", pl.col("was_s") - FIT_AROUND_S),
         most_s=pl.max_horizontal("shortest_s", "was_s") + FIT_AROUND_S,

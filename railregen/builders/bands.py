@@ -18,7 +18,10 @@ MOST_CUTS_NAMED = 8
 
 
 def with_bands(problem: Problem, findings: Findings) -> Problem:
-    """A pattern's bands are those of its whole day. A periodic instance is one band."""
+    """Returns the problem with its bands, if the study asks for any.
+
+    A pattern's bands are those of its whole day. A periodic instance is one band.
+    """
     ends = problem.study.rules.bands
     if ends is None:
         return problem
@@ -57,8 +60,10 @@ def _with_leaders(problem: Problem, bands: pl.DataFrame) -> Problem:
 
 
 def _folded(problem: Problem, pattern: Pattern, findings: Findings) -> Problem:
-    """Two of the pattern's trips stay alike if any of their repetitions must. One that must stay like a trip outside
-    the pattern keeps its run times and dwells.
+    """Returns a pattern's problem with the bands of its whole day folded onto it.
+
+    Two of the pattern's trips stay alike if any of their repetitions must. One that must stay like a trip outside the
+    pattern keeps its run times and dwells.
     """
     first, trip = (
         pattern.day.calls.filter("studied", "is_first")["arrival"].to_numpy(),

@@ -1,4 +1,4 @@
-"""The problem of one service day of a feed."""
+"""Builds the problem of one service day of a feed."""
 
 from dataclasses import replace
 
@@ -29,7 +29,10 @@ from schemas.study import Study
 
 
 def build_problem(study: Study, feed: Feed, tables: Tables, findings: Findings) -> Problem:
-    """Goes on past faults as far as it can, then raises `InputError` with all of them."""
+    """Returns the problem of the study's service day.
+
+    It goes on past faults as far as it can, then raises `InputError` with all of them.
+    """
     check_feed(feed, findings)
     linked = (
         tables.connections.rows.select("from_trip_id", "to_trip_id").to_numpy().ravel() if tables.connections else ()

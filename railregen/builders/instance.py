@@ -1,4 +1,4 @@
-"""The problem of a periodic instance."""
+"""Builds the problem of a periodic instance."""
 
 from dataclasses import replace
 
@@ -19,7 +19,7 @@ from schemas.study import Study
 
 
 def build_periodic_problem(study: Study, given: InstanceTables, tables: Tables, findings: Findings) -> Problem:
-    """The problem of a TimPassLib instance. Raises `InputError`."""
+    """Returns the problem of a TimPassLib instance. Raises `InputError`."""
     instance = check_instance(given, study, findings)
     service = instance_service(instance, study, findings)
     feed, as_feed = service.feed, lengths.with_likely_train(study, service.calls, findings)

@@ -27,7 +27,10 @@ def _assumed_spread_s(calls: pl.DataFrame) -> float:
 
 
 def with_punctuality(problem: Problem, findings: Findings) -> Problem:
-    """A pattern's whole day gets the same."""
+    """Returns the problem with its punctuality, if the study asks for ordinary days.
+
+    A pattern's whole day gets the same.
+    """
     if (operation := operation_of(problem.study)) is None:
         return problem
     if operation.observed and problem.observed is None:

@@ -1,4 +1,4 @@
-"""One period of a GTFS day, taken as a pattern that repeats, and the way back into the day.
+"""Takes one period of a GTFS day as a pattern that repeats, and keeps the way back into the day.
 
 The day's own rules are folded onto the pattern, so whatever obeys the pattern's rules obeys the day's once rolled out.
 """
@@ -20,7 +20,10 @@ from schemas.findings import Finding, Findings, InputError, RulesError, some
 
 
 def folded(day: Problem, period_s: int, start_s: int, findings: Findings) -> Problem:
-    """The problem of the trips that start within the period from `start_s`. Raises `InputError` if none repeats."""
+    """Returns the problem of the trips that start within the period from `start_s`.
+
+    Raises `InputError` if none repeats.
+    """
     leader = _leaders(day, period_s, start_s, findings)
     own_calls = day.calls.filter(pl.col("trip").is_in(leader["leader"].implode()))
     calls = own_calls.with_columns(call=pl.int_range(pl.len()), trip=pl.col("trip").rle_id().cast(pl.Int64))
@@ -52,7 +55,7 @@ def folded(day: Problem, period_s: int, start_s: int, findings: Findings) -> Pro
 
 
 def _trips(calls: pl.DataFrame) -> pl.DataFrame:
-    """Trips of one `shape` differ only in when they start."""
+    """Returns a row for each studied trip. Trips of one `shape` differ only in when they start."""
     start_s = pl.col("departure_s").first()
     trips = (
         calls.filter("studied")
@@ -72,7 +75,9 @@ def _trips(calls: pl.DataFrame) -> pl.DataFrame:
 
 
 def _leaders(day: Problem, period_s: int, start_s: int, findings: Findings) -> pl.DataFrame:
-    """Each `trip` that moves, and its `leader` in the pattern: the same trip, whole periods earlier or later."""
+    """Returns each `trip` that moves, and its `leader` in the pattern: the same trip, whole periods earlier
+    or later.
+    """
     trips, file = _trips(day.calls), day.service.feed.stop_times.file
     trips = trips.with_columns(
         phase_s=pl.col("start_s") % period_s, twin=pl.int_range(pl.len()).over("shape", "start_s")
@@ -105,7 +110,7 @@ def _leaders(day: Problem, period_s: int, start_s: int, findings: Findings) -> p
 
 
 def _way_out(trips: pl.DataFrame) -> str:
-    """The interval at which most trips repeat, and from when."""
+    """Returns the remedy for a period in which nothing repeats: the intervals at which most trips do, and from when."""
     again = trips.sort("start_s").with_columns(after_s=pl.col("start_s").shift(-1).over("shape") - pl.col("start_s"))
     again = again.filter(pl.col("after_s") > 0)
     if again.is_empty():
@@ -130,14 +135,19 @@ def _pattern_events(calls: pl.DataFrame, own_calls: pl.DataFrame, leader: pl.Dat
 
 
 def _renumbered(rows: pl.DataFrame, event: Ints, ahead_s: Ints) -> pl.DataFrame:
-    """With the pattern's events, and `lag_s`: what the time between them lacks of the time between the day's."""
+    """Returns the rows between the pattern's events, with `lag_s`: what the time between those lacks of the
+    time between the day's.
+    """
     start, end = rows["from_event"].to_numpy(), rows["to_event"].to_numpy()
     event, ahead_s = np.append(event, MIDNIGHT), with_midnight(ahead_s)
     return rows.with_columns(from_event=event[start], to_event=event[end], lag_s=ahead_s[end] - ahead_s[start])
 
 
 def _folded_rules(day_rows: pl.DataFrame, event: Ints, ahead_s: Ints, day: Problem) -> pl.DataFrame:
-    """A rule towards an event that keeps its time becomes one towards the clock."""
+    """Returns the day's rules as rules between the pattern's events.
+
+    A rule towards an event that keeps its time becomes one towards the clock.
+    """
     rows = _renumbered(day_rows, event, ahead_s).with_columns(offset_s=pl.col("offset_s") + pl.col("lag_s"))
     is_loop = rows["from_event"] == rows["to_event"]
     if (broken := broken_activities(day_rows.filter(is_loop), day.original)).height:
@@ -162,7 +172,7 @@ def _folded_rules(day_rows: pl.DataFrame, event: Ints, ahead_s: Ints, day: Probl
 
 
 def _folded_choices(day: Problem, event: Ints, ahead_s: Ints) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The choices of run time, and rules that fix it for a crossing-over to or from a trip that keeps its time."""
+    """Returns the choices of run time, and rules that fix it for a crossing-over to or from a held trip."""
     choices = day.network.choices
     rows = _renumbered(choices, event, ahead_s)
     starts_held, ends_held = rows["from_event"] == HELD, rows["to_event"] == HELD
@@ -174,7 +184,10 @@ def _folded_choices(day: Problem, event: Ints, ahead_s: Ints) -> tuple[pl.DataFr
 
 
 def _folded_runs(runs: pl.DataFrame, event: Ints, ahead_s: Ints) -> pl.DataFrame:
-    """A crossing-over may end in another period. One to a trip that keeps its time is taken to keep its own."""
+    """Returns the runs between the pattern's events.
+
+    A crossing-over may end in another period. One to a trip that keeps its time is taken to keep its own.
+    """
     is_held = pl.col("to_event") == HELD
     rows = _renumbered(runs, event, ahead_s).with_columns(
         to_event=pl.when(is_held).then("from_event").otherwise("to_event"),

@@ -23,7 +23,9 @@ REAL_SECTIONS = "Give supply.sections for the real one."
 
 
 def with_supply(problem: Problem, findings: Findings, sections: Checked | None = None) -> Problem:
-    """`sections` is the user's table, which the problem's runs already follow. Raises `InputError`.
+    """Returns the problem with its supply.
+
+    `sections` is the user's table, which the problem's runs already follow. Raises `InputError`.
 
     A pattern has the supply of its whole day.
     """
@@ -73,7 +75,7 @@ def check_meters(problem: Problem, findings: Findings) -> None:
 
 
 def under_supply(problem: Problem, keys: SupplyKeys) -> Problem:
-    """The same timetable and rules under another supply, all of it assumed. Raises `InputError`."""
+    """Returns the same timetable and rules under another supply, all of it assumed. Raises `InputError`."""
 
     def changed(one: Problem) -> Problem:
         source = replace(one.source, day=changed(one.source.day)) if isinstance(one.source, Pattern) else one.source
@@ -83,7 +85,7 @@ def under_supply(problem: Problem, keys: SupplyKeys) -> Problem:
 
 
 def assumed_tables(problem: Problem) -> tuple[pl.DataFrame, pl.DataFrame | None]:
-    """The sections and, under DC, the substations of a study that names neither, as tables to edit."""
+    """Returns the sections and, under DC, the substations of a study that names neither, as tables to edit."""
     problem, _ = problem.as_exported(problem.original)
     circuit, stops = problem.supply.dc_circuit, problem.service.feed.stops.rows.select("stop_id", "stop_name")
 
@@ -94,7 +96,9 @@ def assumed_tables(problem: Problem) -> tuple[pl.DataFrame, pl.DataFrame | None]
 
 
 def _section_rows(problem: Problem) -> pl.DataFrame:
-    """The feeder section of each stop that AC trains use, even in passing, and the proposed section of any other."""
+    """Returns the feeder section of each stop that AC trains use, even in passing, and the proposed section
+    of any other.
+    """
     calls, is_ac = problem.calls.filter("studied"), problem.supply.returning_sections(problem)
     ends = [problem.runs.select(stop_id=f"{end}_stop_id", section=f"{end}_section") for end in ("from", "to")]
     pairs = pl.concat(ends).unique(maintain_order=True)
@@ -109,7 +113,7 @@ def _section_rows(problem: Problem) -> pl.DataFrame:
 
 
 def _systems(problem: Problem, findings: Findings) -> dict[str, System]:
-    """That of each studied route. Raises `InputError` if an override names no route."""
+    """Returns the supply system of each studied route. Raises `InputError` if an override names no route."""
     study, feed = problem.study, problem.service.feed
     by_route = dict.fromkeys(route_of_runs(problem).unique().sort(), study.supply.system())
     errors = findings.errors
@@ -163,7 +167,10 @@ def _warn_of_unused_keys(problem: Problem, systems: set[System], findings: Findi
 def _with_sections(
     problem: Problem, by_route: dict[str, System], assumes_feeders: bool, findings: Findings
 ) -> tuple[Problem, list[System]]:
-    """With AC routes in assumed feeder sections, and any section that systems share split; and each one's system."""
+    """Returns the problem with its final sections, and the supply system of each section.
+
+    AC routes are put in assumed feeder sections, and any section that several systems share is split.
+    """
     systems = list(dict.fromkeys(by_route.values()))
     system_of = {route: systems.index(system) for route, system in by_route.items()}
     on_ac = {route: number for route, number in system_of.items() if systems[number].model == "ac"}

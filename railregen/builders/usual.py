@@ -1,4 +1,4 @@
-"""When the trains of a day's original timetable usually run, and what that means for the run times that it may get.
+"""Works out when the original's trains usually run, and what that means for the run times that they may get.
 
 The unit is the leg: a run from one stop to the next, with the dwell that follows it.
 """

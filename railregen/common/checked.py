@@ -1,4 +1,4 @@
-"""A user's table after validation."""
+"""Defines a user's table after validation."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ import polars as pl
 
 @dataclass(frozen=True)
 class Checked:
-    """Typed rows, each with its `line`.
+    """Holds a table's typed rows, each with its `line`.
 
     `faulty` rows have been reported already. They are kept so that later checks can go on, without reporting what
     merely follows from them.
@@ -19,5 +19,5 @@ class Checked:
     header: tuple[str, ...] = ()
 
     def mentioned(self, *columns: str) -> pl.DataFrame:
-        """The distinct values of some columns, in sound and faulty rows alike."""
+        """Returns the distinct values of some columns, in sound and faulty rows alike."""
         return pl.concat([self.rows.select(columns), self.faulty.select(columns)]).unique(maintain_order=True)

@@ -1,4 +1,4 @@
-"""Ctrl-C during a method: the first keeps the best timetable so far, and the second ends the program."""
+"""Handles ctrl-C during a method: the first keeps the best timetable so far, and the second ends the program."""
 
 import signal
 import threading
@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def stopping_on_interrupt() -> Iterator[threading.Event]:
-    """The event is set by the first interrupt. Where a program handles interrupts itself, they are left to it."""
+    """Yields an event that the first interrupt sets. Where a program handles interrupts itself, they are left to it."""
     stop = threading.Event()
     is_ours = signal.getsignal(signal.SIGINT) is signal.default_int_handler
     if threading.current_thread() is not threading.main_thread() or not is_ours:

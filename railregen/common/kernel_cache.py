@@ -18,7 +18,10 @@ from numba.core.caching import FunctionCache
 
 
 def keep_on_disk(dispatcher: Any) -> None:
-    """Where no cache folder can be written, the kernel is compiled anew by each process."""
+    """Gives a kernel our cache on disk.
+
+    Where no cache folder can be written, the kernel is compiled anew by each process.
+    """
     with suppress(RuntimeError):
         dispatcher._cache = _KernelCache(dispatcher.py_func)
 
@@ -43,7 +46,7 @@ class _KernelCache(FunctionCache):  # type: ignore[misc]
 
 
 def _sources_digest(kernel: FunctionType) -> str:
-    """Of the source file of every kernel that this one can reach, and of every constant that they read."""
+    """Returns a hash of the source of every kernel that this one can reach, and of every constant that they read."""
     parts, seen, waiting = {_source("railregen.common.jit")}, {kernel}, [kernel]
     while waiting:
         function = waiting.pop()
@@ -60,7 +63,7 @@ def _sources_digest(kernel: FunctionType) -> str:
 
 
 def _globals_read(function: FunctionType) -> Iterator[tuple[str, object]]:
-    """With what it reads as an attribute of a module of its own package."""
+    """Yields the name and value of each global that a function reads, also from the modules of its own package."""
     names, package = set(_names(function.__code__)), function.__module__.partition(".")[0]
     for name in names & function.__globals__.keys():
         value = function.__globals__[name]

@@ -1,4 +1,4 @@
-"""A saving on simulated days in words: as roughly as it is known, with the range that the assumptions leave."""
+"""Puts a saving on simulated days into words: as roughly as it is known, with the range that the assumptions leave."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ WHOLE_FROM_PCT = 3
 
 @dataclass(frozen=True)
 class Swing:
-    """The least and the most saving as one assumed input moves, the values tried, and what would settle it."""
+    """Holds the least and the most saving as one assumed input moves, the values tried, and what would settle it."""
 
     input: str
     low_pct: float
@@ -38,7 +38,7 @@ class Swing:
 
 @dataclass(frozen=True)
 class SavingRange:
-    """The expected saving, and its `swings`, the widest first. There are none where nothing had to be assumed."""
+    """Holds the expected saving, and its `swings`, the widest first. There are none where nothing had to be assumed."""
 
     pct: float
     swings: tuple[Swing, ...]
@@ -66,24 +66,24 @@ class SavingRange:
 
     @property
     def digits(self) -> int:
-        """How many decimals are worth showing: none, unless the saving is small or its range would vanish."""
+        """Returns how many decimals are worth showing: none, unless the saving is small or its range would vanish."""
         is_narrow = self.swings and round(self.low_pct) == round(self.high_pct)
         return int(abs(self.pct) < WHOLE_FROM_PCT or bool(is_narrow))
 
     @property
     def about(self) -> str:
-        """The size of the saving or of the loss, such as "about 7%"."""
+        """Returns the size of the saving or of the loss, such as "about 7%"."""
         return f"about {abs(self.pct):.{self.digits}f}%"
 
     @property
     def span(self) -> str | None:
-        """The range, such as "4 to 10%", or None if it is too narrow to show."""
+        """Returns the range, such as "4 to 10%", or None if it is too narrow to show."""
         span = _span(self.low_pct, self.high_pct, self.digits)
         return span if " to " in span else None
 
     @property
     def advice(self) -> str | None:
-        """A sentence that names the measurement which would narrow the range most."""
+        """Returns a sentence that names the measurement which would narrow the range most."""
         if not self.span:
             return None
         widest = self.swings[0]

@@ -1,4 +1,7 @@
-"""Our packages have common names, and Python takes the first of a name that it finds: perhaps the user's own."""
+"""Detects a package of the user's that hides one of ours.
+
+Ours have common names, and Python takes the first of a name that it finds.
+"""
 
 import os
 from importlib.util import find_spec
@@ -8,7 +11,7 @@ ROOT = __file__.removesuffix(os.sep.join(["railregen", "common", "shadowing.py"]
 
 
 def shadowed(*packages: str) -> str:
-    """Says which of these packages of ours are hidden by others, and what to do. Empty if none is."""
+    """Returns a message that says which of these packages of ours are hidden by others and what to do, or else ""."""
     found = {name: spec.origin for name in packages if (spec := find_spec(name)) and spec.origin}
     hiding = [
         f"{origin.removesuffix('__init__.py')} hides railregen's own package `{name}`."

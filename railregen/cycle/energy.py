@@ -1,4 +1,7 @@
-"""The energy of a cycle in the steady state. Every figure that `cycle` publishes is from here, not from a search."""
+"""Computes the energy of a cycle in the steady state.
+
+Every figure that `cycle` publishes is from here, not from a search.
+"""
 
 from dataclasses import dataclass
 
@@ -11,7 +14,7 @@ from railregen.profiles.curves import halfway_s
 
 @dataclass(frozen=True)
 class Energy:
-    """Of the whole line in one headway, which is also that of one train in one cycle."""
+    """Holds the energy of the whole line in one headway, which is also that of one train in one cycle."""
 
     traction_kwh: float
     regen_kwh: float
@@ -21,7 +24,10 @@ class Energy:
 
 
 def energy(loop: Loop, cycle: Ints) -> Energy:
-    """Trains follow each other a headway apart, so one train's cycle, folded into a headway, is the load of all."""
+    """Returns the energy of a cycle.
+
+    Trains follow each other a headway apart, so one train's cycle, folded into a headway, is the load of all.
+    """
     drawn, fed = np.zeros((2, loop.sections.max() + 1, loop.headway_s))
     for run, (leaves_s, run_time_s) in enumerate(zip(starts_s(cycle)[RUNS], cycle[RUNS], strict=True)):
         curve, seconds = loop.curve(run, run_time_s), np.arange(run_time_s)

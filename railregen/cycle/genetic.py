@@ -1,4 +1,4 @@
-"""The genetic algorithm of Gao, Guo, Zhang and Zha, for one fleet size."""
+"""Searches a cycle for one fleet size by the genetic algorithm of Gao, Guo, Zhang and Zha."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -29,19 +29,28 @@ def evolve(loop: Loop, pieces: Pieces, fleet: int, random: np.random.Generator) 
 
 
 def roulette(costs: Floats, random: np.random.Generator) -> Ints:
-    """As many draws as there are cycles, each with a chance in proportion to its lead over the worst."""
+    """Returns as many draws as there are cycles, each drawn with a probability in proportion to its lead
+    over the worst.
+    """
     fitness = costs.max() - costs + 1e-9
     return random.choice(len(costs), len(costs), p=fitness / fitness.sum())
 
 
 def children(one: Ints, other: Ints) -> tuple[Ints, Ints]:
-    """Every arrival and departure midway between the parents': once rounded down, once up. Both keep every bound."""
+    """Returns two cycles with every arrival and departure midway between the parents', rounded down and
+    rounded up.
+
+    Both keep every bound.
+    """
     twice_s = np.append(0, np.cumsum(one + other))
     return np.diff(twice_s // 2), np.diff((twice_s + 1) // 2)
 
 
 def mutant(cycle: Ints, run: int, wait_s: int) -> Ints:
-    """The arrival moves by as much as the wait after it changes, and the next run makes up for both."""
+    """Returns the cycle with another wait after one run.
+
+    The arrival moves by as much as the wait after it changes, and the next run makes up for both.
+    """
     change_s, changed = wait_s - cycle[2 * run + 1], cycle.copy()
     changed[2 * run : 2 * run + 2] += change_s
     changed[(2 * run + 2) % len(cycle)] -= 2 * change_s
@@ -58,7 +67,7 @@ def _fittest_two(one: Ints, other: Ints, cost: Callable[[Ints], float]) -> list[
 
 
 def _mutated(loop: Loop, fleet: int, cycle: Ints, random: np.random.Generator) -> Ints:
-    """A mutant that breaks a bound is discarded."""
+    """Returns a random mutant of the cycle, or the cycle itself if the mutant breaks a bound."""
     run = int(random.integers(len(loop.stations)))
     changed = mutant(cycle, run, int(random.integers(loop.least_s[2 * run + 1], loop.most_s[2 * run + 1] + 1)))
     return changed if loop.allows(changed, fleet) else cycle

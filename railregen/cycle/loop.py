@@ -1,4 +1,4 @@
-"""The line as one loop, out and back, checked and with the bounds of every duration.
+"""Describes the line as one loop, out and back, checked and with the bounds of every duration.
 
 A cycle is an array of durations in whole seconds: run r takes `[2 * r]`, and the dwell or turnaround after it takes
 `[2 * r + 1]`. They add up to the fleet size times the headway.
@@ -23,7 +23,10 @@ LEAST_SPACING_M, MOST_STATIONS = 50, 200
 
 @dataclass(frozen=True, eq=False)
 class Loop:
-    """`stations` has the station that each run leaves and reaches; `sections`, the section of each of its halves."""
+    """Holds the line's runs, out and back.
+
+    `stations` has the station that each run leaves and reaches; `sections`, the section of each of its halves.
+    """
 
     line: Line = field(repr=False)
     headway_s: int
@@ -34,7 +37,7 @@ class Loop:
 
     @property
     def fleets(self) -> range:
-        """The fleet sizes that were asked for."""
+        """Returns the fleet sizes that were asked for."""
         return range(self.line.service.trains[0], self.line.service.trains[1] + 1)
 
     @property
@@ -42,7 +45,7 @@ class Loop:
         return range(math.ceil(self.least_s.sum() / self.headway_s), self.most_s.sum() // self.headway_s + 1)
 
     def useful_run_times_s(self, run: int) -> range:
-        """Without those that are too long for the largest fleet's cycle."""
+        """Returns a run's allowed times, without those that are too long for the largest fleet's cycle."""
         spare_s = self.fleets[-1] * self.headway_s - self.least_s.sum()
         return range(self.least_s[2 * run], min(self.most_s[2 * run], self.least_s[2 * run] + spare_s) + 1)
 
@@ -54,7 +57,7 @@ class Loop:
         return bool(((self.least_s <= cycle) & (cycle <= self.most_s)).all() and cycle.sum() == fleet * self.headway_s)
 
     def filled(self, fleet: int, waits_s: Floats, run_weights: Floats) -> Ints:
-        """A cycle with about these waits, whose runs share the time that is left by these positive weights."""
+        """Returns a cycle with about these waits, whose runs share the time that is left by these positive weights."""
         cycle_s, cycle = fleet * self.headway_s, self.least_s.copy()
         running_s = int(np.clip(cycle_s - round(waits_s.sum()), self.least_s[RUNS].sum(), self.most_s[RUNS].sum()))
         wait_weights = waits_s - self.least_s[WAITS] + 1e-3
@@ -63,12 +66,14 @@ class Loop:
         return cycle
 
     def plain(self, fleet: int) -> Ints:
-        """The cycle of a planner who ignores energy: waits in mid-window, and one percentage added to every run."""
+        """Returns the cycle of a planner who ignores energy: waits in mid-window, and one percentage added
+        to every run.
+        """
         return self.filled(fleet, (self.least_s + self.most_s)[WAITS] / 2, self.least_s[RUNS].astype(np.float64))
 
 
 def starts_s(cycle: Ints) -> Ints:
-    """When each run and each wait starts, after the first departure."""
+    """Returns when each run and each wait starts, after the first departure."""
     return np.cumsum(cycle) - cycle
 
 
@@ -77,7 +82,10 @@ def in_words(fleets: range) -> str:
 
 
 def build_loop(line: Line) -> Loop:
-    """Raises `InputError` with every fault of the line, or `RulesError` if none of its fleet sizes can run it."""
+    """Returns the checked line as a loop.
+
+    Raises `InputError` with every fault of the line, or `RulesError` if none of its fleet sizes can run it.
+    """
     if not 2 <= len(line.station) <= MOST_STATIONS:
         message = f"a line has 2 to {MOST_STATIONS} stations, and this one has {len(line.station):,}."
         raise fault(message, *line.place("station"), "Give each a [[station]] table.")
@@ -101,7 +109,7 @@ def build_loop(line: Line) -> Loop:
 
 
 def _shared(total_s: int, least_s: Ints, most_s: Ints, weights: Floats) -> Ints:
-    """Durations that add up to `total_s`, each above its least by its weight until it reaches its most."""
+    """Returns durations that add up to `total_s`, each above its least by its weight until it reaches its most."""
     room_s = most_s - least_s
     scales = np.append(0, np.sort(room_s / weights))
     sums_s = np.minimum(scales[:, None] * weights, room_s).sum(axis=1)
@@ -159,7 +167,7 @@ def _check_dwells(line: Line, headway_s: int, findings: Findings) -> None:
 
 
 def _run_times_s(line: Line, number: int, findings: Findings) -> range:
-    """Between a station and the next."""
+    """Returns the run times that are possible between a station and the next."""
     start, end = line.station[number : number + 2]
     length_m = end.position_m - start.position_m
     if length_m < LEAST_SPACING_M:

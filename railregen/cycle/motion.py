@@ -1,4 +1,4 @@
-"""A run in three phases on level track: accelerate, coast, brake, each at a constant rate."""
+"""Models a run in three phases on level track: accelerate, coast, brake, each at a constant rate."""
 
 import math
 
@@ -12,7 +12,7 @@ TOLERANCE = 1e-9
 
 
 def speeds_ms(train: LineTrain, length_m: float, run_time_s: float) -> tuple[float, float]:
-    """The top speed S and the speed U at which braking starts.
+    """Returns the top speed S and the speed U at which braking starts.
 
     They solve run_time = a·S - b·U and 2·length = a·S² - b·U².
     """
@@ -23,7 +23,10 @@ def speeds_ms(train: LineTrain, length_m: float, run_time_s: float) -> tuple[flo
 
 
 def run_times_s(train: LineTrain, length_m: float, limit_kmh: float | None) -> range:
-    """From no coasting, or the speed limit, to no braking. Empty if coasting from the limit falls short."""
+    """Returns the run times from that with no coasting, or at the speed limit, to that with no braking.
+
+    The range is empty if coasting from the limit falls short.
+    """
     a, b = _inverse_rates(train)
     top_ms = min(math.sqrt(2 * length_m / (a - b)), (limit_kmh or math.inf) / 3.6)
     if a * top_ms**2 < 2 * length_m:
@@ -33,7 +36,10 @@ def run_times_s(train: LineTrain, length_m: float, limit_kmh: float | None) -> r
 
 
 def curve(train: LineTrain, length_m: float, run_time_s: int) -> Curve:
-    """Power is mass · rate · speed, to the watt; braking feeds back `regen_efficiency` of it."""
+    """Returns the power curve of a run.
+
+    Power is mass · rate · speed, to the watt; braking feeds back `regen_efficiency` of it.
+    """
     top_ms, braking_ms = speeds_ms(train, length_m, run_time_s)
     coasts_at_s, braking_s = top_ms / train.acceleration_ms2, braking_ms / train.braking_ms2
     edges_s = np.arange(run_time_s + 1)

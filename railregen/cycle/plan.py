@@ -20,7 +20,7 @@ SEARCHES = {"anneal": anneal, "genetic": evolve}
 
 @dataclass(frozen=True, eq=False)
 class Option:
-    """The best cycle found for one fleet size. Energies are per headway."""
+    """Holds the best cycle found for one fleet size. Energies are per headway."""
 
     fleet: int
     status: str
@@ -38,7 +38,7 @@ class Option:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """`options` has the fleet sizes that can run the line, in order."""
+    """Holds the result of the search. `options` has the fleet sizes that can run the line, in order."""
 
     loop: Loop = field(repr=False)
     options: Sequence[Option]
@@ -48,7 +48,7 @@ class Plan:
         return min(self.options, key=lambda option: option.total_kwh)
 
     def rows(self) -> list[dict[str, Any]]:
-        """One for each fleet size that was asked for; one that is impossible has no figures."""
+        """Returns a row for each fleet size that was asked for. One that is impossible has no figures."""
         figures = {option.fleet: self._figures(option) for option in self.options}
         headway_s, chosen = self.loop.headway_s, self.chosen.fleet
         return [
@@ -90,7 +90,10 @@ class Plan:
 
 
 def plan_cycle(loop: Loop, progress: Callable[[float], None] = lambda share: None) -> Plan:
-    """Each fleet size gets an equal share of the time that is left, and random numbers of its own."""
+    """Returns the best cycle found for each fleet size.
+
+    Each fleet size gets an equal share of the time that is left, and random numbers of its own.
+    """
     settings = loop.line.optimize
     deadline = time.monotonic() + settings.time_limit_s
     pieces = cut_pieces(loop)

@@ -1,4 +1,7 @@
-"""What explains a result beyond its KPIs. The frames have the columns of the tables in `schemas.details`."""
+"""Computes what explains a result beyond its KPIs.
+
+The frames have the columns of the tables in `schemas.results.details`.
+"""
 
 from collections.abc import Mapping
 
@@ -14,7 +17,9 @@ from railregen.problem.record import Problem
 def details(
     problem: Problem, before: str, after: str, times: Ints, known: Mapping[str, Load | None] | None = None
 ) -> dict[str, pl.DataFrame]:
-    """By table name. `before` and `after` are the names of the original's stage and of the stage that has `times`.
+    """Returns the detail tables by name.
+
+    `before` and `after` are the names of the original's stage and of the stage that has `times`.
 
     `known` has the stages' loads, where they are at hand.
     """

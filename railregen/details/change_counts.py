@@ -1,4 +1,4 @@
-"""How much a timetable changes, in the counts that a planner and a committee ask for."""
+"""Measures how much a timetable changes, in the counts that a planner and a committee ask for."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,10 @@ from railregen.problem.record import Problem
 
 
 class ChangeCounts(NamedTuple):
-    """A departure is one from a stop, so a trip's last call and a station that it passes have none."""
+    """Holds how many times of each kind have changed.
+
+    A departure is one from a stop, so a trip's last call and a station that it passes have none.
+    """
 
     departures_moved: int
     departures_earlier: int

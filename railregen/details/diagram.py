@@ -1,4 +1,4 @@
-"""What a time-distance diagram needs: lines to draw along, and each train's phases on them."""
+"""Computes what a time-distance diagram needs: lines to draw along, and each train's phases on them."""
 
 from itertools import pairwise
 from typing import Any
@@ -28,7 +28,7 @@ Way = dict[str, Any]
 
 
 def line_stations(problem: Problem) -> pl.DataFrame:
-    """The longest ways that trips take, each for as long as it adds stations to those before it."""
+    """Returns the stations of the lines to draw: the longest ways that trips take, as long as each adds stations."""
     ways, rows = _ways(problem), list[tuple[object, ...]]()
     drawn: set[str] = set()
     names = dict(
@@ -45,7 +45,7 @@ def line_stations(problem: Problem) -> pl.DataFrame:
 
 
 def _service_runs(problem: Problem) -> pl.DataFrame:
-    """With their `run` number, `trip`, `route_id` and stations."""
+    """Returns the runs within trips, with their `run` number, `trip`, `route_id` and stations."""
     calls = problem.calls[problem.runs["from_event"] // 2]
     stops = problem.calls.select("stop_id", "station").unique("stop_id")
     runs = problem.runs.with_columns(calls["trip"], calls["route_id"], run=pl.int_range(pl.len()))
@@ -56,7 +56,7 @@ def _service_runs(problem: Problem) -> pl.DataFrame:
 
 
 def _ways(problem: Problem) -> list[Way]:
-    """Each distinct list of stations, the longest and most used first."""
+    """Returns each distinct list of stations, the longest and most used first."""
     library, profile, _ = placed(problem, problem.original)
     length_m = np.array([curve.position_m.max(initial=0) for curve in library.curves.values()])[profile]
     runs = _service_runs(problem)
@@ -76,7 +76,7 @@ def _ways(problem: Problem) -> list[Way]:
 
 
 def _places(way: Way, ways: list[Way]) -> dict[str, tuple[int, float]]:
-    """The section and position of each station, up to the first that a ring comes back to.
+    """Returns the section and position of each station, up to the first that a ring comes back to.
 
     Where the feed does not tell that the stops of the way back are the same stations, their sections do.
     """
@@ -97,7 +97,9 @@ def _places(way: Way, ways: list[Way]) -> dict[str, tuple[int, float]]:
 
 
 def movements(problem: Problem, times: Ints, hour: range, lines: pl.DataFrame) -> pl.DataFrame:
-    """The runs that are under way in that hour between stations of the lines; in a period, all their repetitions."""
+    """Returns the runs that are under way in that hour between stations of the lines; in a period, all
+    their repetitions.
+    """
     library, profile, start_s = placed(problem, times)
     run_time_s, phases = library.run_time_s[profile], library.phases[profile]
     covered_pct = _covered_pct(shares_of_way(library), library.start[profile], run_time_s, phases)
@@ -117,7 +119,10 @@ def movements(problem: Problem, times: Ints, hour: range, lines: pl.DataFrame) -
 
 
 def _covered_pct(shares: Floats, first: Ints, run_time_s: Ints, at_s: Ints) -> Ints:
-    """Shares are of mid-seconds, so one between two seconds is the mean of both."""
+    """Returns the percentage of each run's way that is covered at these seconds.
+
+    The shares are those of mid-seconds, so one between two seconds is the mean of both.
+    """
     sample = first[:, None] + at_s
     share = (shares.take(sample - 1, mode="clip") + shares.take(sample, mode="clip")) / 2
     share = np.select([at_s <= 0, at_s >= run_time_s[:, None]], [0, 1], share)

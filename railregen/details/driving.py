@@ -1,4 +1,4 @@
-"""How to drive the new timetable: the phases of its runs, the drivers' cards, and speed against distance."""
+"""Tabulates how to drive the new timetable: the phases of its runs, the drivers' cards, and speed against distance."""
 
 from collections.abc import Iterator
 

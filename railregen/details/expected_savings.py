@@ -1,4 +1,4 @@
-"""The fall of each figure on the drawn days, with its interval: energy, peaks, money and carbon alike."""
+"""Computes the fall of each figure on the drawn days, with its interval: energy, peaks, money and carbon alike."""
 
 import polars as pl
 
@@ -12,7 +12,7 @@ COLUMNS = {"figure": pl.String, "days": pl.Int64} | dict.fromkeys(
 
 
 def expected_savings(before: Evaluation, after: Evaluation) -> pl.DataFrame:
-    """A row for each figure that the study has; none without `[operation]`."""
+    """Returns a row for each figure that the study has; none without `[operation]`."""
     was, now = before.days, after.days
     rows = [
         (figure, was.height, was[figure].mean(), now[figure].mean(), *Comparison(was, now).saving(figure))

@@ -1,4 +1,4 @@
-"""What an analyst sums by: the legs with their power curves, and the dates on which the studied day runs."""
+"""Tabulates what an analyst sums by: the legs with their power curves, and the dates on which the studied day runs."""
 
 import hashlib
 from itertools import islice
@@ -22,7 +22,7 @@ SEGMENT = ("from_stop_id", "to_stop_id", "train")
 
 
 def legs(problem: Problem, times: Ints) -> dict[str, pl.DataFrame]:
-    """The tables `legs`, `profiles` and `curves` of `schemas.legs`."""
+    """Returns the tables `legs`, `profiles` and `curves` of `schemas.results.legs`."""
     runs, library = problem.runs, problem.library
     segment, before_s, after_s = runs["segment"].to_numpy(), moving_s(runs, problem.original), moving_s(runs, times)
     segments = library.segments.select(SEGMENT).with_columns(pl.col("train").replace("", None))
@@ -87,7 +87,9 @@ def _profiles(library: Library, used: Ints) -> tuple[pl.DataFrame, pl.DataFrame]
 
 
 def _in_metres(curve: Curve) -> Curve:
-    """Where a power file has no positions, the library has shares of the way in their place."""
+    """Returns the curve with NaN for its positions if they are only shares of the way, as where a power
+    file has none.
+    """
     return curve if curve.position_m.max(initial=0) > 1 else Curve(curve.power_kw, curve.position_m * np.nan)
 
 
@@ -96,7 +98,9 @@ def _digest(curve: Curve) -> int:
 
 
 def _with_lengths(profiles: pl.DataFrame, problem: Problem) -> pl.DataFrame:
-    """One for each segment: where its curves end or, if they have no positions, as the timetable has it."""
+    """Returns the profiles with one length for each segment: where its curves end or, if they have no
+    positions, as the timetable has it.
+    """
     profiles = profiles.with_columns(pl.col("length_m").median().over("segment").round())
     if not profiles["length_m"].has_nulls() or not problem.service_date:
         return profiles
@@ -107,7 +111,7 @@ def _with_lengths(profiles: pl.DataFrame, problem: Problem) -> pl.DataFrame:
 
 
 def dates(problem: Problem) -> pl.DataFrame:
-    """Each `service_date` on which the studied routes have exactly the studied trips."""
+    """Returns each `service_date` on which the studied routes have exactly the studied trips."""
     if not (date := problem.service_date):
         return pl.DataFrame()
     return dates_like(problem.service, date).to_frame()

@@ -1,4 +1,4 @@
-"""The supply over time, reduced to what is worth keeping of every run."""
+"""Reduces the supply over time to what is worth keeping of every run."""
 
 import numpy as np
 import polars as pl
@@ -11,7 +11,7 @@ DURATION_POINTS = 100
 
 
 def busiest_hour(load: Load, period_s: int) -> range:
-    """The seconds of an hour around the highest quarter hour; in a periodic timetable, of its first hour."""
+    """Returns the seconds of an hour around the highest quarter hour; in a periodic timetable, of its first hour."""
     if period_s:
         return range(load.first_s, load.first_s + HOUR_S)
     peak_s, all_s = int(load.means_kw(QUARTER_S).argmax()) * QUARTER_S, len(load.total_kw)
@@ -35,7 +35,10 @@ def seconds(load: Load, hour: range, period_s: int) -> pl.DataFrame:
 
 
 def duration(load: Load) -> pl.DataFrame:
-    """The nth highest second. The points lie closer together among the highest, which size the supply."""
+    """Returns the load-duration curve: the power of the nth highest second.
+
+    The points lie closer together among the highest, which size the supply.
+    """
     falling_kw = np.sort(load.total_kw)[::-1]
     spaced = [space(1, len(falling_kw), DURATION_POINTS) for space in (np.geomspace, np.linspace)]
     rank = np.unique(np.rint(np.concatenate(spaced)).astype(np.int64))

@@ -1,4 +1,4 @@
-"""The same two timetables under the other plausible supplies: how much of the saving hangs on an assumed one."""
+"""Prices the same two timetables under other plausible supplies, to show how much an assumed one matters."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -30,7 +30,9 @@ PRESET_ABOVE_S = {"3000": 240, "1500": 150, "750": -1}
 
 
 def other_supplies(problem: Problem, times: Ints, studied: tuple[Evaluation, Evaluation] | None = None) -> pl.DataFrame:
-    """A row for the study's own supply, then for each other of `dc`, `dc_reversible` and `ac`; none if it is given.
+    """Returns a row for the study's own supply, then for each other of `dc`, `dc_reversible` and `ac`.
+
+    There are none if the supply is given.
 
     Nothing is optimised anew. `studied` has the evaluations of the original and of `times`, where they are at hand.
     `expected_saving_pct` is null without `[operation]`.
@@ -68,7 +70,10 @@ def _figures(before_kwh: float, after_kwh: float, expected_pct: float | None) ->
 
 
 def _others(problem: Problem, own: str) -> Iterator[Problem]:
-    """One is left out if it cannot be built, as where the feed gives no distances."""
+    """Yields the problem under each other supply.
+
+    One is left out if it cannot be built, as where the feed gives no distances.
+    """
     with suppress(InputError):
         is_all_dc = problem.supply.dc_sections(problem).all()
         on_dc = problem if is_all_dc else under_supply(problem, _dc_keys(problem))
@@ -82,7 +87,7 @@ def _others(problem: Problem, own: str) -> Iterator[Problem]:
 
 
 def _dc_keys(problem: Problem) -> SupplyKeys:
-    """The study's own DC keys where it has any."""
+    """Returns the keys of a DC supply: the study's own where it has any, or else a preset that suits its run times."""
     keys = problem.study.supply
     dc = keys.dc
     if "dc" not in keys.model_fields_set and keys.model != "dc":

@@ -1,4 +1,4 @@
-"""What passengers get: the ride time between each two stations, and the departures that are earlier than published."""
+"""Tabulates the ride time between each two stations, and the departures that are earlier than published."""
 
 import numpy as np
 import polars as pl

@@ -1,4 +1,4 @@
-"""The changes of a timetable by station, direction and time of day, ranked by their share of the saving."""
+"""Ranks the changes of a timetable, by station, direction and time of day, by their share of the saving."""
 
 from dataclasses import replace
 

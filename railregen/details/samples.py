@@ -1,4 +1,4 @@
-"""The points behind a spread of the fits, from the worst to the best."""
+"""Collects the points behind a selection of the fits, from the worst to the best."""
 
 import numpy as np
 import polars as pl
@@ -29,6 +29,9 @@ def fit_samples(problem: Problem) -> pl.DataFrame:
 
 
 def _spread(fits: pl.DataFrame) -> pl.DataFrame:
-    """Evenly through the ranks of R². A quantity that does not vary ranks as the best."""
+    """Returns a few of the fits, spread evenly through the ranks of R².
+
+    A quantity that does not vary ranks as the best.
+    """
     ranked = fits.sort("r_squared", nulls_last=True, maintain_order=True)
     return ranked[np.linspace(0, ranked.height - 1, min(FITS_PER_QUANTITY, ranked.height)).round().astype(np.int64)]

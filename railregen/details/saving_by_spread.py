@@ -1,4 +1,4 @@
-"""The same two timetables with trains that keep to them more and less closely: what better punctuality is worth."""
+"""Prices the same two timetables with more and less punctual trains, to show what better punctuality is worth."""
 
 from dataclasses import replace
 
@@ -22,7 +22,9 @@ FEWER_DAYS, MOST_DAYS = 5, 10
 
 
 def saving_by_spread(problem: Problem, times: Ints, before: Evaluation, after: Evaluation) -> pl.DataFrame:
-    """A row for each spread, from 0 s up. `before` and `after` are the evaluations of the original and of `times`.
+    """Returns a row for each spread, from 0 s up.
+
+    `before` and `after` are the evaluations of the original and of `times`.
 
     Nothing is optimised anew. The row that `is_studied` has the published saving, and that of 0 s the planned one. The
     others give all routes one spread, and share their draws, so that the curve's shape is surer than its level.

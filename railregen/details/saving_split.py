@@ -1,4 +1,6 @@
-"""Where the saving comes from, in parts that add up to it. Nothing is optimised anew, and no supply is solved again.
+"""Splits the saving by where it comes from, in parts that add up to it.
+
+Nothing is optimised anew, and no supply is solved again.
 
 A run is valued at its traction less the share of its braking energy that the original timetable puts to use, with the
 original's share of losses on top. Three steps lead from the original to the new timetable:
@@ -29,7 +31,7 @@ COLUMNS = {"part": pl.String, "saving_kwh": pl.Float64, "saving_pct": pl.Float64
 
 
 def saving_split(problem: Problem, times: Ints, before: Kpis, after: Kpis) -> pl.DataFrame:
-    """A row for each part, of the expected saving or, without `[operation]`, of the planned one.
+    """Returns a row for each part, of the expected saving or, without `[operation]`, of the planned one.
 
     `before` and `after` are the KPIs of the original and of `times`. `longer_journeys` has a row only if it is not 0.
     """
@@ -59,7 +61,7 @@ def _net_kwh(kpis: Kpis) -> float:
 
 
 def _gains_s(problem: Problem, times: Ints, longer_s: Ints) -> tuple[Floats, Floats]:
-    """Each run's equal share of the running time that its trip gains: out of dwells, and in all."""
+    """Returns each run's equal share of the running time that its trip gains: out of dwells, and in all."""
     calls, runs = problem.calls, problem.runs
     trip_of_call = np.unique(calls["trip"].to_numpy(), return_inverse=True)[1]
     trip, trips = trip_of_call[runs["from_event"].to_numpy() // 2], trip_of_call.max() + 1
@@ -72,7 +74,10 @@ def _gains_s(problem: Problem, times: Ints, longer_s: Ints) -> tuple[Floats, Flo
 
 
 def _valued_kwh(problem: Problem, before: Kpis, run_times_s: Floats) -> Floats:
-    """The value of all runs for each row of run times, linear between whole seconds. Rows 0 and -1 are timetables'."""
+    """Returns the value of all runs for each row of run times, linear between whole seconds.
+
+    The first and the last row are those of the two timetables.
+    """
     taken_kwh, loss_kwh = before.traction_kwh + (before.auxiliary_kwh or 0), before.line_loss_kwh or 0
     used_kwh = taken_kwh + loss_kwh - (before.unserved_kwh or 0) - _net_kwh(before)
     used = float(np.clip(used_kwh / before.regen_kwh, 0, 1)) if before.regen_kwh else 0.0

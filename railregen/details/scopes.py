@@ -1,4 +1,4 @@
-"""How much of the day each override and lock of a study applies to."""
+"""Counts how much of the day each override and lock of a study applies to."""
 
 import polars as pl
 

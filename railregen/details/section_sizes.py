@@ -1,4 +1,4 @@
-"""The same two timetables under smaller and larger sections: how far the saving depends on the supply's layout."""
+"""Prices the same two timetables under smaller and larger sections, to show how much their layout matters."""
 
 from dataclasses import replace
 
@@ -13,7 +13,10 @@ from railregen.timetable.sections import proposed_sections
 
 
 def section_sizes(problem: Problem, times: Ints) -> pl.DataFrame:
-    """Always summed by sections. A layout that is the same as one before it is left out."""
+    """Returns the saving under each layout of sections, always summed by sections.
+
+    A layout that is the same as one before it is left out.
+    """
     studied = problem.runs.select("from_section", "to_section").to_numpy()
     doubled = _joined(problem, studied)
     layouts = {
@@ -41,7 +44,10 @@ def _energies(problem: Problem, times: Ints, ends: Ints) -> dict[str, float]:
 
 
 def _by_station(problem: Problem, ends: Ints) -> Ints:
-    """A station that lies in two sections stays divided."""
+    """Returns the section at both ends of each run if every station is its own.
+
+    A station that lies in two sections stays divided.
+    """
     stops = problem.calls.select("stop_id", pl.col("station").rank("dense")).unique("stop_id")
     numbers = (pl.col(end).replace_strict(*stops, default=0) for end in ("from_stop_id", "to_stop_id"))
     station = problem.runs.select(numbers).to_numpy().astype(np.int64)
@@ -49,7 +55,10 @@ def _by_station(problem: Problem, ends: Ints) -> Ints:
 
 
 def _joined(problem: Problem, ends: Ints) -> Ints:
-    """Two neighbours at a time, counted off along the trips as stations are for a proposed section."""
+    """Returns the section at both ends of each run, with neighbouring sections joined in pairs.
+
+    They are counted off along the trips, as stations are for a proposed section.
+    """
     in_trip = ~problem.runs["is_crossing"].to_numpy()
     trip = problem.calls["trip"].to_numpy()[problem.runs["from_event"].to_numpy() // 2]
     passed = pl.DataFrame({"trip": trip[in_trip].repeat(2), "section": ends[in_trip].ravel()})

@@ -1,4 +1,4 @@
-"""How far the saving hangs on what had to be assumed: the same two timetables, with one input at a time at its ends."""
+"""Shows how far the saving hangs on what was assumed, by moving one input at a time to its ends."""
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -39,7 +39,7 @@ FEWER_DAYS = 4
 
 
 class Variant(NamedTuple):
-    """An assumed `input` at one end. `applied` returns a problem with it, and `measurement` would settle it."""
+    """Holds an assumed `input` at one end. `applied` returns a problem with it, and `measurement` would settle it."""
 
     input: str
     value: str

@@ -1,4 +1,4 @@
-"""What a timetable does to passengers and operations: the times that change, and the room that the rules have left."""
+"""Tabulates the times that a timetable changes, and the room that the rules have left."""
 
 import numpy as np
 import polars as pl
@@ -9,7 +9,7 @@ from railregen.rules.activities import MIDNIGHT, with_midnight
 
 
 def time_changes(problem: Problem, times: Ints) -> pl.DataFrame:
-    """How many departures, dwells, runs, journeys and headways change by each number of seconds."""
+    """Returns how many departures, dwells, runs, journeys and headways change by each number of seconds."""
     calls, moved_s = problem.calls.filter("studied"), with_midnight(times - problem.original)
     boarding = calls.filter(~pl.col("is_last"), ~pl.col("passes"))
     stops = boarding.filter(~pl.col("is_first"))
@@ -29,7 +29,7 @@ def time_changes(problem: Problem, times: Ints) -> pl.DataFrame:
 
 
 def _headways(problem: Problem) -> pl.DataFrame:
-    """Between departures, where at least one of the two trips is studied."""
+    """Returns the headway rules between departures, where at least one of the two trips is studied."""
     events = 2 * int(problem.calls["studied"].sum())
     is_ours = pl.min_horizontal("from_event", "to_event") < events
     rows = problem.network.activities.filter(is_ours, pl.col("from_event") % 2 == 1, kind="headway")
@@ -37,7 +37,10 @@ def _headways(problem: Problem) -> pl.DataFrame:
 
 
 def slack(problem: Problem, times: Ints) -> pl.DataFrame:
-    """For each kind of rule. A time that its rule fixes, or between trips that are not studied, is left out."""
+    """Returns a row for each kind of rule, with the slack that its bounds have in this timetable.
+
+    A time that its rule fixes, or between trips that are not studied, is left out.
+    """
     rows, at = problem.with_period_offsets(times).network.activities, with_midnight(times)
     is_studied = with_midnight(problem.calls["studied"].to_numpy().repeat(2))
     start, end = rows["from_event"].to_numpy(), rows["to_event"].to_numpy()

@@ -1,4 +1,4 @@
-"""Timing patterns: the few sets of run times and dwells that a planner types in, by route, direction and band."""
+"""Finds timing patterns: the few sets of run times and dwells that a planner types in, by route, direction and band."""
 
 import numpy as np
 import polars as pl
@@ -11,7 +11,7 @@ WAY = ("route_id", "direction")
 
 
 def timed_calls(problem: Problem, times: Ints) -> pl.DataFrame:
-    """The studied calls as exported, each with its trip's `direction`, `band` and `pattern`.
+    """Returns the studied calls as exported, each with its trip's `direction`, `band` and `pattern`.
 
     Trips of a band have one pattern if they have the same stops, and the same run times and dwells both before and
     after. Patterns count from 1 in each route and direction, by first departure. Without `[rules] bands` the day is one
@@ -50,7 +50,7 @@ def timed_calls(problem: Problem, times: Ints) -> pl.DataFrame:
 
 
 def timing_patterns(calls: pl.DataFrame) -> pl.DataFrame:
-    """From `timed_calls`: a row for each call of each pattern, with how many `trips` run to it.
+    """Returns a row for each call of each pattern in the `timed_calls`, with how many `trips` run to it.
 
     Its band holds the original first departures from `starts_s` up to `ends_s`, and is open where one is null.
     """
@@ -67,7 +67,9 @@ def timing_patterns(calls: pl.DataFrame) -> pl.DataFrame:
 
 
 def pattern_counts(problem: Problem, times: Ints) -> dict[str, int]:
-    """How many distinct sets of stops, run times and dwells the trips have `before` and `after`, whatever the band."""
+    """Returns how many distinct sets of stops, run times and dwells the trips have `before` and `after`,
+    whatever the band.
+    """
     calls = timed_calls(problem, times)
     return {
         when: calls.group_by("trip").agg("stop_id", f"run_{when}_s", f"dwell_{when}_s").drop("trip").n_unique()

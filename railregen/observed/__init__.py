@@ -1,4 +1,4 @@
-"""Days as they really ran.
+"""Learns from days as they really ran.
 
 Validated stop visits come in, and are matched to the plan's calls. What goes on is how far departures spread, how long
 a deviation lasts, the dwells of each stop and hour, and what was left out. For simulated days, `behaviour` fits the

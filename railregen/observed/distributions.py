@@ -1,4 +1,4 @@
-"""Distributions of whole seconds, from samples in which some values are known only by an upper bound.
+"""Estimates distributions of whole seconds, from samples in which some values are known only by an upper bound.
 
 A train that waits for its time shows only that its passengers needed no more than it stood. Taking that dwell for the
 need would hide all spare time, so this is the estimate of Kaplan and Meier, run from the longest value down.

@@ -1,4 +1,4 @@
-"""From a study's stop visits to what is published of them, with a finding for all that was left out or changed."""
+"""Turns a study's stop visits into what is published of them, with a finding for all that was left out or changed."""
 
 from dataclasses import replace
 
@@ -26,7 +26,10 @@ Place = tuple[str | None, int | None]
 def observe(
     service: Service, given: Checked | None, performed: Checked | None, study: Study, findings: Findings
 ) -> Observed | None:
-    """None if the study names no observed days, or if `findings` has an error. Each given row names its `file`."""
+    """Returns what the observed days show, or None if the study names none or if `findings` has an error.
+
+    Each given row names its `file`.
+    """
     if study.operation is None or given is None or findings.errors:
         return None
     place = study.place("operation", "observed")
@@ -55,7 +58,10 @@ def observe(
 
 
 def with_dwells(service: Service, observed: Observed | None) -> Service:
-    """Its calls with `DWELLS`, by their stop and hour: null where too few were observed, and at a trip's ends."""
+    """Returns the service with `DWELLS` on its calls, by their stop and hour.
+
+    They are null where too few were observed, and at a trip's ends.
+    """
     if observed is None:
         return service
     stops = ~pl.any_horizontal("is_first", "is_last", "passes") & pl.col("route_id").is_in(service.routes)

@@ -1,4 +1,4 @@
-"""The behaviour that is fitted to observed days, and what is published of it."""
+"""Holds the behaviour that is fitted to observed days, and what is published of it."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,7 +14,7 @@ PERCENTILES = (10, 50, 90)
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """How the trains of the observed days behaved.
+    """Describes how the trains of the observed days behaved.
 
     Attributes:
         legs: The planned legs with their usual `start_s`, `run_s` and `dwell_s`, and the count of legs `seen` on their

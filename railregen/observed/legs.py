@@ -1,4 +1,4 @@
-"""The legs that observed trains made: from the departure at one stop to the departure at the next."""
+"""Derives the legs that observed trains made: from the departure at one stop to the departure at the next."""
 
 import polars as pl
 
@@ -44,7 +44,10 @@ def observed_legs(service: Service, visits: pl.DataFrame) -> pl.DataFrame:
 
 
 def _arrival_s() -> pl.Expr:
-    """A stated dwell is the better measure. One of 0 s only means that one time was recorded for both events."""
+    """Returns the time of each arrival.
+
+    A stated dwell is the better measure. One of 0 s only means that one time was recorded for both events.
+    """
     departed_s = pl.col("departed_s")
     arrived_s = pl.coalesce(departed_s - pl.col("dwell").round().cast(pl.Int64), "arrived_s")
     at_the_end_s = pl.coalesce("arrived_s", arrived_s)
@@ -52,7 +55,10 @@ def _arrival_s() -> pl.Expr:
 
 
 def _across_unseen_stops(calls: pl.DataFrame) -> pl.DataFrame:
-    """Where a stop records no departures, a train's delay is taken to change evenly between the stops around it."""
+    """Returns the calls with the departures filled in at stops that record none.
+
+    Where a stop records no departures, a train's delay is taken to change evenly between the stops around it.
+    """
     delay_s = pl.col("delay_s")
     is_unseen = delay_s.is_null() & (delay_s.count().over("stop_id") < LEAST_AT_STOP)
     if not calls.select((is_unseen & ~pl.col("is_last")).any()).item():

@@ -29,7 +29,9 @@ PLACE = ["file", "line", "name", "unknown_stop"]
 
 
 class Matched(NamedTuple):
-    """`visits` has the columns of each one's call, its `day`, its times on that day, and any `units` that it had.
+    """Holds the visits that match the plan, and those that do not.
+
+    `visits` has the columns of each one's call, its `day`, its times on that day, and any `units` that it had.
 
     `left_out` has the `PLACE` of each other visit, and the `reason`.
     """
@@ -38,7 +40,10 @@ class Matched(NamedTuple):
     left_out: pl.DataFrame
 
     def without(self, reason: str | pl.Expr, which: pl.Expr) -> "Matched":
-        """A visit's first reason is the one that is reported."""
+        """Returns the result with the visits for which `which` holds left out, for this reason.
+
+        A visit's first reason is the one that is reported.
+        """
         leaves = self.visits.select(which.fill_null(False)).to_series()
         reason = pl.lit(reason) if isinstance(reason, str) else reason
         dropped = self.visits.filter(leaves).select(*PLACE, reason=reason)
@@ -46,7 +51,10 @@ class Matched(NamedTuple):
 
 
 def match(service: Service, given: Checked, performed: Checked | None) -> Matched:
-    """Against the trips of the studied routes on any date, so that every observed day like the studied one counts."""
+    """Returns the visits at their planned calls, for days like the studied one.
+
+    They are matched against the trips of the studied routes on any date, so that every such day counts.
+    """
     return _of_like_days(match_every_day(service, given, performed), service)
 
 
@@ -91,7 +99,10 @@ def planned_calls(service: Service) -> pl.DataFrame:
 
 
 def _respelled(visits: pl.DataFrame, service: Service) -> pl.DataFrame:
-    """A spreadsheet makes 7 of 007, and pandas 7.0. Such a number stands for the one identifier that it can be."""
+    """Returns the visits with their trips and stops spelled as in the feed.
+
+    A spreadsheet makes 7 of 007, and pandas 7.0. Such a number stands for the one identifier that it can be.
+    """
     visits = visits.with_columns(is_respelled=False)
     for key, table in (("trip_id", service.feed.trips), ("stop_id", service.feed.stops)):
         number = pl.col(key).str.extract(r"^0*(\d+?)(?:\.0+)?$")
@@ -138,7 +149,9 @@ def _with_stations(visits: pl.DataFrame, service: Service) -> pl.DataFrame:
 
 
 def _with_trips(visits: pl.DataFrame, performed: Checked | None) -> pl.DataFrame:
-    """`trip_id` is the planned trip that a visit claims, and `unplanned` the reason why it can be none."""
+    """Returns the visits with `trip_id`, the planned trip that each claims, and `unplanned`, the reason why
+    it can be none.
+    """
     visits = visits.with_columns(trip_id="trip_id_scheduled", unplanned=pl.lit(None, pl.String))
     if performed:
         status, key = pl.col("schedule_relationship").str.to_lowercase(), ["service_date", "trip_id_performed"]
@@ -154,7 +167,10 @@ def _with_trips(visits: pl.DataFrame, performed: Checked | None) -> pl.DataFrame
 
 
 def _of_planned_trips(found: Matched, plan: pl.DataFrame, service: Service) -> Matched:
-    """By name or, failing that, by the scheduled times that the visits carry: a new feed often renames its trips."""
+    """Returns the visits that belong to a planned trip.
+
+    They are matched by name or, failing that, by their scheduled times, since a new feed often renames its trips.
+    """
     trip_id, in_feed = pl.col("trip_id"), service.feed.trips.mentioned("trip_id")["trip_id"].drop_nulls()
     is_planned = trip_id.is_in(plan["trip_id"].unique().implode()).fill_null(False)
     is_known = is_planned | trip_id.is_in(in_feed.implode()).fill_null(False)
@@ -191,13 +207,16 @@ def _phases(plan: pl.DataFrame) -> pl.DataFrame:
 
 
 def _of_frequencies(visits: pl.DataFrame, plan: pl.DataFrame) -> pl.DataFrame:
-    """All trains of a frequency have one name, and only their scheduled times tell them apart."""
+    """Returns `visit` and `found_id` for the trains of a frequency.
+
+    All trains of a frequency have one name, and only their scheduled times tell them apart.
+    """
     repeated = plan.filter("is_repeated").select("station", "phase_s", trip_id="template_id", found_id="trip_id")
     return visits.join(repeated, on=["trip_id", "station", "phase_s"]).group_by("visit").agg(pl.col("found_id").min())
 
 
 def _by_schedule(visits: pl.DataFrame, plan: pl.DataFrame) -> pl.DataFrame:
-    """`visit` and `found_id`, for the trips whose scheduled departures are those of a planned one."""
+    """Returns `visit` and `found_id`, for the trips whose scheduled departures are those of a planned one."""
     date = pl.coalesce(
         pl.col("service_date").cast(pl.Int64), pl.coalesce("scheduled_wall_s", "scheduled_arrival_wall_s") // DAY_S
     )
@@ -228,7 +247,10 @@ def _without_forecasts(found: Matched) -> Matched:
 
 
 def _at_calls(found: Matched, plan: pl.DataFrame, zone: str | None) -> Matched:
-    """Where a trip calls twice at a station, the call that is nearer in time."""
+    """Returns the visits joined to their calls.
+
+    Where a trip calls twice at a station, the call that is nearer in time is taken.
+    """
     has_stop, visits = (
         pl.col("stop_id").is_not_null(),
         found.visits.rename({"scheduled_stop_sequence": "stop_sequence"}),
@@ -243,7 +265,10 @@ def _at_calls(found: Matched, plan: pl.DataFrame, zone: str | None) -> Matched:
 
 
 def _once_each(found: Matched) -> Matched:
-    """Exports overlap, and the later one has the last word. Without dates, each repeat in a file is a further day."""
+    """Returns one visit for each call and day.
+
+    Exports overlap, and the later one has the last word. Without dates, each repeat in a file is a further day.
+    """
     undated = -1 - pl.struct("file", pl.int_range(pl.len()).over("file", "call").alias("repeat")).rank("dense").cast(
         pl.Int64
     )
@@ -253,7 +278,10 @@ def _once_each(found: Matched) -> Matched:
 
 
 def _of_like_days(found: Matched, service: Service) -> Matched:
-    """A weekend's own trips say little of a weekday's, and the reverse: they count only if there is nothing else."""
+    """Returns the visits of days like the studied one.
+
+    A weekend's own trips say little of a weekday's, and the reverse: they count only if there is nothing else.
+    """
     # 1 January 1970 was a Thursday.
     is_weekend = (pl.col("day") + 3) % 7 >= 5
     is_unlike = ~pl.col("studied") & (pl.col("day") >= 0) & (is_weekend != (service.date.weekday() >= 5))

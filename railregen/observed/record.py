@@ -1,4 +1,4 @@
-"""What the observed days come to."""
+"""Holds what the observed days come to."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -17,7 +17,9 @@ def _first(*values: Any) -> Any:
 
 @dataclass(frozen=True, eq=False)
 class Observed:
-    """`punctuality`, `dwells` and `left_out` are the tables of `schemas.observed`.
+    """Holds the figures and tables that are derived from the observed days.
+
+    `punctuality`, `dwells` and `left_out` are the tables of `schemas.observed`.
 
     `entrances` has `route_id`, `stop_id` and `delay_s` of each trip's first departure, incidents included.
     `units` has the `observed_units` that each `trip_id` had most often, where the log gives them.
@@ -35,12 +37,17 @@ class Observed:
     fit: Fit | None = None
 
     def completed(self, spread_s: float | None, persistence: float | None) -> Figures:
-        """The figures that a study writes, and for any that it does not, that of all routes together."""
+        """Returns the spread and persistence that a study writes, and for any that it does not, that of all
+        routes together.
+        """
         fitted = self.punctuality.row(0, named=True)
         return _first(spread_s, fitted["spread_s"]), _first(persistence, fitted["persistence"])
 
     def by_route(self, written: Figures, together: tuple[float, float]) -> dict[str, tuple[float, float]]:
-        """For the routes that differ from `together`. A written figure holds for all."""
+        """Returns the spread and persistence of each route that differs from `together`.
+
+        A written figure holds for all.
+        """
         figures = {
             route_id: (_first(written[0], spread_s, together[0]), _first(written[1], persistence, together[1]))
             for route_id, spread_s, persistence in self.punctuality.select("route_id", "spread_s", "persistence").rows()
@@ -48,12 +55,12 @@ class Observed:
         return {route_id: own for route_id, own in figures.items() if route_id is not None and own != together}
 
     def tables(self) -> dict[str, pl.DataFrame]:
-        """By the names of the warehouse's tables."""
+        """Returns the frames by the names of the warehouse's tables."""
         tables = {"punctuality": self.punctuality, "observed_dwells": self.dwells, "observed_left_out": self.left_out}
         return tables | (self.fit.tables() if self.fit else {})
 
     def summary(self) -> dict[str, Any]:
-        """`observed` in summary.json."""
+        """Returns `observed` in summary.json."""
         together, *routes = self.punctuality.rows(named=True)
         return {
             **{name: value for name, value in together.items() if name != "route_id"},

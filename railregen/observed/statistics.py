@@ -1,4 +1,4 @@
-"""Statistics of matched visits, by medians, quartiles and ranks: a few incidents must not move them."""
+"""Computes statistics of matched visits, by medians, quartiles and ranks: a few incidents must not move them."""
 
 import math
 
@@ -21,7 +21,9 @@ def _spread_s(values: pl.Expr) -> pl.Expr:
 
 
 def with_deviations(visits: pl.DataFrame) -> pl.DataFrame:
-    """`delay_s` of each departure against the plan of its day, `deviation_s` from its stop's median, and `is_incident`.
+    """Returns the visits with `delay_s`, `deviation_s` and `is_incident`.
+
+    The delay is that of the departure against the plan of its day, and the deviation is from its stop's median delay.
 
     A stop's median delay is the same for every train, and so is no spread. The end of a trip has no departure.
     """
@@ -37,7 +39,7 @@ def with_deviations(visits: pl.DataFrame) -> pl.DataFrame:
 
 
 def punctuality(visits: pl.DataFrame) -> pl.DataFrame:
-    """The rows of `kpi.punctuality`, all routes together first. `visits` are in the order of day and call."""
+    """Returns the rows of `kpi.punctuality`, all routes together first. `visits` are in the order of day and call."""
     follows = (pl.col("call").diff() == 1) & (pl.col("day").diff() == 0) & ~pl.col("is_first")
     departures = visits.drop_nulls("deviation_s").with_columns(
         before_s=pl.when(follows).then(pl.col("deviation_s").shift(1))
@@ -62,7 +64,7 @@ def hour_of(seconds: str) -> pl.Expr:
 
 
 def dwells(visits: pl.DataFrame, quantile: float) -> pl.DataFrame:
-    """The rows of `kpi.observed_dwells`: all 24 hours of each stop that has enough dwells.
+    """Returns the rows of `kpi.observed_dwells`: all 24 hours of each stop that has enough dwells.
 
     A trip's ends have layovers instead, and a dwell of 0 s only means that one time was recorded for both events.
     """
@@ -95,7 +97,7 @@ def dwells(visits: pl.DataFrame, quantile: float) -> pl.DataFrame:
 
 
 def _windows(stops: pl.DataFrame) -> pl.DataFrame:
-    """For each stop and `hour`, the hours `seen` within the least `reach_h` that holds enough dwells."""
+    """Returns for each stop and `hour` the hours `seen` within the least `reach_h` that holds enough dwells."""
     hours = pl.DataFrame({"hour": range(24)}).join(pl.DataFrame({"reach_h": REACHES_H}), how="cross")
     apart_h = ((pl.col("seen") - pl.col("hour") + 12) % 24 - 12).abs()
     return (

@@ -1,4 +1,4 @@
-"""From observed timestamps to seconds of a service day, as GTFS counts them."""
+"""Converts observed timestamps to seconds of a service day, as GTFS counts them."""
 
 from typing import Literal
 

@@ -1,4 +1,4 @@
-"""Passengers' changes: the only activities of an instance whose period offset is not fixed.
+"""Handles passengers' changes: the only activities of an instance whose period offset is not fixed.
 
 A change of [3, 122] minutes in a period of 120 always has a train to catch. If that train's departure moves from 2 to
 3 minutes after the arrival, the change shrinks from 122 to 3 minutes, and spans one period less. Between the two lies
@@ -22,7 +22,10 @@ PERIODS = (-2, -1, 0, 1)
 
 
 def with_offsets_of(network: Network, times: Ints, original: Ints, period_s: int, keeps: bool) -> Network:
-    """Each change spans the periods that it does in `times`; if it `keeps` its train, no more than in the original."""
+    """Returns the network with each change spanning the periods that it does in `times`.
+
+    If it `keeps` its train, it spans no more than in the original.
+    """
     rows = network.activities
     offset_s = offsets_s(rows, times, period_s)
     if keeps:
@@ -32,14 +35,14 @@ def with_offsets_of(network: Network, times: Ints, original: Ints, period_s: int
 
 
 def offsets_s(rows: pl.DataFrame, times: Ints, period_s: int) -> Ints:
-    """The whole periods that bring each activity within its bounds, or nearest to them."""
+    """Returns the whole periods that bring each activity within its bounds, or nearest to them."""
     start, end, least_s, most_s = rows.select("from_event", "to_event", "least_s", "most_s").to_numpy().T
     gap_s = times[end] - times[start]
     return np.asarray(duration_s(gap_s, least_s, most_s, period_s) - gap_s)
 
 
 def opened(network: Network, original: Ints, period_s: int, keeps: bool) -> tuple[Network, pl.DataFrame]:
-    """The rules with the changes' offsets left open, and the holes between one offset and the next.
+    """Returns the rules with the changes' offsets left open, and the holes between one offset and the next.
 
     For each hole, time of to_event - time of from_event is at most `below_s` or at least `above_s`.
     """

@@ -1,4 +1,4 @@
-"""The tables of a TimPassLib instance, checked against each other and put into seconds."""
+"""Checks the tables of a TimPassLib instance against each other, and puts their times into seconds."""
 
 from dataclasses import dataclass
 
@@ -26,7 +26,10 @@ class InstanceTables:
 
 @dataclass(frozen=True, eq=False)
 class Instance:
-    """`events` adds `time_s` within the period and its `time_line`; `activities` adds `least_s` and `most_s`."""
+    """Holds a checked instance.
+
+    `events` adds `time_s` within the period and its `time_line`; `activities` adds `least_s` and `most_s`.
+    """
 
     tables: InstanceTables
     unit_s: float
@@ -36,7 +39,7 @@ class Instance:
 
 
 def check_instance(tables: InstanceTables, study: Study, findings: Findings) -> Instance:
-    """Raises `InputError` with every fault."""
+    """Returns the instance in seconds. Raises `InputError` with every fault."""
     unit_s = study.timetable.time_unit_s or USUAL_UNIT_S
     if study.timetable.time_unit_s is None:
         findings.assume("The instance's times are taken to be minutes.", remedy="If not, set timetable.time_unit_s.")
@@ -50,7 +53,7 @@ def check_instance(tables: InstanceTables, study: Study, findings: Findings) -> 
 
 
 def event_times_s(timetable: Checked, events: Checked, unit_s: float, findings: Findings) -> pl.DataFrame:
-    """`event_id, time_s, time_line`. Every event needs a time, and every time an event."""
+    """Returns `event_id`, `time_s` and `time_line`. It is an error if an event has no time, or a time no event."""
     not_found = unknown(timetable, "event_id", events.mentioned("event_id")["event_id"])
     findings.each("error", timetable.file, not_found, f"event {{event_id}} is not in {events.file}.")
     untimed = unknown(events, "event_id", timetable.mentioned("event_id")["event_id"])
@@ -125,7 +128,7 @@ def _activities(tables: InstanceTables, events: pl.DataFrame, unit_s: float, fin
 
 
 def _check_drives(drives: pl.DataFrame, tables: InstanceTables, findings: Findings) -> None:
-    """Each event is one end of exactly one drive: that is what makes it a train's."""
+    """Reports each event that is not one end of exactly one drive, since that is what makes it a train's."""
     ends = drives.unpivot(["from_event", "to_event"], index="line", value_name="event_id").sort("line")
     again = ends.with_columns(first=pl.col("line").min().over("event_id")).filter(pl.col("line") != pl.col("first"))
     findings.each("error", tables.activities.file, again, "event {event_id} already has the drive in line {first}.")

@@ -1,4 +1,4 @@
-"""How much longer an instance's trips have become. Unlike a day's rules, its own bounds allow that."""
+"""Reports how much longer an instance's trips have become. Unlike a day's rules, its own bounds allow that."""
 
 import polars as pl
 
@@ -7,7 +7,7 @@ from schemas.findings import Finding
 
 
 def longer_journeys(calls: pl.DataFrame, moved_s: Ints) -> list[Finding]:
-    """A warning if any trip takes longer from end to end, once its events have moved by `moved_s`."""
+    """Returns a warning if any trip takes longer from end to end, once its events have moved by `moved_s`."""
     firsts, lasts = calls.filter("is_first"), calls.filter("is_last")
     longer_s = moved_s[lasts["arrival"].to_numpy()] - moved_s[firsts["departure"].to_numpy()]
     if longer_s.max() <= 0:

@@ -1,4 +1,4 @@
-"""How far apart an instance's stations are, going by its drive times."""
+"""Estimates how far apart an instance's stations are, going by its drive times."""
 
 import polars as pl
 
@@ -19,7 +19,10 @@ PRESET_UP_TO_S = {"metro": 180, "regional": 480, "intercity": float("inf")}
 
 
 def with_likely_train(study: Study, calls: pl.DataFrame, findings: Findings) -> Study:
-    """An instance does not say what kind of railway it is, but its drive times do."""
+    """Returns the study with the train preset that suits the drive times, unless it describes a train.
+
+    An instance does not say what kind of railway it is, but its drive times do.
+    """
     if study.train.model_fields_set - {"override", "driving"}:
         return study
     median_s: float = calls.select(pl.col("least_run_s").median()).item()
@@ -31,7 +34,9 @@ def with_likely_train(study: Study, calls: pl.DataFrame, findings: Findings) -> 
 
 
 def with_lengths(calls: pl.DataFrame, study: Study, feed: Feed) -> pl.DataFrame:
-    """`stated` is the metres from the call before: the same both ways, and short enough for every train."""
+    """Returns the calls with `stated`, the metres from the call before: the same both ways, and short
+    enough for every train.
+    """
     here, before = pl.col("stop_id"), pl.col("stop_id").shift(1)
     legs = with_trains(calls, study, feed).select(
         "least_run_s",

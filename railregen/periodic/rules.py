@@ -1,4 +1,6 @@
-"""An instance's activities as the rule table, each with the periods that it spans in the original as `offset_s`."""
+"""Turns an instance's activities into the rule table, each with the periods that it spans in the original
+as `offset_s`.
+"""
 
 from dataclasses import replace
 
@@ -33,7 +35,7 @@ COLUMNS = [*ACTIVITY, "offset_s"]
 
 
 def event_numbers(calls: pl.DataFrame) -> pl.DataFrame:
-    """`event_id` of the instance, and `event`, its number in a timetable."""
+    """Returns each `event_id` of the instance with `event`, its number in a timetable."""
     parts = (calls.select(event_id=f"{which}_id", event=which) for which in ("arrival", "departure"))
     return pl.concat(parts).drop_nulls()
 
@@ -63,7 +65,7 @@ def instance_network(instance: Instance, day: Day, runs: pl.DataFrame, library: 
 
 
 def modulo_period(network: Network, times: Ints, period_s: int) -> Network:
-    """The rules as the instance states them: an activity may span other periods than it did in the original."""
+    """Returns the rules as the instance states them: an activity may span other periods than it did in the original."""
     rows = network.activities.filter(~pl.col("kind").is_in([ORDER, REACH]))
     keeps = pl.col("kind").is_in(["run", "journey"]) | (pl.col("from_event") == MIDNIGHT)
     offset_s = pl.when(keeps).then("offset_s").otherwise(pl.Series(offsets_s(rows, times, period_s)))
@@ -91,7 +93,10 @@ def _given_rules(instance: Instance, day: Day) -> pl.DataFrame:
 
 
 def _leader_first(rows: pl.DataFrame, times: Ints, period_s: int) -> pl.DataFrame:
-    """A headway holds both ways round the period. It is stated the shorter way, where its slack means something."""
+    """Returns the rules with each headway stated the shorter way round the period.
+
+    It holds both ways, but only the shorter way's slack means something.
+    """
     was_s = pl.Series(times[rows["to_event"]] - times[rows["from_event"]]) + pl.col("offset_s")
     turned = rows.with_columns(
         from_event="to_event",
@@ -106,7 +111,9 @@ def _leader_first(rows: pl.DataFrame, times: Ints, period_s: int) -> pl.DataFram
 
 
 def _within_profiles(rows: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
-    """A drive also lies between the shortest and the longest simulated run, or else keeps its time."""
+    """Returns the rules with each drive also held between the shortest and the longest simulated run, or
+    else to its time.
+    """
     least_s, most_s = (
         pl.when("is_kept").then("was_s").otherwise(limit) + pl.col("stand_s") for limit in ("shortest_s", "longest_s")
     )
@@ -118,7 +125,7 @@ def _within_profiles(rows: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
 
 
 def _journey_rules(day: Day) -> pl.DataFrame:
-    """An instance bounds no journey, so only a `journey_s` that the study writes does."""
+    """Returns the journey rules for a `journey_s` that the study writes. An instance itself bounds no journey."""
     is_written = pl.lit("journey_s" in day.rules.model_fields_set)
     for override in day.rules.override:
         if "journey_s" in override.model_fields_set:
@@ -128,7 +135,7 @@ def _journey_rules(day: Day) -> pl.DataFrame:
 
 
 def _shift_rules(day: Day, period_s: int, findings: Findings) -> pl.DataFrame:
-    """Below half a period: a longer move is a shorter one the other way."""
+    """Returns the shift rules, kept below half a period, since a longer move is a shorter one the other way."""
     rows, longest_s = trip.shift_rules(day), (period_s - 1) // 2
     was_s = pl.Series(day.times[rows["to_event"]])
     if (rows["most_s"] - was_s > longest_s).any():
@@ -137,7 +144,7 @@ def _shift_rules(day: Day, period_s: int, findings: Findings) -> pl.DataFrame:
 
 
 def _order_rules(day: Day, runs: pl.DataFrame, period_s: int) -> pl.DataFrame:
-    """No overtaking between stations: two drives that leave and arrive in one order keep it at both ends.
+    """Returns rules against overtaking between stations: two drives that leave and arrive in one order keep it.
 
     Where the original overtakes, the line is taken to have the tracks for it.
     """

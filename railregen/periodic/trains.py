@@ -1,4 +1,4 @@
-"""An instance's drives and waits, strung into trips and dressed as the feed of one day."""
+"""Strings an instance's drives and waits into trips, and presents them as the feed of one day."""
 
 import datetime as dt
 from collections import Counter
@@ -29,7 +29,10 @@ Row = dict[str, Any]
 
 
 def instance_service(instance: Instance, study: Study, findings: Findings) -> Service:
-    """Its calls also have `arrival_id` and `departure_id`, the instance's events, and `arrival_line`."""
+    """Returns the instance as a service.
+
+    Its calls also have `arrival_id` and `departure_id`, which are the instance's events, and `arrival_line`.
+    """
     calls = _calls(instance, study, findings)
     findings.raise_errors()
     dated = study.model_copy(update={"timetable": study.timetable.model_copy(update={"date": UNDATED})})
@@ -62,7 +65,7 @@ def _sets_shift(rules: Any, study: Study) -> bool:
 
 
 def _links(instance: Instance, findings: Findings) -> tuple[dict[str, Row], dict[str, Row]]:
-    """The drives, and the waits within one train's trip, each by the event at which it starts and with its `was_s`.
+    """Returns the drives, and the waits within one train's trip, each by its first event and with its `was_s`.
 
     Any other wait, such as that of a train that goes on as another line, is a rule between two trips.
     """
@@ -84,7 +87,7 @@ def _links(instance: Instance, findings: Findings) -> tuple[dict[str, Row], dict
 
 
 def _chains(drives: dict[str, Row], waits: dict[str, Row]) -> Iterator[list[Row]]:
-    """The drives of each trip. A line that runs in a ring is cut before its first drive in the file."""
+    """Yields the drives of each trip. A line that runs in a ring is cut before its first drive in the file."""
     continued = {wait["to_event"] for wait in waits.values()}
     left = dict(drives)
     for event in sorted(drives, key=continued.__contains__):
@@ -117,7 +120,10 @@ def _unrolled(chain: list[Row], waits: dict[str, Row], events: dict[str, Row], s
 
 
 def _feed(instance: Instance, calls: pl.DataFrame) -> Feed:
-    """Messages about calls then point into the timetable's file, and all others into that of the events."""
+    """Returns the calls as a feed.
+
+    Messages about calls point into the timetable's file, and all others into that of the events.
+    """
     events, file = instance.events, instance.tables.events.file
     trips = calls.unique("trip_id", keep="first", maintain_order=True).with_columns(service_id=pl.lit("period"))
     rows = {

@@ -1,4 +1,4 @@
-"""Arithmetic modulo the period."""
+"""Does arithmetic modulo the period."""
 
 import math
 
@@ -9,24 +9,24 @@ from schemas.clock import QUARTER_S
 
 
 def nearest_s(change_s: Ints, period_s: int) -> Ints:
-    """The same change modulo the period, within half a period of 0."""
+    """Returns the same change modulo the period, within half a period of 0."""
     return (change_s + period_s // 2) % period_s - period_s // 2
 
 
 def duration_s(gap_s: Ints, least_s: Ints, most_s: Ints, period_s: int) -> Ints:
-    """The gap plus whole periods: within the bounds if it can be, and otherwise as near them as it can be."""
+    """Returns the gap plus whole periods: within the bounds if it can be, and otherwise as near them as it can be."""
     above_s = least_s + (gap_s - least_s) % period_s
     below_s = above_s - period_s
     return np.where((above_s > most_s) & (least_s - below_s < above_s - most_s), below_s, above_s)
 
 
 def first_second(original: Ints) -> int:
-    """Where one period's load is taken to start: on a quarter hour, as a day's does."""
+    """Returns the second at which one period's load is taken to start: on a quarter hour, as a day's does."""
     return int(original.min()) // QUARTER_S * QUARTER_S
 
 
 def window_means(values: Floats, window_s: int) -> Floats:
-    """The means over successive windows of a load that repeats, until windows and period are in step again.
+    """Returns the means over successive windows of a load that repeats, until windows and period are in step again.
 
     Seconds run along the first axis, and cover one period. A whole number of windows is simply cut up.
     """

@@ -1,4 +1,4 @@
-"""How trains and passengers behave on a simulated day."""
+"""Describes how trains and passengers behave on a simulated day."""
 
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple, Self
@@ -12,7 +12,10 @@ KEYS = ("start_delay_s", "dwell_spare_s", "dwell_cv", "recovery", "hold_early")
 
 
 class Pools(NamedTuple):
-    """Observed seconds to draw from. Event e adds one of the row `row[e]` of `values_s`, which rise, to `base_s[e]`."""
+    """Holds observed seconds to draw from.
+
+    Event e adds one of the row `row[e]` of `values_s`, which rise, to `base_s[e]`.
+    """
 
     row: Ints
     base_s: Floats
@@ -31,7 +34,7 @@ class Pools(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Behaviour:
-    """The keys of `[operation]` that apply, whether written, fitted or assumed.
+    """Holds the keys of `[operation]` that apply, whether written, fitted or assumed.
 
     Attributes:
         usual: When each event of the original timetable usually happens. A change of the timetable is added to it.
@@ -72,7 +75,7 @@ class Behaviour:
 
     @property
     def earlier_usual(self) -> Ints:
-        """The usual times before any change of ours was adopted."""
+        """Returns the usual times before any change of ours was adopted."""
         return self.usual if self.adopted_s is None else self.usual - self.adopted_s
 
     def start_s(self, events: Ints, shares: Floats) -> Ints:

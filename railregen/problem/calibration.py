@@ -1,4 +1,4 @@
-"""What the meters say of the model. `railregen.metering` makes it."""
+"""Holds what the meters say of the model. `railregen.metering` makes it."""
 
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ RESOLUTIONS = ("quarter_hour", "hour", "day")
 
 
 class Factors(NamedTuple):
-    """By how much the power curves and the auxiliaries of the study are multiplied."""
+    """Says by how much the power curves and the auxiliaries of the study are multiplied."""
 
     traction: float = 1.0
     auxiliary: float = 1.0
@@ -21,7 +21,7 @@ class Factors(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """The fitted factors, and the model with them against the meters.
+    """Holds the fitted factors, and the model with them against the meters.
 
     Attributes:
         applied: The factors that a calibrated problem has.

@@ -1,4 +1,4 @@
-"""What any supply makes of a timetable."""
+"""Defines the load, which is what any supply makes of a timetable."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -13,7 +13,7 @@ from schemas.findings import Finding
 
 
 class SupplyPoint(NamedTuple):
-    """A part of the load that is billed by itself, in each second. Demand charges are on `demand_kw`."""
+    """Holds a part of the load that is billed by itself, in each second. Demand charges are on `demand_kw`."""
 
     meter_id: str | None
     drawn_kw: Floats
@@ -27,37 +27,40 @@ class SupplyPoint(NamedTuple):
 
 
 class Load(ABC):
-    """Arrays over time start at second `first_s`, and span whole quarter hours or one period."""
+    """Gives the power that a supply takes over time.
+
+    Its arrays start at second `first_s`, and span whole quarter hours or one period.
+    """
 
     first_s: int
 
     @property
     @abstractmethod
     def total_kw(self) -> Floats:
-        """The supply of the whole network in each second. Peaks are of this."""
+        """Returns the supply of the whole network in each second. Peaks are taken from this."""
 
     @property
     @abstractmethod
     def sections(self) -> pl.DataFrame:
-        """A row for each section: `section_id`, its energies and its peaks."""
+        """Returns a row for each section: `section_id`, its energies and its peaks."""
 
     @abstractmethod
     def section_kw(self) -> Iterator[Floats]:
-        """Each section's part of `net_kw`."""
+        """Yields each section's part of `net_kw`."""
 
     @property
     def net_kw(self) -> Floats:
-        """The supply, less any credit for returned power that `total_kw` leaves out."""
+        """Returns the supply, less any credit for returned power that `total_kw` leaves out."""
         return self.total_kw
 
     @property
     def drawn_kw(self) -> Floats:
-        """What flows from the grid, with nothing taken off for what returns to it elsewhere."""
+        """Returns what flows from the grid, with nothing taken off for what returns to it elsewhere."""
         return self.total_kw
 
     @property
     def returned_kw(self) -> Floats:
-        """What flows back into the grid, whatever it is worth."""
+        """Returns what flows back into the grid, whatever it is worth."""
         return np.zeros_like(self.total_kw)
 
     @property
@@ -66,22 +69,27 @@ class Load(ABC):
 
     @property
     def unserved_kwh(self) -> float:
-        """What trains go without, where the supply is too weak for them."""
+        """Returns what trains go without, where the supply is too weak for them."""
         return 0.0
 
     @property
     def needed_kwh(self) -> float:
-        """Timetables are compared by this, since power that a weak supply fails to deliver is no saving."""
+        """Returns net plus unserved energy.
+
+        Timetables are compared by this, since power that a weak supply fails to deliver is no saving.
+        """
         return self.net_kwh + self.unserved_kwh
 
     @property
     def strained_s(self) -> Ints:
-        """The seconds of the service day in which a train's voltage is low, or that add to a substation's overload."""
+        """Returns the seconds of the service day in which a train's voltage is low, or that add to a
+        substation's overload.
+        """
         return np.zeros(0, np.int64)
 
     @property
     def substation_kw(self) -> Floats:
-        """A row for each second, and a column for each of `substations`."""
+        """Returns the power with a row for each second, and a column for each of `substations`."""
         return np.zeros((len(self.total_kw), 0))
 
     @property
@@ -90,16 +98,16 @@ class Load(ABC):
 
     @property
     def hardware(self) -> pl.DataFrame:
-        """A row for each store, and each inverter with a limit or a loss, as `kpi.hardware` has them."""
+        """Returns a row for each store, and each inverter with a limit or a loss, as `kpi.hardware` has them."""
         return pl.DataFrame()
 
     @property
     def store_charge(self) -> pl.DataFrame:
-        """A row for each store and minute, as `kpi.store_charge` has them."""
+        """Returns a row for each store and minute, as `kpi.store_charge` has them."""
         return pl.DataFrame()
 
     def supply_points(self) -> list[SupplyPoint]:
-        """Returns one for each meter or, if no substation names a meter, one for the whole network."""
+        """Returns a supply point for each meter or, if no substation names a meter, one for the whole network."""
         return [SupplyPoint(None, self.drawn_kw, self.returned_kw, self.net_kw, self.total_kw)]
 
     def means_kw(self, window_s: int) -> Floats:
@@ -109,9 +117,9 @@ class Load(ABC):
         return float(self.means_kw(window_s).max())
 
     def more_kpis(self) -> dict[str, float]:
-        """Those of this supply that are no sum over its sections."""
+        """Returns the KPIs of this supply that are no sum over its sections."""
         return {}
 
     def findings(self, timetable: str = "the timetable") -> list[Finding]:
-        """Warnings, each naming `timetable`."""
+        """Returns the warnings about this load, each of which names `timetable`."""
         return []

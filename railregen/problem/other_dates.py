@@ -1,4 +1,4 @@
-"""The new times on the other dates that the retimed trips run on, where they meet another mix of trips."""
+"""Checks the new times on the other dates that the retimed trips run on, where they meet another mix of trips."""
 
 import calendar
 import datetime as dt
@@ -33,7 +33,7 @@ Mix = frozenset[tuple[int, str]]
 
 
 def check_other_dates(problem: Problem, times: Ints) -> list[Finding]:
-    """A warning that names every date on which `times` break a rule, then an example of each kind of rule."""
+    """Returns a warning that names every date on which `times` break a rule, then an example of each kind of rule."""
     changes = _changes(problem, times)
     moved = changes.filter((pl.col("arrival_by_s") != 0) | (pl.col("departure_by_s") != 0))["written_as"]
     service = problem.service
@@ -62,7 +62,7 @@ def check_other_dates(problem: Problem, times: Ints) -> list[Finding]:
 
 
 def _changes(problem: Problem, times: Ints) -> pl.DataFrame:
-    """How far each studied call has moved, and the dwell hidden before it."""
+    """Returns how far each studied call has moved, and the dwell hidden before it."""
     by_s, hidden_s = times - problem.original, hidden_dwells_s(problem.runs, len(times))
     calls = problem.calls.with_columns(arrival_by_s=by_s[::2], departure_by_s=by_s[1::2], hidden_s=hidden_s[::2])
     written_as = problem.service.feed.stated.written_as()
@@ -91,7 +91,7 @@ def _rules_on(date: dt.date, problem: Problem, changes: pl.DataFrame) -> tuple[D
 
 
 def _broken_on(date: dt.date, problem: Problem, changes: pl.DataFrame) -> list[Finding]:
-    """The first broken rule of each kind, among the rules that a study of that date would have."""
+    """Returns the first broken rule of each kind, among the rules that a study of that date would have."""
     day, rows, by_s = _rules_on(date, problem, changes)
     calls, service = day.calls, problem.service
     start, end = rows["from_event"].to_numpy(), rows["to_event"].to_numpy()
@@ -103,7 +103,10 @@ def _broken_on(date: dt.date, problem: Problem, changes: pl.DataFrame) -> list[F
 
 
 def _days_by_mix(service: Service, retimed: set[str]) -> list[Ints]:
-    """The dates of a retimed service, as ordinals, grouped by mix; but for those with the studied date's mix."""
+    """Returns the dates of a retimed service, as ordinals, grouped by mix.
+
+    Those with the studied date's mix are left out.
+    """
     spans = service.calls.group_by("service_id").agg(
         first_s=pl.col("arrival_s").min(), last_s=pl.col("departure_s").max()
     )
@@ -117,7 +120,9 @@ def _days_by_mix(service: Service, retimed: set[str]) -> list[Ints]:
 
 
 def _alike_days(services: Calendar, studied: dt.date) -> Iterator[tuple[dt.date, Ints]]:
-    """Each telling date, with the ordinals that it stands for: its own and its weekly repeats up to the next change."""
+    """Yields each telling date with the ordinals that it stands for: its own, and its weekly repeats up to
+    the next change.
+    """
     first, last = np.clip(studied.toordinal() + np.array([-1, 1]) * CLOCK_CHANGE_DAYS, WEEK, dt.date.max.toordinal())
     dates = services.telling_dates(services.clock_changes(dt.date.fromordinal(first), dt.date.fromordinal(last)))
     ordinals = [date.toordinal() for date in dates]
@@ -127,7 +132,7 @@ def _alike_days(services: Calendar, studied: dt.date) -> Iterator[tuple[dt.date,
 
 
 def _mix(date: dt.date, services: Calendar, span_s: dict[str, tuple[int, int]]) -> Mix:
-    """The date's own services, and those of the days around it that run near them."""
+    """Returns the date's own services, and those of the days around it that run near them."""
     today = [span_s[name] for name in services.services(date) & span_s.keys()]
     from_s, until_s = min(span[0] for span in today) - NEAR_S, max(span[1] for span in today) + NEAR_S
     reach = max(span[1] for span in span_s.values()) // DAY_S + 1
@@ -141,7 +146,9 @@ def _mix(date: dt.date, services: Calendar, span_s: dict[str, tuple[int, int]]) 
 
 
 def name_days(days: Ints) -> str:
-    """Sorted ordinals in few words: '2026-03-04; Saturdays and Sundays from 2026-03-14 to 2026-06-28'."""
+    """Returns sorted ordinals in few words, such as '2026-03-04; Saturdays and Sundays from 2026-03-14 to
+    2026-06-28'.
+    """
     parts = []
     while len(days):
         per_week = int(np.searchsorted(days, days[0] + WEEK))

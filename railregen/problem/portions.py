@@ -1,4 +1,4 @@
-"""The problem for a search that moves one trip at a time, and so could never move two that must keep equal times.
+"""Restates the problem for a search that moves one trip at a time, and so could never move two with equal times.
 
 Each event of a following portion is written in terms of the leading portion's, in rules, runs and choices alike, and
 is itself held still. Moving the leading portion then moves the whole train.
@@ -19,17 +19,24 @@ ENDS = ("from_event", "to_event")
 
 @dataclass(frozen=True, eq=False)
 class Merged:
-    """`problem` has the same events as the true one. Each moves as its `leader` does, which for most is itself."""
+    """Holds the problem with coupled portions as one.
+
+    `problem` has the same events as the true one. Each moves as its `leader` does, which for most is itself.
+    """
 
     problem: Problem
     leader: Ints
 
     def held(self, times: Ints) -> Ints:
-        """A timetable of the true problem as one of this: the followers stand at their original times."""
+        """Returns a timetable of the true problem as one of the merged problem, with the followers at their
+        original times.
+        """
         return np.where(self.leader == np.arange(len(times)), times, self.problem.original)
 
     def expanded(self, times: Ints) -> Ints:
-        """The reverse."""
+        """Returns a timetable of the merged problem as one of the true problem, with the followers moved as
+        their leaders.
+        """
         return self.problem.network.as_run(times, self.problem.original)
 
 
@@ -38,7 +45,10 @@ def unmerged(problem: Problem) -> Merged:
 
 
 def merge_portions(problem: Problem, start: Ints) -> Merged:
-    """`start` obeys the rules. A problem without coupled trains stays as it is."""
+    """Returns the problem with coupled portions as one, given a `start` that obeys the rules.
+
+    A problem without coupled trains stays as it is.
+    """
     original, network = problem.original, problem.network
     if network.activities.filter(pl.col("from_event") != MIDNIGHT, kind=COUPLED).is_empty():
         return unmerged(problem)
@@ -72,7 +82,7 @@ def merge_portions(problem: Problem, start: Ints) -> Merged:
 
 
 def _leaders(problem: Problem) -> Ints:
-    """Of the events that are one, that of the run which is counted leads.
+    """Returns the event that each event moves as. Of the events that are one, that of the run which is counted leads.
 
     An event follows too if its trip fixes its time from a follower's, as that of the dwell at a trip's end.
     """
@@ -98,7 +108,7 @@ def _leaders(problem: Problem) -> Ints:
 
 
 def _bands(problem: Problem, leader: Ints, start: Ints) -> tuple[Ints, pl.DataFrame]:
-    """`alike` without the trips that follow another, and the rules that keep those in their bands instead.
+    """Returns `alike` without the trips that follow another, and the rules that keep those in their bands instead.
 
     A shared run or dwell stays like its band's if the leading portions' do. Any other keeps its time in `start`.
     """
@@ -117,7 +127,10 @@ def _bands(problem: Problem, leader: Ints, start: Ints) -> tuple[Ints, pl.DataFr
 
 
 def _moved(rows: pl.DataFrame, leader: Ints, original: Ints) -> pl.DataFrame:
-    """With the leaders at both ends, and `from_lag_s` and `to_lag_s`: how long after them the rows' own events are."""
+    """Returns the rows with the leaders at both ends.
+
+    `from_lag_s` and `to_lag_s` say how long after them the rows' own events are.
+    """
     lag_s, leader = with_midnight(original - original[leader]), np.append(leader, MIDNIGHT)
     start, end = (rows[name].to_numpy() for name in ENDS)
     return rows.with_columns(
@@ -126,7 +139,7 @@ def _moved(rows: pl.DataFrame, leader: Ints, original: Ints) -> pl.DataFrame:
 
 
 def _in_all(lists: pl.Expr) -> pl.Expr:
-    """The values that every list of a group has."""
+    """Returns the values that every list of a group has."""
     values = lists.explode()
     return values.unique(maintain_order=True).filter(values.unique_counts() == pl.len())
 
@@ -136,7 +149,9 @@ def _pinned(events: Ints, times: Ints) -> pl.DataFrame:
 
 
 def _unpriced(runs: pl.DataFrame, problem: Problem, start: Ints) -> pl.DataFrame:
-    """A run that now spans several steps of one trip keeps its time, since the search prices one step at a time."""
+    """Returns rules that fix the time of each run that now spans several steps of one trip, since the
+    search prices one step at a time.
+    """
     trip, (begin, end) = problem.calls["trip"].to_numpy().repeat(2), runs.select(ENDS).to_numpy().T
     spans = (trip[begin] == trip[end]) & (end != begin) & (end != begin + 1)
     begin, end = begin[spans], end[spans]

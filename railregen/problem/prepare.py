@@ -1,4 +1,4 @@
-"""What methods need beside the rules: the fitted coefficients, and a timetable to start from."""
+"""Provides what methods need beside the rules: the fitted coefficients, and a timetable to start from."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -25,7 +25,7 @@ def fits_of(problem: Problem) -> Fits:
 
 
 def start_of(problem: Problem) -> Ints:
-    """The original if it obeys the rules, or else the nearest timetable that does. Raises `RulesError`."""
+    """Returns the original if it obeys the rules, or else the nearest timetable that does. Raises `RulesError`."""
     if problem.start is not None:
         return problem.start
     if not verify(problem, problem.original):
@@ -54,5 +54,5 @@ def with_fits(problem: Problem) -> Problem:
 
 
 def with_start(problem: Problem) -> Problem:
-    """Raises `RulesError` if the rules cannot all hold."""
+    """Returns the problem with a `start` that obeys the rules. Raises `RulesError` if the rules cannot all hold."""
     return replace(problem, start=start_of(problem))

@@ -1,4 +1,4 @@
-"""How closely trains keep to the plan."""
+"""Describes how closely trains keep to the plan."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -6,7 +6,9 @@ from dataclasses import dataclass, field
 
 @dataclass(frozen=True)
 class Punctuality:
-    """A run is displaced, whole, by `spread_s` times a standard normal, whose correlation with that of the trip's run
+    """Describes how far trains are from their planned times.
+
+    A run is displaced, whole, by `spread_s` times a standard normal, whose correlation with that of the trip's run
     before is `persistence`. A route in `by_route` has such a pair of its own.
     """
 

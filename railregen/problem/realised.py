@@ -1,4 +1,4 @@
-"""A day as the trains really run it, which is all that a supply needs to know of a timetable."""
+"""Defines a day as the trains really run it, which is all that a supply needs to know of a timetable."""
 
 from dataclasses import dataclass, replace
 

@@ -1,4 +1,7 @@
-"""The record that every method solves, and that every supply and the verifier judge. Its builders stand apart."""
+"""Defines the record that every method solves, and that every supply and the verifier judge.
+
+`railregen.builders` fills it in.
+"""
 
 import datetime as dt
 from abc import ABC, abstractmethod
@@ -37,7 +40,9 @@ HELD = MIDNIGHT
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A timetable is an array of whole seconds: call c of `calls` arrives at `[2 * c]` and departs at `[2 * c + 1]`.
+    """Holds a study's calls, rules, power curves and supply.
+
+    A timetable is an array of whole seconds: call c of `calls` arrives at `[2 * c]` and departs at `[2 * c + 1]`.
 
     With a `period_s` it repeats without end, and `source` is the instance or the day that it was taken from.
     Without `punctuality`, trains are taken to run to the second. With a `behaviour` too, its days are simulated, and
@@ -71,7 +76,7 @@ class Problem:
 
     @property
     def service_date(self) -> dt.date | None:
-        """None for a periodic instance, whose `date` only stands in for one."""
+        """Returns the studied date, or None for a periodic instance, whose `date` only stands in for one."""
         return None if isinstance(self.source, Instance) else self.date
 
     @property
@@ -79,11 +84,13 @@ class Problem:
         return self.network.bounds
 
     def as_exported(self, times: Ints) -> tuple["Problem", Ints]:
-        """For a pattern, its whole day with the timetable rolled out; otherwise this problem and this timetable."""
+        """Returns a pattern's whole day with the timetable rolled out, or else this problem and this timetable."""
         return (self.source.day, self.source.rolled_out(times)) if isinstance(self.source, Pattern) else (self, times)
 
     def with_period_offsets(self, times: Ints) -> "Problem":
-        """With the period offsets that an instance's changes have in this timetable, for a method to start from."""
+        """Returns the problem with the period offsets that an instance's changes have in this timetable,
+        for a method to start from.
+        """
         if not isinstance(self.source, Instance):
             return self
         keep_changes = self.study.rules.keep_changes
@@ -91,7 +98,7 @@ class Problem:
 
 
 class Supply(ABC):
-    """A model of the power supply: what turns the trains' power into a load on the grid. See `railregen.energy`."""
+    """Models the power supply, which turns the trains' power into a load on the grid. See `railregen.energy`."""
 
     # How many days `jittered_net_kwh` is the mean of.
     jitter_days: ClassVar[int]
@@ -103,16 +110,18 @@ class Supply(ABC):
     @property
     @abstractmethod
     def kind(self) -> str:
-        """One of `sections`, `ac`, `dc`, `dc_reversible` and `mixed`."""
+        """Returns one of `sections`, `ac`, `dc`, `dc_reversible` and `mixed`."""
 
     @property
     @abstractmethod
     def is_assumed(self) -> bool:
-        """Whether any of its substations, or of the sections by which it is summed, are ours and not the user's."""
+        """Returns whether any of its substations, or of the sections by which it is summed, are assumed and
+        not the user's.
+        """
 
     @property
     def dc_circuit(self) -> Any:
-        """The `railregen.energy.dc.Circuit` of its DC part, or None."""
+        """Returns the `railregen.energy.dc.Circuit` of its DC part, or None."""
         return None
 
     def dc_sections(self, problem: Problem) -> Bools:
@@ -140,24 +149,27 @@ class Supply(ABC):
         return self
 
     def identity(self) -> object:
-        """The arrays and numbers by which it may differ from another supply with the same study keys."""
+        """Returns the arrays and numbers by which it may differ from another supply with the same study keys."""
         return None
 
 
 @dataclass(frozen=True, eq=False)
 class Pattern:
-    """For each event of the `day`, `event` is the pattern's that it moves with. `own` is the reverse."""
+    """Links a pattern to its whole day.
+
+    For each event of the `day`, `event` is the pattern's that it moves with. `own` is the reverse.
+    """
 
     day: "Problem"
     event: Ints
     own: Ints
 
     def rolled_out(self, times: Ints) -> Ints:
-        """The day's timetable."""
+        """Returns the whole day's timetable for a timetable of the pattern."""
         return np.asarray(self.day.original + with_midnight(times - self.day.original[self.own])[self.event])
 
     def out_of_step(self, day_times: Ints, words: Words, file: str) -> list[Finding]:
-        """One finding for each trip of a day's timetable that does not move as the pattern's own trips do."""
+        """Returns one finding for each trip of a day's timetable that does not move as the pattern's own trips do."""
         wanted = self.rolled_out(day_times[self.own])
         events = np.flatnonzero((wanted != day_times) & (self.event != HELD))
         firsts = events[np.unique(self.day.calls["trip"].to_numpy()[events // 2], return_index=True)[1]]

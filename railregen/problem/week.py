@@ -1,4 +1,4 @@
-"""All day types of a calendar as one timetable, which is retimed one day type at a time.
+"""Treats all day types of a calendar as one timetable, which is retimed one day type at a time.
 
 Each written time has one number in the week, whichever day types run its trip, and `shifts` says how far each has
 moved. A day type moves the trips that no earlier one has. It must obey its own rules, and those of every other date
@@ -28,7 +28,9 @@ STILL = MIDNIGHT
 
 @dataclass(frozen=True, eq=False)
 class WeekDay:
-    """One day type. `number` has the week's number of each event, and `is_free` marks those that this day type moves.
+    """Holds one day type.
+
+    `number` has the week's number of each event, and `is_free` marks those that this day type moves.
 
     `ties` are the rules of other dates on its events: least_s <= shift of to_event - shift of from_event <= most_s.
     """
@@ -95,7 +97,10 @@ class WeekDay:
 
 @dataclass(frozen=True, eq=False)
 class Week:
-    """`days` are in the order in which they are retimed. The `principal` one has the calendar's busiest date."""
+    """Holds the day types of a calendar.
+
+    `days` are in the order in which they are retimed. The `principal` one has the calendar's busiest date.
+    """
 
     days: Sequence[WeekDay]
     principal: WeekDay

@@ -1,4 +1,4 @@
-"""Digests of what a problem really is, whatever the order, the spelling and the other content of its files."""
+"""Computes digests of what a problem really is, whatever the order, the spelling and the other content of its files."""
 
 import hashlib
 import json
@@ -15,21 +15,30 @@ DECIMALS = 5
 
 
 class Fingerprint(NamedTuple):
-    """`profiles` covers the power curves and the supply; `timetable` the studied trips and the rules on them."""
+    """Holds two digests of a problem.
+
+    `profiles` covers the power curves and the supply; `timetable` the studied trips and the rules on them.
+    """
 
     profiles: str
     timetable: str
 
 
 def fingerprint(problem: Problem) -> Fingerprint:
-    """The date is no part of it: two days with the same trips under the same rules are the same problem."""
+    """Returns the problem's digests.
+
+    The date is no part of them: two days with the same trips under the same rules are the same problem.
+    """
     day, _ = problem.as_exported(problem.original)
     timetables = [_timetable(one) for one in ([problem] if day is problem else [problem, day])]
     return Fingerprint(_digest(_profiles(problem)), _digest(timetables))
 
 
 def _profiles(problem: Problem) -> list[object]:
-    """A simulated segment is told by its fastest run, which does not depend on the timetable."""
+    """Returns what identifies the power curves and the supply.
+
+    A simulated segment is told by its fastest run, which does not depend on the timetable.
+    """
     library = problem.library
     return [
         library.segments,
@@ -59,7 +68,10 @@ def _timetable(problem: Problem) -> list[object]:
 
 
 def _own_bounds(bounds: Bounds, events: int) -> list[object]:
-    """Other trips stand still, so they count only where they narrow the range of one of the first `events`."""
+    """Returns the bounds on the first `events`.
+
+    Other trips stand still, so they count only where they narrow the range of one of these.
+    """
     earliest_s, latest_s = bounds.earliest_s.copy(), bounds.latest_s.copy()
     is_own = bounds.end < events
     start, other_s = bounds.start[~is_own], bounds.earliest_s[bounds.end[~is_own]]

@@ -1,4 +1,4 @@
-"""After a small change: the problem of retiming only the trips near it, with all others held at their last times."""
+"""Poses the problem of retiming only the trips near a small change, with all others held at their last times."""
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field, replace
@@ -26,7 +26,9 @@ GUARDED = ("needed_kwh", "peak_1s_kw", "peak_900s_kw", *STRAIN)
 
 @dataclass(frozen=True, eq=False)
 class WarmStart:
-    """`held` is the problem to solve. Its rules include all of the study's, and its original is the true one.
+    """Holds the smaller problem, and how many trips it concerns.
+
+    `held` is the problem to solve. Its rules include all of the study's, and its original is the true one.
 
     The counts are of trips: `changed` ones are new or have other stops or times, `removed` ones are gone or have been
     replaced by a changed one, and `retimed` ones are free to move.
@@ -40,7 +42,10 @@ class WarmStart:
 
 
 def warm_start(problem: Problem, last: pl.DataFrame) -> WarmStart | None:
-    """`last` is an earlier result's `changes`. None if the change is large, or that result cannot be made to fit."""
+    """Returns the warm start from `last`, an earlier result's `changes`.
+
+    It is None if the change is large, or if that result cannot be made to fit.
+    """
     if problem.period_s:
         return None
     trip = problem.calls["trip"].to_numpy().repeat(2)
@@ -65,7 +70,10 @@ def warm_start(problem: Problem, last: pl.DataFrame) -> WarmStart | None:
 
 
 def is_good_enough(result: Result) -> bool:
-    """Held trips can leave the methods too little room to keep the promise of `never_worse`."""
+    """Returns whether a warm start's result keeps the promise of `never_worse`.
+
+    Held trips can leave the methods too little room for that.
+    """
     if not result.problem.study.optimize.never_worse or result.stages[-1].method != "refine":
         return True
     if result.problem.punctuality:
@@ -76,7 +84,8 @@ def is_good_enough(result: Result) -> bool:
 
 
 def _carried_over(problem: Problem, last: pl.DataFrame) -> tuple[Ints, Bools, pl.DataFrame]:
-    """The original with the last times of each known trip; which trips those are; and the calls of trips that are gone.
+    """Returns the original with each known trip's last times, which trips those are, and the calls of trips
+    that are gone.
 
     A trip is known by its stops and original times, since many publishers number their trips afresh with each feed.
     """
@@ -98,7 +107,7 @@ def _carried_over(problem: Problem, last: pl.DataFrame) -> tuple[Ints, Bools, pl
 
 
 def _in_bands(problem: Problem, times: Ints, is_known: Bools) -> Ints:
-    """With all trips that must be alike on the timing that most of the known ones among them have."""
+    """Returns the times with all trips that must be alike on the timing that most of the known ones among them have."""
     if not len(problem.network.alike):
         return times
     times, first = times.copy(), np.append(problem.calls.filter("is_first")["arrival"].to_numpy(), len(times))
@@ -112,7 +121,7 @@ def _in_bands(problem: Problem, times: Ints, is_known: Bools) -> Ints:
 
 
 def _near(problem: Problem, changes: pl.DataFrame) -> Bools:
-    """The trips that call within `NEAR_S` of one of these calls, in its section."""
+    """Returns for each trip whether it calls within `NEAR_S` of one of these calls, in its section."""
     ends = (problem.runs.select(stop_id=f"{end}_stop_id", section=f"{end}_section") for end in ("from", "to"))
     sections = pl.concat(ends).unique()
     calls = problem.calls.select("trip", "stop_id", at_s="departure_s").join(sections, on="stop_id").sort("at_s")
@@ -124,7 +133,7 @@ def _near(problem: Problem, changes: pl.DataFrame) -> Bools:
 
 
 def _breaking(problem: Problem, times: Ints, trip: Ints) -> Bools:
-    """The trips at either end of a rule that these times break."""
+    """Returns for each trip whether it is at either end of a rule that these times break."""
     rows, at_s = problem.network.activities, with_midnight(times)
     start, end = rows["from_event"].to_numpy(), rows["to_event"].to_numpy()
     gap_s = at_s[end] - at_s[start] + rows["offset_s"].to_numpy()
@@ -134,7 +143,7 @@ def _breaking(problem: Problem, times: Ints, trip: Ints) -> Bools:
 
 
 def _with_neighbours(problem: Problem, trips: Bools, trip: Ints) -> Bools:
-    """These trips, and those that share a rule with one of them."""
+    """Returns these trips, and those that share a rule with one of them."""
     one, other = trip[problem.bounds.start], trip[problem.bounds.end]
     wider = trips.copy()
     wider[np.append(one[trips[other]], other[trips[one]])] = True
@@ -142,7 +151,10 @@ def _with_neighbours(problem: Problem, trips: Bools, trip: Ints) -> Bools:
 
 
 def _holding(problem: Problem, times: Ints, events: Ints, free_share: float) -> Problem | None:
-    """The problem with these events fixed at `times`, which starts as near to `times` as it can; None if none does."""
+    """Returns the problem with these events fixed at `times`, and a start as near to `times` as can be.
+
+    It is None if no such start obeys the rules.
+    """
     pins = in_one_period(activities("kept", MIDNIGHT, events, times[events], times[events]))
     network = replace(problem.network, activities=pl.concat([problem.network.activities, pins]))
     try:

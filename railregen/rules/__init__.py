@@ -1,4 +1,4 @@
-"""The event-activity network, and the verifier.
+"""Builds the event-activity network, and verifies timetables against it.
 
 The day's calls and the study's `[rules]` come in; one table of bounds between events goes on to the methods.
 """

@@ -1,4 +1,4 @@
-"""The rule table, and the one formula that turns a window into a row of it."""
+"""Defines the rule table, and the one formula that turns a window into a row of it."""
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
@@ -40,7 +40,7 @@ def stack(parts: Sequence[pl.DataFrame]) -> pl.DataFrame:
 
 
 def in_one_period(rows: pl.DataFrame) -> pl.DataFrame:
-    """As rows of a network, whose `offset_s` is 0 unless they span the end of a period or of a service day."""
+    """Returns the rules with an `offset_s` of 0, as a network has unless they span the end of a period or day."""
     return rows.with_columns(offset_s=pl.lit(0, pl.Int64))
 
 
@@ -70,7 +70,7 @@ def _by_kind_of_event(key: str) -> tuple[str, str]:
 
 
 class Day:
-    """A day's calls, with the original time of each event and the rules in force at each call.
+    """Holds a day's calls, with the original time of each event and the rules in force at each call.
 
     `earlier` has the times before any change of ours: the same, unless the original is a timetable that we exported.
     """
@@ -120,7 +120,7 @@ class Day:
         return activities(kind, start, end, np.maximum(*least_s), most_s)
 
     def floor(self, key: str, start: Events, end: Events) -> Ints:
-        """Between two trips, the stricter one's floor holds."""
+        """Returns the floor that a key sets between two trips, which is the stricter one's."""
         return np.maximum(self.at(key, start), self.at(key, end))
 
     def at_least(self, kind: str, start: Events, end: Events, floor_s: Ints | int) -> pl.DataFrame:
@@ -133,7 +133,7 @@ class Day:
 
 
 def successive(rows: pl.DataFrame, group: Sequence[str], order: Sequence[str]) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Each row that has a successor in its group, and that successor."""
+    """Returns each row that has a successor in its group, and that successor."""
     rows = rows.sort(*group, *order)
     follows = pl.all_horizontal(pl.col(name) == pl.col(name).shift(1) for name in group).fill_null(False)
     second = np.flatnonzero(rows.select(follows).to_series().to_numpy())

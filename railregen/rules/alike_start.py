@@ -1,4 +1,4 @@
-"""A first timetable that also keeps the bands, where the original breaks other rules."""
+"""Finds a first timetable that also keeps the bands, where the original breaks other rules."""
 
 from dataclasses import replace
 
@@ -15,7 +15,10 @@ TIME_LIMIT_S = 120
 
 
 def nearest_alike(network: Network, original: Ints) -> Ints:
-    """As `nearest_timetable`. The trips of a band first try their leader's repair, and then any common timing."""
+    """Returns the `nearest_timetable` that also keeps the bands.
+
+    The trips of a band first try their leader's repair, and then any common timing.
+    """
     times = nearest_timetable(network, original)
     if not len(unlike(network.alike, times)):
         return times
@@ -28,7 +31,7 @@ def nearest_alike(network: Network, original: Ints) -> Ints:
 
 
 def timed_as(network: Network, times: Ints) -> Network:
-    """With every trip of a band held to the run times and dwells that its leader has in `times`."""
+    """Returns the network with every trip of a band held to the run times and dwells that its leader has in `times`."""
     events, like = network.alike.ravel(), network.alike[:, 1].repeat(2)
     step_s = times[like] - times[like - 1]
     rows = in_one_period(activities("band", events - 1, events, step_s, step_s))
@@ -36,7 +39,7 @@ def timed_as(network: Network, times: Ints) -> Network:
 
 
 def _solved(network: Network, original: Ints) -> Ints | None:
-    """Any timetable on the grid that obeys the bounds and the bands, by HiGHS; None if none is found."""
+    """Returns any timetable on the grid that obeys the bounds and the bands, or None if HiGHS finds none."""
     from scipy import optimize, sparse
 
     bounds, grid_s = network.bounds, network.grid_s

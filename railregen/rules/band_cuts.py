@@ -17,7 +17,7 @@ WAY = ("route_id", "direction")
 
 @dataclass(frozen=True, eq=False)
 class CutBands:
-    """`bands` has the columns of `bands_of`. The counts are of trips.
+    """Holds the bands after they are cut at the rules. `bands` has the columns of `bands_of`. The counts are of trips.
 
     `cuts_s` are the first departures at which a band now ends. `straddling` trips run into or out of a rule's period,
     and share the timing of trips with stricter rules. `apart` trips have left their band for a rule of their own.

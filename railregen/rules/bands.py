@@ -1,4 +1,4 @@
-"""Bands: times of day within which trips that had the same stops, run times and dwells keep having the same."""
+"""Finds bands: times of day within which trips that had the same stops, run times and dwells keep having the same."""
 
 from collections.abc import Sequence
 
@@ -14,7 +14,7 @@ LEAST_TRIPS, LEAST_BAND_S, LEAST_CHANGE = 3, 1200, 0.08
 
 
 def bands_of(calls: pl.DataFrame, ends_s: Sequence[int] | None) -> pl.DataFrame:
-    """A row for each studied trip: `trip, route_id, direction, band, starts_s, ends_s, leader`.
+    """Returns a row for each studied trip: `trip, route_id, direction, band, starts_s, ends_s, leader`.
 
     A band has the first departures from `starts_s` up to `ends_s`; it is open where one is null. Without `ends_s`, each
     route and direction has bands of its own. A trip's `leader` is the first that is alike in its band.
@@ -31,7 +31,10 @@ def bands_of(calls: pl.DataFrame, ends_s: Sequence[int] | None) -> pl.DataFrame:
 
 
 def alike_steps(calls: pl.DataFrame, bands: pl.DataFrame) -> Ints:
-    """(event, like) from a trip's second arrival to its last, where `like` is the same event of the trip's leader."""
+    """Returns rows of (event, like) from each trip's second arrival to its last.
+
+    `like` is the same event of the trip's leader.
+    """
     first = calls.filter("is_first")["arrival"].to_numpy()
     trip, leader = bands.filter(pl.col("trip") != pl.col("leader")).select("trip", "leader").to_numpy().T
     count = np.diff(first, append=2 * calls.height)[trip] - 3
@@ -40,13 +43,13 @@ def alike_steps(calls: pl.DataFrame, bands: pl.DataFrame) -> Ints:
 
 
 def unlike(alike: Ints, times: Ints) -> Ints:
-    """The rows of `alike` that these times break."""
+    """Returns the rows of `alike` that these times break."""
     step_s = times[alike] - times[alike - 1]
     return np.asarray(alike[step_s[:, 0] != step_s[:, 1]])
 
 
 def _trips(calls: pl.DataFrame) -> pl.DataFrame:
-    """Trips of one `timing` differ only in when they start."""
+    """Returns a row for each studied trip. Trips of one `timing` differ only in when they start."""
     leaves_s = pl.col("departure_s").first()
     trips = (
         calls.filter("studied")
@@ -67,7 +70,10 @@ def _trips(calls: pl.DataFrame) -> pl.DataFrame:
 
 
 def _directions(trips: pl.DataFrame) -> pl.Series:
-    """0 or 1 for each trip of a route. Longer ways come first, and each goes with those whose order it shares."""
+    """Returns the direction, 0 or 1, of each trip of a route.
+
+    Longer ways come first, and each goes with those whose order it shares.
+    """
     ways = [tuple(way) for way in trips["station"].to_list()]
     forward: set[tuple[str, str]] = set()
     direction: dict[tuple[str, ...], int] = {}
@@ -80,7 +86,7 @@ def _directions(trips: pl.DataFrame) -> pl.Series:
 
 
 def _automatic_ends(trips: pl.DataFrame) -> list[int]:
-    """By the headways at the station that most of these trips leave."""
+    """Returns the times at which bands end, going by the headways at the station that most of these trips leave."""
     visits = trips.select(
         "trip", "leaves_s", pl.col("station", "departure_s").list.slice(0, pl.col("station").list.len() - 1)
     )
@@ -92,7 +98,9 @@ def _automatic_ends(trips: pl.DataFrame) -> list[int]:
 
 
 def _changes(at_s: Ints) -> Ints:
-    """The trips with which a new headway starts: least squares on its logarithm, with a price for each change."""
+    """Returns the trips with which a new headway starts, by least squares on its logarithm with a price for
+    each change.
+    """
     headway = np.log(np.diff(at_s))
     count = len(headway)
     if count < 2 * LEAST_TRIPS:
@@ -116,7 +124,7 @@ def _changes(at_s: Ints) -> Ints:
 
 
 def _scatter(values: Floats) -> Floats:
-    """[i, j] is the sum of squares of `values[i:j]` about their mean."""
+    """Returns a matrix whose [i, j] is the sum of squares of `values[i:j]` about their mean."""
     sums, squares = (np.append(0, np.cumsum(power)) for power in (values, values**2))
     length = (np.arange(len(sums)) - np.arange(len(sums))[:, None]).clip(1)
     return np.asarray(squares - squares[:, None] - (sums - sums[:, None]) ** 2 / length)

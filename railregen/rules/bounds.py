@@ -1,4 +1,4 @@
-"""The network as the arrays that methods work on."""
+"""Turns the network into the arrays that methods work on."""
 
 from dataclasses import dataclass
 
@@ -32,7 +32,7 @@ class Bounds:
 
 
 def on_grid(activities: pl.DataFrame, grid_s: int, grid_offset_s: Ints) -> pl.DataFrame:
-    """The activities without their offsets, each narrowed to the differences that the grid allows."""
+    """Returns the activities without their offsets, each narrowed to the differences that the grid allows."""
     rows, offset_s = activities, with_midnight(grid_offset_s)
     apart_s = pl.lit(offset_s[rows["to_event"].to_numpy()] - offset_s[rows["from_event"].to_numpy()])
     least_s, most_s = pl.col("least_s") - pl.col("offset_s"), pl.col("most_s") - pl.col("offset_s")

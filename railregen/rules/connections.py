@@ -1,4 +1,4 @@
-"""Rules that keep passengers' connections."""
+"""Builds rules that keep passengers' connections."""
 
 import numpy as np
 import polars as pl
@@ -18,7 +18,7 @@ NARROWED_BY = ("from_trip_id", "to_trip_id", "from_route_id", "to_route_id")
 
 
 def _visits(calls: pl.DataFrame, side: str) -> pl.DataFrame:
-    """Where trains arrive ('from') or leave ('to'), each once by its stop and once by its station.
+    """Returns where trains arrive ('from') or leave ('to'), each once by its stop and once by its station.
 
     A visit `is_open` if passengers may alight, or board.
     """
@@ -35,7 +35,7 @@ def _visits(calls: pl.DataFrame, side: str) -> pl.DataFrame:
 
 
 def _first_onward(arrivals: pl.DataFrame, departures: pl.DataFrame, on: list[str]) -> pl.DataFrame:
-    """For each arrival, the first departure from `need_s` later, on each other line that leaves the place `on`."""
+    """Returns each arrival's first departure from `need_s` later, on each other line that leaves the place `on`."""
     line = [*on, "to_route_id", "to_neighbour"]
     arrivals, departures = arrivals.filter("from_is_open"), departures.filter("to_is_open")
     wanted = arrivals.join(departures.select(line).unique(), on=on).filter(
@@ -60,7 +60,7 @@ def _first_onward(arrivals: pl.DataFrame, departures: pl.DataFrame, on: list[str
 
 
 def _between_trains(day: Day, changes: pl.DataFrame) -> pl.DataFrame:
-    """Nobody changes to a portion that goes on coupled to their own."""
+    """Returns the changes between two trains. Nobody changes to a portion that goes on coupled to their own."""
     return changes.filter(~day.couplings.are_one(changes["from_event"] + 1, changes["to_event"]))
 
 
@@ -110,7 +110,10 @@ def _agrees(*names: str) -> pl.Expr:
 
 
 def _between_trips(transfers: pl.DataFrame, arrivals: pl.DataFrame, departures: pl.DataFrame) -> pl.DataFrame:
-    """Without stops, a row means the join of two trips of one train, and otherwise any station that both serve."""
+    """Returns the changes that rows with two named trips promise.
+
+    Without stops, a row means the join of two trips of one train, and otherwise any station that both serve.
+    """
     at_the_join, at_a_station = (
         pl.col("from_is_end") & pl.col("to_is_end"),
         pl.col("from_station") == pl.col("to_station"),
@@ -129,7 +132,9 @@ def _between_trips(transfers: pl.DataFrame, arrivals: pl.DataFrame, departures: 
 
 
 def _between_stops(transfers: pl.DataFrame, arrivals: pl.DataFrame, departures: pl.DataFrame) -> pl.DataFrame:
-    """The first train of each line that passengers can reach; at a timed transfer, the first that leaves."""
+    """Returns the changes to the first train of each line that passengers can reach, or at a timed transfer
+    to the first that leaves.
+    """
     need_s = pl.when(pl.col("transfer_type").ne_missing(TIMED)).then("min_transfer_time").fill_null(0)
     alighting = _as_filters(transfers, *NARROWED_BY).with_columns(need_s=need_s).join(arrivals, on="from_stop_id")
     changes = _first_onward(alighting.filter(_agrees("from_trip_id", "from_route_id")), departures, ["to_stop_id"])

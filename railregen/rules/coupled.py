@@ -1,4 +1,4 @@
-"""What follows for the rules, and for the runs that draw power, where two trips are one train."""
+"""Derives what follows for the rules, and for the runs that draw power, where two trips are one train."""
 
 import numpy as np
 import polars as pl
@@ -27,7 +27,8 @@ def coupled_rules(day: Day) -> pl.DataFrame:
 
 
 def counted_runs(day: Day, runs: pl.DataFrame) -> pl.DataFrame:
-    """Without the runs that another trip's stand for: that which makes more stops on the way, or else the first.
+    """Returns the runs without those that another trip's stand for: the trip with more stops on the way, or
+    else the first.
 
     A run `resumes` if the one before it in its trip is left out.
     """

@@ -1,4 +1,4 @@
-"""The time grid, and the events that cannot be put on it."""
+"""Handles the time grid, and the events that cannot be put on it."""
 
 import numpy as np
 import polars as pl
@@ -9,7 +9,9 @@ from schemas.findings import Findings
 
 
 def grid_offsets(day: Day, rows: pl.DataFrame) -> Ints:
-    """0, but for events that the rules hold at their original time from the clock or from one another.
+    """Returns each event's offset from the grid.
+
+    It is 0, but for events that the rules hold at their original time from the clock or from one another.
 
     They are those on a cycle of bounds that the original just meets. Of each such group, the clock or else the first
     departure is on the grid.

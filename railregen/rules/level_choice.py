@@ -1,4 +1,4 @@
-"""From a timetable with any number of run times, to a near one that keeps to `run_levels`.
+"""Turns a timetable with any number of run times into a near one that keeps to `run_levels`.
 
 It needs a `start` that obeys every rule. Runs that share a segment and a run time in `start` are a *group*. Each group
 is split into one or more levels, placed where the wanted run times are. Where the rules then conflict, levels step
@@ -24,7 +24,9 @@ OTHER_WEIGHT = 1e-3
 
 @dataclass(eq=False)
 class Shared:
-    """One time for all the `activities` (from_event, to_event), which is the last of the `way_s` from `start`'s."""
+    """Holds one time for all the `activities` (from_event, to_event), which is the last of the `way_s` from
+    `start`'s.
+    """
 
     activities: Ints
     way_s: list[int]
@@ -33,7 +35,7 @@ class Shared:
 
     @property
     def cost_of_stepping_back(self) -> float:
-        """The rise of its squared distance from the wanted time, for each second that it gives way."""
+        """Returns the rise of its squared distance from the wanted time, for each second that it gives way."""
         back_s, now_s = self.way_s[-2:]
         return self.weight * ((back_s - self.wanted_s) ** 2 - (now_s - self.wanted_s) ** 2) / abs(back_s - now_s)
 
@@ -57,7 +59,7 @@ class Group:
 
     @property
     def gain(self) -> float:
-        """By how much the `total` cost would fall with one more level."""
+        """Returns by how much the `total` cost would fall with one more level."""
         return self.total - self._next[0]
 
     def add_level(self) -> None:

@@ -1,4 +1,4 @@
-"""`run_levels`: a limit on how many different run times the trains have on each segment.
+"""Implements `run_levels`, a limit on how many different run times the trains have on each segment.
 
 The limit is no bound between two events, so methods never see it. They get either no limit, or the run times that a
 timetable already uses, as `choices`.

@@ -13,7 +13,7 @@ TIME_LIMIT_S = 120
 
 
 def options(network: Network, original: Ints) -> pl.DataFrame:
-    """`from_event, to_event, time_s, change_s`: the listed times that the run's own rule and the grid leave.
+    """Returns `from_event, to_event, time_s, change_s` for each listed time that the run's own rule and the grid leave.
 
     A run that has none left keeps its own time as its one option, and so shows up in the conflict.
     """
@@ -43,7 +43,7 @@ def spanning(options: pl.DataFrame) -> pl.DataFrame:
 
 
 def choose(options: pl.DataFrame, bounds: Bounds, limit_s: float) -> pl.DataFrame | None:
-    """One option per run under which `bounds` can hold, or None if none is found: a binary for each, in HiGHS.
+    """Returns one option per run under which `bounds` can hold, or None if HiGHS, with a binary for each, finds none.
 
     The events need not be integers: with the runs fixed, bounds on differences have a whole solution if any.
     """

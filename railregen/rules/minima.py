@@ -1,4 +1,4 @@
-"""The least times that trains need, whatever the plan allows, and the slack that a timetable has above them.
+"""Derives the least times that trains need, whatever the plan allows, and the slack that a timetable has above them.
 
 These pass on delay. Windows, journeys, shifts, locks and margins only bound the planner, and do not.
 """
@@ -19,13 +19,13 @@ CONNECTION = "connection"
 
 
 def spans_s(rows: pl.DataFrame, times: Ints) -> Ints:
-    """The time that each activity takes in a timetable."""
+    """Returns the time that each activity takes in a timetable."""
     start, end, offset_s = (rows[name].to_numpy() for name in ARC[1:])
     return np.asarray(times[end] - times[start] + offset_s)
 
 
 def stated_minima(rows: pl.DataFrame, original: Ints) -> pl.DataFrame:
-    """`ARC` and `minimum_s` = min(was, least_s), for activities whose lower bound is physical as it stands.
+    """Returns `ARC` and `minimum_s` = min(was, least_s), for activities whose lower bound is physical as it stands.
 
     Two trains that the original has in the opposite order evidently do not hinder each other, and are left out.
     """
@@ -35,7 +35,10 @@ def stated_minima(rows: pl.DataFrame, original: Ints) -> pl.DataFrame:
 
 
 def day_minima(day: Day, rows: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
-    """As `stated_minima`, with runs, dwells and headways at their floors, not their windows. `rows` has no margins."""
+    """Returns the `stated_minima` with runs, dwells and headways at their floors, not their windows.
+
+    `rows` must have no margins.
+    """
     start, end, kind = rows["from_event"], rows["to_event"], pl.col("kind")
     trusted_s = pl.col("was_s") - (pl.col("was_s") * SIMULATED_GAIN).floor().cast(pl.Int64)
     moving_s = pl.max_horizontal("shortest_s", trusted_s * pl.col("is_simulated"))
@@ -55,7 +58,9 @@ def day_minima(day: Day, rows: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame
 
 
 def _with_whole_trains(minima: pl.DataFrame, leader: Ints) -> pl.DataFrame:
-    """What holds up one portion holds up the leading one too, from which the delay passes to all."""
+    """Returns the minima with what holds up one portion also holding up the leading one, from which the
+    delay passes to all.
+    """
     start, end = minima["from_event"].to_numpy(), minima["to_event"].to_numpy()
     joins = (leader[start] == start) & (leader[end] != end) & (leader[end] != start)
     if not joins.any():
@@ -67,7 +72,8 @@ def _with_whole_trains(minima: pl.DataFrame, leader: Ints) -> pl.DataFrame:
 
 
 def _with_hidden_slack(minima: pl.DataFrame, day: Day, runs: pl.DataFrame) -> pl.DataFrame:
-    """A dwell that is hidden in a run time can be cut to `min_dwell_s`, like one that the feed writes.
+    """Returns the minima with each dwell that is hidden in a run time cut to `min_dwell_s`, like one that
+    the feed writes.
 
     Its train is at the platform `hidden_s` before the arrival event, so the minimum from that event falls below 0.
     """

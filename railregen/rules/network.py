@@ -1,4 +1,4 @@
-"""All of a day's rules in one table."""
+"""Gathers all of a day's rules in one table."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -26,7 +26,7 @@ from schemas.study.rules import Margins
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """What a timetable must obey.
+    """Holds what a timetable must obey.
 
     activities:  least_s <= time of to_event - time of from_event + offset_s <= most_s
     choices:     time of to_event - time of from_event is one of `allowed_s`
@@ -61,14 +61,14 @@ class Network:
 
 
 def hidden_dwells_s(runs: pl.DataFrame, events: int) -> Ints:
-    """For each event, the dwell that the feed hides in the run time before it."""
+    """Returns for each event the dwell that the feed hides in the run time before it."""
     hidden_s = np.zeros(events, np.int64)
     hidden_s[runs["to_event"].to_numpy()] = runs["hidden_s"].to_numpy()
     return hidden_s
 
 
 def rules_between_trips(day: Day, turns: pl.DataFrame, hidden_s: Ints) -> pl.DataFrame:
-    """Those that depend on which other trains run. `hidden_s` is the dwell hidden before each event."""
+    """Returns the rules that depend on which other trains run. `hidden_s` is the dwell hidden before each event."""
     rows = stack(
         [
             spacing.segment_rules(day, hidden_s),
@@ -124,7 +124,10 @@ def build_network(
 
 
 def _tie_days(rows: pl.DataFrame, day: Day) -> pl.DataFrame:
-    """Yesterday's run of a studied trip has the same rows in the feed, so it moves with today's, a day apart."""
+    """Returns the rules with each event of another service day replaced by its studied twin, if it has one.
+
+    Yesterday's run of a studied trip has the same rows in the feed, so it moves with today's, a day apart.
+    """
     calls = day.calls
     if (calls["day"] == 0).all():
         return in_one_period(rows)
@@ -139,7 +142,10 @@ def _tie_days(rows: pl.DataFrame, day: Day) -> pl.DataFrame:
 
 
 def with_margins(rows: pl.DataFrame, margins: Margins) -> pl.DataFrame:
-    """An uncertain bound holds at its tightest end. A time that is fixed has no bounds to be unsure of."""
+    """Returns the rules with each uncertain bound at its tightest end.
+
+    A time that is fixed has no bounds to be unsure of.
+    """
     is_open_run = (pl.col("kind") == "run") & (pl.col("least_s") < pl.col("most_s"))
     allowance_s = (pl.col("least_s") * margins.run_pct / 100).round(6).ceil().cast(pl.Int64)
     rows = rows.with_columns(allowance_s=is_open_run * allowance_s)
@@ -153,7 +159,7 @@ def with_margins(rows: pl.DataFrame, margins: Margins) -> pl.DataFrame:
 
 
 def listed_choices(runs: pl.DataFrame, library: Library) -> pl.DataFrame:
-    """The listed run times and the run's own, wherever these leave a gap."""
+    """Returns the times that each run may take, which are the listed ones and its own, wherever these leave a gap."""
     listed_s = pl.Series([source.listed_s for source in library.sources], dtype=pl.List(pl.Int64))
     runs = runs.filter(~pl.col("is_simulated"), pl.col("from_event") != pl.col("to_event"))
     moving_s = pl.concat_list(listed_s.gather(runs["segment"]), "was_s").list.unique().list.sort()

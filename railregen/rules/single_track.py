@@ -1,4 +1,4 @@
-"""Rules that keep opposing trains apart on single track."""
+"""Builds rules that keep opposing trains apart on single track."""
 
 import polars as pl
 
@@ -18,7 +18,10 @@ def single_track_rules(day: Day) -> pl.DataFrame:
 
 
 def report_single_track(day: Day, findings: Findings) -> None:
-    """Either case suggests that the stretch is not listed as it lies."""
+    """Warns of a stretch without opposing trains, or with two on it at once.
+
+    Either suggests that it is not listed as it lies.
+    """
     for stretch in day.rules.single_track:
         opposing, name = _opposing(day, stretch), f"the single track {' - '.join(stretch.stops)}"
         if opposing.is_empty():
@@ -34,9 +37,9 @@ def report_single_track(day: Day, findings: Findings) -> None:
 
 
 def _opposing(day: Day, stretch: SingleTrack) -> pl.DataFrame:
-    """On each link, every passage with each one of the next group that goes the other way.
+    """Returns, on each link, every passage with each one of the next group that goes the other way.
 
-    Whole groups, since the last train to enter need not be the last to leave.
+    It takes whole groups, since the last train to enter need not be the last to leave.
     """
     passages = _passages(day, stretch).sort("link", "enters_s", "leaves_s", "enters")
     passages = passages.with_columns(group=pl.struct("link", "is_out").rle_id())
@@ -49,7 +52,9 @@ def _opposing(day: Day, stretch: SingleTrack) -> pl.DataFrame:
 
 
 def _passages(day: Day, stretch: SingleTrack) -> pl.DataFrame:
-    """One row per train and link between two listed stops. A train that skips stops takes all links between at once.
+    """Returns one row per train and link between two listed stops.
+
+    A train that skips stops takes all links between at once.
 
     A stop stands for its whole station: opposing trains often use other platforms.
     """

@@ -1,4 +1,4 @@
-"""Rules that keep trains apart on the same track."""
+"""Builds rules that keep trains apart on the same track."""
 
 from collections import defaultdict
 from itertools import combinations
@@ -15,7 +15,7 @@ IN_ORDER = ("departure_s", "next_arrival_s", "trip_id")
 
 
 def _followers(day: Day) -> tuple[pl.Series, pl.Series]:
-    """The departures of successive runs on a segment: among the studied trips, and among all trains.
+    """Returns the departures of successive runs on a segment: among the studied trips, and among all trains.
 
     Coupled portions are one train: they do not follow each other, and each of them follows the train before.
     """
@@ -47,7 +47,9 @@ def _headway(day: Day, start: pl.Series, end: pl.Series) -> pl.DataFrame:
 
 
 def _clearance(kind: str, day: Day, leaves: pl.Series, arrives: pl.Series, hidden_s: Ints) -> pl.DataFrame:
-    """A train whose dwell is hidden in its run time is at the platform that much sooner.
+    """Returns the rules that one train has left a platform before the next arrives.
+
+    A train whose dwell is hidden in its run time is at the platform that much sooner.
 
     Portions that arrive or leave as one train are at the platform together.
     """
@@ -58,7 +60,7 @@ def _clearance(kind: str, day: Day, leaves: pl.Series, arrives: pl.Series, hidde
 
 
 def segment_rules(day: Day, hidden_s: Ints) -> pl.DataFrame:
-    """At each end of a segment, between one run and the next.
+    """Returns the rules between one run and the next, at each end of a segment.
 
     headway:    least_s <= second departure - first departure <= most_s, and so for their arrivals
     clearance:  second's arrival - first's departure >= least_s
@@ -75,7 +77,7 @@ def segment_rules(day: Day, hidden_s: Ints) -> pl.DataFrame:
 
 
 def platform_rules(day: Day, turns: pl.DataFrame, hidden_s: Ints) -> pl.DataFrame:
-    """Successive trains at a platform keep their order and their spacing, where no common segment sees to that.
+    """Returns rules that keep successive trains at a platform in order and apart, where no common segment sees to that.
 
     second's arrival - first's departure >= least_s, as for clearance; and at least the least headway between their
     arrivals if they come from different stops, and between their departures if they leave for different ones.
@@ -109,7 +111,7 @@ def platform_rules(day: Day, turns: pl.DataFrame, hidden_s: Ints) -> pl.DataFram
 
 
 class Visit(NamedTuple):
-    """The call at `position` of a stopping pattern, with the stations on either side of it, nearest first."""
+    """Holds the call at `position` of a stopping pattern, with the stations on either side of it, nearest first."""
 
     pattern: int
     position: int
@@ -123,7 +125,10 @@ class Visit(NamedTuple):
         )
 
     def heads_with(self, other: "Visit") -> bool:
-        """Two lines of a network may well meet again far away, so that shows nothing unless they are one route."""
+        """Returns whether two visits head the same way.
+
+        Two lines of a network may well meet again far away, so that shows nothing unless they are one route.
+        """
         sides = ((self.behind, other.behind), (self.ahead, other.ahead))
         if self.route == other.route:
             return any(set(ours) & set(theirs) for ours, theirs in sides)
@@ -131,7 +136,10 @@ class Visit(NamedTuple):
 
 
 def _with_platforms(calls: pl.DataFrame) -> pl.DataFrame:
-    """Number the platforms: a stop may stand for both directions, or for several lines of an interchange."""
+    """Returns the calls with their `platform`.
+
+    A stop may stand for both directions, or for several lines of an interchange.
+    """
     patterns = calls.group_by("trip", maintain_order=True).agg("stop_id", "station", pl.col("route_id").first())
     patterns = patterns.with_columns(pattern=pl.concat_list("route_id", "stop_id").list.join("\0").rank("dense"))
     visits: dict[str, list[Visit]] = defaultdict(list)
@@ -158,7 +166,7 @@ def _with_platforms(calls: pl.DataFrame) -> pl.DataFrame:
 
 
 def _sides(visits: list[Visit], is_divided: bool) -> list[int]:
-    """A platform number for each visit of a stop: the same for those that head the same way.
+    """Returns a platform number for each visit of a stop: the same for those that head the same way.
 
     Where the feed has several stops for the station, and no two trains run through this one in opposite directions,
     the stop is one platform.

@@ -1,4 +1,4 @@
-"""Rules that the timetable's own file states, such as railML's reserves, connections and rosters.
+"""Builds rules that the timetable's own file states, such as railML's reserves, connections and rosters.
 
 Like a floor of the study's, each of them yields as far as the original timetable is already beyond it.
 """

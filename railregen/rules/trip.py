@@ -1,4 +1,4 @@
-"""Rules within one trip, and those that tie an event to the clock."""
+"""Builds rules within one trip, and those that tie an event to the clock."""
 
 import numpy as np
 import polars as pl

@@ -1,4 +1,4 @@
-"""Which trip a train runs next, and the time that it needs in between."""
+"""Finds which trip a train runs next, and the time that it needs in between."""
 
 from collections import defaultdict
 
@@ -18,7 +18,7 @@ ENDS = ("from_event", "to_event")
 
 
 def turns(day: Day, findings: Findings) -> pl.DataFrame:
-    """`from_event`, a trip's last arrival, and `to_event`, the first departure of the train's next trip.
+    """Returns `from_event`, a trip's last arrival, and `to_event`, the first departure of the train's next trip.
 
     A link in transfers.txt comes before a block, and a block before a guess. Only a link can lead from or to the
     middle of a trip, where a portion is taken off or put on.
@@ -68,7 +68,10 @@ def turnaround_rules(day: Day, turns: pl.DataFrame) -> pl.DataFrame:
 
 
 def _linked(day: Day) -> pl.DataFrame:
-    """The turns that transfer_type 4 and 5 state. Of a frequency's departures, those nearest each other are linked."""
+    """Returns the turns that transfer_type 4 and 5 state.
+
+    Of a frequency's departures, those nearest each other are linked.
+    """
     links = day.feed.links().select("line", "from_trip_id", "to_trip_id")
     calls = day.calls.filter(pl.col("template_id").is_in(pl.concat(links.drop("line").get_columns()).implode()))
     arrivals = calls.filter(~pl.col("is_first")).select(
@@ -110,7 +113,9 @@ def _linked(day: Day) -> pl.DataFrame:
 
 
 def _of_blocks(trips: pl.DataFrame, day: Day, findings: Findings) -> tuple[pl.DataFrame, pl.Series]:
-    """The turns between successive trips of a block that no link overrules, and the blocks whose trips overlap."""
+    """Returns the turns between successive trips of a block that no link overrules, and the blocks whose
+    trips overlap.
+    """
     first, second = successive(trips.drop_nulls("block_id"), ("day", "block_id"), ("departure_s", "trip_id"))
     stands = ~first["has_next"] & ~second["has_previous"]
     pairs = first.with_columns(
@@ -129,7 +134,10 @@ def _of_blocks(trips: pl.DataFrame, day: Day, findings: Findings) -> tuple[pl.Da
 
 
 def _past_midnight(trips: pl.DataFrame) -> pl.DataFrame:
-    """A block goes on into the next service day if it starts that day where, and soon after, it ended this one."""
+    """Returns the turns into the next service day.
+
+    A block goes on if it starts that day where, and soon after, it ended this one.
+    """
     trips, block = trips.drop_nulls("block_id").sort("departure_s", "trip_id"), ["day", "block_id"]
     lasts = trips.unique(block, keep="last", maintain_order=True).filter(~pl.col("has_next"))
     firsts = trips.unique(block, keep="first", maintain_order=True).filter(~pl.col("has_previous"))
@@ -143,7 +151,9 @@ def _past_midnight(trips: pl.DataFrame) -> pl.DataFrame:
 
 
 def _inferred(trips: pl.DataFrame) -> pl.DataFrame:
-    """Each departure takes a train that waits at its station: if it can, one that came from where it is going.
+    """Returns the turns that are guessed where no block or link states them.
+
+    Each departure takes a train that waits at its station: if it can, one that came from where it is going.
 
     Of those it takes the latest that has had the least turnaround, or else the one that has waited longest. The
     tightest pairing that works is the cautious guess: a looser one would leave the times more freedom.

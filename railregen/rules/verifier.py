@@ -13,7 +13,7 @@ from schemas.findings import KEPT_PER_KIND, Finding, some
 
 
 def broken_activities(rows: pl.DataFrame, times: Ints) -> pl.DataFrame:
-    """The rows that do not hold, with the time that they bound as `is_s`."""
+    """Returns the rows that do not hold, with the time that they bound as `is_s`."""
     at = with_midnight(times)
     gap_s = at[rows["to_event"].to_numpy()] - at[rows["from_event"].to_numpy()]
     rows = rows.with_columns(is_s=pl.Series(gap_s) + pl.col("offset_s"))
@@ -21,7 +21,7 @@ def broken_activities(rows: pl.DataFrame, times: Ints) -> pl.DataFrame:
 
 
 def broken_findings(broken: pl.DataFrame, calls: pl.DataFrame, file: str) -> list[Finding]:
-    """The rows of `broken_activities` in words."""
+    """Returns the rows of `broken_activities` in words."""
     words = Words(calls)
     found = []
     for row in broken.group_by("kind", maintain_order=True).head(KEPT_PER_KIND).iter_rows(named=True):
@@ -33,7 +33,7 @@ def broken_findings(broken: pl.DataFrame, calls: pl.DataFrame, file: str) -> lis
 
 
 def violations(network: Network, times: Ints, calls: pl.DataFrame, file: str) -> list[Finding]:
-    """One finding per broken rule, at the `line` of the later call. Its `kind` is the rule's."""
+    """Returns one finding per broken rule, at the `line` of the later call. Its `kind` is the rule's."""
     words = Words(calls)
     found = []
     for start, end, allowed_s in network.choices.rows():
@@ -58,7 +58,7 @@ def violations(network: Network, times: Ints, calls: pl.DataFrame, file: str) ->
 
 
 def conflict_findings(rows: pl.DataFrame, calls: pl.DataFrame, grid_s: int, file: str) -> list[Finding]:
-    """The rows of a `Conflict` in words."""
+    """Returns the rows of a `Conflict` in words."""
     words = Words(calls)
     grid = f" on a grid of {grid_s} s" if grid_s > 1 else ""
     found = []

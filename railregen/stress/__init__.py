@@ -1,4 +1,4 @@
-"""Simulated days with heavy delays: how far these spread, and what they do to energy and peaks."""
+"""Runs simulated days with heavy delays: how far these spread, and what they do to energy and peaks."""
 
 from railregen.days.disturbances import Disturbances, disturbances
 from railregen.stress.days import stress_days

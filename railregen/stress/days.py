@@ -1,4 +1,7 @@
-"""Stressed days, each a function of its number and the seed alone, so that they can be shared out at will."""
+"""Simulates stressed days.
+
+Each is a function of its number and the seed alone, so that they can be shared out at will.
+"""
 
 from collections.abc import Iterator, Mapping
 

@@ -1,4 +1,4 @@
-"""What a simulated day comes to: its delays, and the energy of the trains as they really ran."""
+"""Computes what a simulated day comes to: its delays, and the energy of the trains as they really ran."""
 
 import numpy as np
 
@@ -15,7 +15,10 @@ Figures = dict[str, float | None]
 
 
 def periods_to_recover(horizon: Horizon, planned_s: Ints, actual_s: Ints) -> int:
-    """Up to and with the period in which the last late event happens; at most the horizon's, so 0 for a whole day."""
+    """Returns the number of periods up to and with that of the last late event.
+
+    It is at most the horizon's, and so 0 for a whole day.
+    """
     late = horizon.is_counted & (actual_s - planned_s > horizon.problem.study.stress.tolerance_s)
     if not (horizon.periods and late.any()):
         return 0
@@ -23,7 +26,10 @@ def periods_to_recover(horizon: Horizon, planned_s: Ints, actual_s: Ints) -> int
 
 
 def delay_figures(horizon: Horizon, planned_s: Ints, actual_s: Ints, cause: Ints, entrances: Ints) -> Figures:
-    """`entrances` are the events with an entrance delay. One that another delay hides takes no time to recover."""
+    """Returns how many events are late, by how much, and how long recovery takes.
+
+    `entrances` are the events with an entrance delay. One that another delay hides takes no time to recover.
+    """
     delay_s = (actual_s - planned_s) * horizon.is_counted
     late = delay_s > horizon.problem.study.stress.tolerance_s
     caused, until_s = late & (cause != NO_CAUSE), planned_s.copy()
@@ -38,7 +44,10 @@ def delay_figures(horizon: Horizon, planned_s: Ints, actual_s: Ints, cause: Ints
 
 
 def energy_figures(horizon: Horizon, day: RealisedDay, periods: int) -> Figures:
-    """Returns those of the whole day, or of the first `periods`: then energy and overlap are means per period."""
+    """Returns the energy, peaks and overlaps of the whole day, or of the first `periods`.
+
+    For periods, energy and overlap are means per period.
+    """
     problem = horizon.problem
     supply, (library, profile) = problem.supply.load(problem, day), profiles_of(problem, day)
     phases = library.phases[profile] + day.start_s[:, None]

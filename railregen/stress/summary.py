@@ -1,4 +1,4 @@
-"""Means over the stressed days, with their confidence intervals."""
+"""Computes means over the stressed days, with their confidence intervals."""
 
 import math
 

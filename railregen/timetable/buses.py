@@ -1,4 +1,4 @@
-"""Buses that a feed files under a rail route, as it often does for those that stand in for a train."""
+"""Detects buses that a feed files under a rail route, as it often does for those that stand in for a train."""
 
 import polars as pl
 
@@ -22,7 +22,10 @@ SLOWER, SLOWER_S = 2, 180
 
 
 def warn_likely_buses(feed: Feed, calls: pl.DataFrame, findings: Findings) -> None:
-    """Names and times can mislead, so these stay among the studied `calls`."""
+    """Warns of routes and trips that look like buses.
+
+    Names and times can mislead, so these stay among the studied `calls`.
+    """
     firsts, places = calls.filter("is_first"), _bus_places(calls)
     routes = feed.routes.rows.filter(
         pl.col("route_id").is_in(firsts["route_id"].implode()), pl.col("route_id").is_in(feed.rail_routes())
@@ -51,13 +54,16 @@ def warn_likely_buses(feed: Feed, calls: pl.DataFrame, findings: Findings) -> No
 
 
 def _bus_places(calls: pl.DataFrame) -> str:
-    """A pattern for bus stations: in the usual words, and in those of the feed's own stop names."""
+    """Returns a regular expression for bus stations, in the usual words and in those of the feed's own stop names."""
     words = calls["stop_name"].unique().str.extract(rf"(?i)\b((?:{BUS}) \p{{L}}+)").drop_nulls().unique().sort()
     return "(?i)" + "|".join([BUS_STATION, *words])
 
 
 def _named_as_bus(rows: pl.DataFrame, places: str, identifier: str, *columns: str) -> pl.DataFrame:
-    """With the `name` that says so. Identifiers are full of station codes, so theirs must start with the word."""
+    """Returns the rows that are named as buses, with the `name` that says so.
+
+    Identifiers are full of station codes, so theirs must start with the word.
+    """
     says = rf"(?i)\b(?:{BUS}|{REPLACEMENT})(?:\b|[\d_])"
     names = [pl.when(pl.col(column).str.replace_all(places, "").str.contains(says)).then(column) for column in columns]
     coded = pl.when(pl.col(identifier).str.contains(r"(?i)^bus[\W_]?\d*$")).then(identifier)

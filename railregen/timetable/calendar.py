@@ -1,4 +1,4 @@
-"""Which services run on which dates, and how long those dates are."""
+"""Tells which services run on which dates, and how long those dates are."""
 
 import datetime as dt
 from calendar import FRIDAY
@@ -34,7 +34,7 @@ class Calendar:
         return self._services[date]
 
     def starts_s(self, date: dt.date, days: int) -> int:
-        """When the service day that is `days` after `date` starts, on the clock of `date`.
+        """Returns when the service day that is `days` after `date` starts, on the clock of `date`.
 
         GTFS counts a day's times from its noon less 12 h. So where the clocks change, days start 23 or 25 h apart.
         """
@@ -42,12 +42,12 @@ class Calendar:
         return round(there - here)
 
     def clock_changes(self, first: dt.date, last: dt.date) -> list[dt.date]:
-        """The dates after `first`, up to `last`, that do not start 24 h after the one before."""
+        """Returns the dates after `first`, up to `last`, that do not start 24 h after the one before."""
         dates = (first + days * DAY for days in range(1, (last - first).days + 1))
         return [date for date in dates if self.starts_s(date, -1) != -DAY_S]
 
     def telling_dates(self, further_changes: Iterable[dt.date] = ()) -> list[dt.date]:
-        """The first date of every mix of services, and some more: the mix repeats weekly between changes."""
+        """Returns the first date of every mix of services, and some more: the mix repeats weekly between changes."""
         changes = {*self._weekly["start_date"], *self._weekly["end_date"], *self._exceptions, *further_changes}
         inside = (change for change in changes if dt.MINYEAR < change.year < dt.MAXYEAR)
         return sorted({change + days * DAY for change in inside for days in range(-1, 10)})

@@ -1,4 +1,4 @@
-"""Trips that are one train for all or part of their way: coupled portions, and a train that is listed twice.
+"""Finds trips that are one train for all or part of their way: coupled portions, and a train that is listed twice.
 
 GTFS has no field for either. They show as two trips that leave a station, and reach a later one, in the same second.
 """
@@ -23,7 +23,9 @@ PAIR = ("trip", "other_trip")
 
 @dataclass(frozen=True, eq=False)
 class Couplings:
-    """Each of the `stretches` is run as one train: by `trip` from call `first` to `last`, and by `other_trip` from
+    """Holds the trips that are one train.
+
+    Each of the `stretches` is run as one train: by `trip` from call `first` to `last`, and by `other_trip` from
     `other_first` to `other_last`.
 
     For each event, `leader` is the first of all that must happen in the same second.
@@ -37,7 +39,7 @@ class Couplings:
 
 
 def find_couplings(calls: pl.DataFrame, file: str, are_separate: bool = False) -> Couplings:
-    """Among the trains of a day's calls. With `are_separate`, there are none."""
+    """Returns the couplings among the trains of a day's calls. With `are_separate`, there are none."""
     legs = _shared_legs(calls.clear() if are_separate else calls, file)
     stretches = _of_one_train(_stretches(legs, calls), calls)
     legs = legs.join(stretches, on="stretch", how="semi")
@@ -56,7 +58,9 @@ def find_couplings(calls: pl.DataFrame, file: str, are_separate: bool = False) -
 
 
 def _shared_legs(calls: pl.DataFrame, file: str) -> pl.DataFrame:
-    """From one call to the next, of two trips at once. One of them may list stops between that the other omits.
+    """Returns the legs, from one call to the next, that two trips make at once.
+
+    One of them may list stops between that the other omits.
 
     Successive legs of the same two trips have the same `stretch`.
     """
@@ -107,7 +111,10 @@ def _stretches(legs: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFrame:
 
 
 def _of_one_train(stretches: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFrame:
-    """Without those that are chance: two trains on tracks side by side, or one that catches up with another."""
+    """Returns the stretches that are run as one train.
+
+    It leaves out coincidences: two trains on tracks side by side, or one that catches up with another.
+    """
     calls = calls.select(
         *("is_first", "is_last", "arrival_s", "departure_s"),
         stands=pl.col("departure_s") - pl.col("arrival_s") >= COUPLING_S,
@@ -138,7 +145,7 @@ def _of_one_train(stretches: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFrame:
 def report_couplings(
     couplings: Couplings, calls: pl.DataFrame, counts_each: bool, file: str, findings: Findings
 ) -> None:
-    """One finding for all the pairs that share the way between the same two stops."""
+    """Adds one finding for all the pairs that share the way between the same two stops."""
     stretches = couplings.stretches
     first, other = calls[stretches["first"]], calls[stretches["other_first"]]
     rows = stretches.select(

@@ -1,4 +1,4 @@
-"""The dates on which the studied day runs, and the other day types of the calendar."""
+"""Finds the dates on which the studied day runs, and the other day types of the calendar."""
 
 import datetime as dt
 from collections import Counter
@@ -19,7 +19,7 @@ SHORT_NAMES = [name[:3].title() for name in WEEKDAYS]
 
 @dataclass(frozen=True)
 class DayType:
-    """The `dates` on which the studied routes have the same trips. `date` is the one that is studied."""
+    """Holds the `dates` on which the studied routes have the same trips. `date` is the one that is studied."""
 
     name: str
     date: dt.date

@@ -1,4 +1,4 @@
-"""The calls of one service day: those that are retimed, and those around them that only constrain."""
+"""Selects the calls of one service day: those that are retimed, and those around them that only constrain."""
 
 import datetime as dt
 from collections.abc import Collection
@@ -23,7 +23,7 @@ NEAR_S = 1800
 
 @dataclass(frozen=True)
 class Service:
-    """What is studied of a feed. `calls` holds, for any date, every sound trip that could meet a studied one.
+    """Holds what is studied of a feed. `calls` holds, for any date, every sound trip that could meet a studied one.
 
     `skipped` names the trips for whose sake the study needs `skip_bad_trips`, and `misplaced` the stops whose
     coordinates are not used.
@@ -42,7 +42,7 @@ class Service:
         return self.around(self.date, is_running & pl.col("route_id").is_in(self.routes))
 
     def around(self, date: dt.date, studied: pl.Expr) -> pl.DataFrame:
-        """One row per call, trip by trip, the studied trips of `date` first, on that date's clock.
+        """Returns one row per call, trip by trip, the studied trips of `date` first, on that date's clock.
 
         A call's events are numbered `arrival` = 2 · `call` and `departure` = 2 · `call` + 1. Its trip runs `day`
         service days after `date`, and its times in the feed count from `day_starts_s`.
@@ -82,7 +82,9 @@ def event_times(calls: pl.DataFrame) -> Ints:
 
 
 def select_service(feed: Feed, study: Study, findings: Findings, linked: Collection[str] = ()) -> Service | None:
-    """None where errors leave nothing to study. Trips in `linked` are kept wherever they run.
+    """Returns what the study selects of the feed, or None where errors leave nothing to study.
+
+    Trips in `linked` are kept wherever they run.
 
     Errors in rows of the feed that the study does not depend on become warnings.
     """
@@ -119,7 +121,10 @@ def select_service(feed: Feed, study: Study, findings: Findings, linked: Collect
 
 
 def _report_left_out(feed: Feed, running: pl.DataFrame, studied: pl.DataFrame, findings: Findings) -> None:
-    """`running` has the rows of trips.txt for the studied routes and date."""
+    """Reports the trips that are left out: buses, trips on demand, and trips without calls.
+
+    `running` has the rows of trips.txt for the studied routes and date.
+    """
     on_demand = pl.col("trip_id").is_in(feed.on_demand_trips.implode())
     for which, cause in ((TRIP_IS_BUS, "whose trip_route_type is not rail"), (on_demand, "on demand")):
         if names := running.filter(which)["trip_id"].to_list():
@@ -172,7 +177,7 @@ def _date(calendar: Calendar, trains: pl.DataFrame, study: Study, findings: Find
 
 
 def _within_reach(feed: Feed, studied: pl.DataFrame, linked: Collection[str]) -> pl.Series:
-    """The trips that share a station, a block or a transfer with a studied one."""
+    """Returns the trips that share a station, a block or a transfer with a studied one."""
     visits = feed.stop_times.rows.select("trip_id", "stop_id").join(
         feed.stations.select("stop_id", "station"), on="stop_id"
     )
@@ -195,7 +200,10 @@ def _within_reach(feed: Feed, studied: pl.DataFrame, linked: Collection[str]) ->
 def _without_impossible(
     written: pl.DataFrame, studied: pl.DataFrame, file: str, study: Study, findings: Findings
 ) -> pl.DataFrame:
-    """An impossible trip is a fault if it is to be retimed. Otherwise it just cannot constrain another."""
+    """Returns the calls without those of impossible trips.
+
+    An impossible trip is a fault if it is to be retimed. Otherwise it just cannot constrain another.
+    """
     bad: set[str] = set()
     for calls, template in trips.impossible(written):
         bad.update(calls["trip_id"])

@@ -1,4 +1,4 @@
-"""What a planner should know of how a day was read from the feed."""
+"""Reports what a planner should know of how a day was read from the feed."""
 
 import polars as pl
 
@@ -12,7 +12,7 @@ from schemas.findings import Findings, some
 
 
 def report_day(calls: pl.DataFrame, feed: Feed, findings: Findings) -> None:
-    """Say what was read into the feed, what it may not mean, and what it is too coarse for."""
+    """Reports what was read into the feed, what it may not mean, and what it is too coarse for."""
     ours = calls.filter("studied")
     _report_times(ours, feed.stop_times.file, findings)
     _report_frequencies(ours.filter("is_first", "is_repeated"), feed.frequencies, findings)

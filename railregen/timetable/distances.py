@@ -1,4 +1,4 @@
-"""How long each segment is. GTFS names no unit for shape_dist_traveled, and feeds often have it wrong."""
+"""Works out how long each segment is. GTFS names no unit for shape_dist_traveled, and feeds often have it wrong."""
 
 import polars as pl
 
@@ -16,9 +16,10 @@ TOO_SLOW_MS = 0.5
 def segment_lengths(
     calls: pl.DataFrame, unit: str | None, file: str, findings: Findings
 ) -> dict[tuple[str, str], float]:
-    """Metres for each pair of successive stops: as stated, or else as the crow flies, or else by the run time.
+    """Returns the metres between each pair of successive stops: as stated, or else as the crow flies, or
+    else by the run time.
 
-    Empty if the feed measures no segment at all.
+    The result is empty if the feed measures no segment at all.
     """
     legs = _legs(calls)
     stated_m = pl.col("stated") * _metres_per_unit(legs, unit, file, findings)
@@ -40,7 +41,7 @@ def segment_lengths(
 
 
 def _legs(calls: pl.DataFrame) -> pl.DataFrame:
-    """The usual measures of each segment of each route."""
+    """Returns the usual measures of each segment of each route."""
     return (
         calls.with_columns(from_stop_id=pl.col("stop_id").shift(1), left_s=pl.col("departure_s").shift(1))
         .filter(~pl.col("is_first"), ~stays_put())
@@ -54,13 +55,15 @@ def _legs(calls: pl.DataFrame) -> pl.DataFrame:
 
 
 def stays_put() -> pl.Expr:
-    """Whether a call is where the one before it was, as when a feed lists a stop twice for a train that reverses."""
+    """Returns whether a call is where the one before it was, as when a feed lists a stop twice for a train
+    that reverses.
+    """
     has_moved = ((pl.col("stated") > 0) | (pl.col("crow_m") >= APART_M)).fill_null(False)
     return (pl.col("station") == pl.col("station").shift(1)).fill_null(False) & ~has_moved & ~pl.col("is_first")
 
 
 def _metres_per_unit(legs: pl.DataFrame, unit: str | None, file: str, findings: Findings) -> pl.Series:
-    """For each leg; null on a route whose distances fit no unit."""
+    """Returns the metres in one unit of each leg's stated distance, or null on a route whose distances fit no unit."""
     units = {route: unit or _unit(rows) for (route,), rows in legs.group_by("route_id", maintain_order=True)}
     for name in () if unit else dict.fromkeys(filter(None, units.values())):
         routes = [route for route, found in units.items() if found == name]
@@ -89,7 +92,7 @@ def _report(segments: pl.DataFrame, file: str, findings: Findings) -> None:
 
 
 def _unit(legs: pl.DataFrame) -> str | None:
-    """The unit in which a route's distances match its coordinates or, if it has none, give a train's speed."""
+    """Returns the unit in which a route's distances match its coordinates or, if it has none, give a train's speed."""
     detour, speed = legs.select(
         (pl.col("stated") / pl.col(over)).median().alias(over) for over in ("crow_m", "run_s")
     ).row(0)

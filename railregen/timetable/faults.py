@@ -1,4 +1,4 @@
-"""Which faults of a feed stand in a study's way, and which are only warnings.
+"""Decides which faults of a feed stand in a study's way, and which are only warnings.
 
 A national feed always has some faulty rows. They count if a studied trip depends on them: if they describe such a
 trip, or a train that calls at one of its stops that day, or if they are too broken to tell that they do not.
@@ -24,7 +24,10 @@ UNUSED = "No studied trip depends on such rows; they are exported as they came."
 
 
 def downgrade_unused_faults(feed: Feed, routes: Collection[str], date: dt.date | None, findings: Findings) -> None:
-    """Without a date, the routes' trips of every date count as studied."""
+    """Makes warnings of the errors in rows that no studied trip depends on.
+
+    Without a date, the routes' trips of every date count as studied.
+    """
     files = {table.file for table in feed.tables()}
     if not any(found.severity == "error" and found.file in files for found in findings.items):
         return
@@ -67,7 +70,8 @@ def skip_faulty_trips(feed: Feed, findings: Findings) -> set[str]:
 
 
 def downgrade_known_faults(known: Iterable[Finding], findings: Findings) -> None:
-    """Faults that were let pass in one feed pass in its copy too, where new rows may have moved or joined them.
+    """Makes warnings of the faults in a feed's copy that were let pass in the feed, though new rows may
+    have moved them.
 
     They are told by their kind, as long as there are no more of it.
     """
@@ -80,12 +84,12 @@ def downgrade_known_faults(known: Iterable[Finding], findings: Findings) -> None
 
 
 def _kind(found: Finding) -> tuple[str | None, str]:
-    """Without numbers: the copy may have one more column."""
+    """Returns a finding's file and kind, without numbers, since the copy may have one more column."""
     return found.file, re.sub(r"\d+", "", found.kind)
 
 
 def restore_causes(findings: Findings) -> None:
-    """Where skipping has left no trip to study, the faults that were skipped are errors after all."""
+    """Makes errors again of the faults that were skipped, for when skipping has left no trip to study."""
     causes = [found for found in findings.items if found.remedy == LEFT_AS_THEY_ARE]
     findings.items += [replace(found, severity="error", remedy="") for found in causes]
 
@@ -99,7 +103,7 @@ def _among(column: str, values: pl.Series) -> pl.Expr:
 
 
 class _Needs:
-    """The trips and stops that the study depends on, going by sound and faulty rows alike."""
+    """Finds the trips and stops that the study depends on, going by sound and faulty rows alike."""
 
     def __init__(self, feed: Feed, routes: Collection[str], date: dt.date | None) -> None:
         self.feed, self.routes, self.date = feed, list(routes), date
@@ -119,7 +123,9 @@ class _Needs:
         self.stop_ids = self._stops_of(self.trip_ids)
 
     def by_table(self) -> list[tuple[Checked, pl.Expr, pl.Expr]]:
-        """For each table: whether a row is needed, and whether a `line` that could not be split into fields may be."""
+        """Returns for each table whether a row is needed, and whether a `line` that could not be split into
+        fields may be.
+        """
         feed, trips = self.feed, self.trips
         stops = _every_row(feed.stops)
         stop_ids = pl.concat([self.stop_ids, stops.filter(_among("stop_id", self.stop_ids))["parent_station"]])
@@ -152,14 +158,16 @@ class _Needs:
         ]
 
     def _spans(self, *columns: str) -> pl.Expr:
-        """Whether a row's dates, in either order, may take in the studied date or one next to it."""
+        """Returns whether a row's dates, in either order, may take in the studied date or one next to it."""
         if self.date is None:
             return pl.lit(True)
         days = (pl.col(columns) - self.date).dt.total_days()
         return ~(pl.all_horizontal(days < -1) | pl.all_horizontal(days > 1)).fill_null(False)
 
     def _may_run(self) -> pl.Expr:
-        """On the date, or past the midnight before it; or on dates that a fault hides."""
+        """Returns whether a trip may run on the date, or past the midnight before it, or on dates that a
+        fault hides.
+        """
         if (date := self.date) is None:
             return pl.lit(True)
         feed, calendar, service = self.feed, Calendar(self.feed), pl.col("service_id")
@@ -177,14 +185,16 @@ class _Needs:
         return self.calls.filter(_among("trip_id", trip_ids))["stop_id"].unique()
 
     def _like_ours(self, trip_ids: pl.Series) -> pl.Series:
-        """Of trips whose route is unknown, those that have most of their calls, or two in a row, at studied stops."""
+        """Returns those of these trips of unknown route that have most of their calls, or two in a row, at
+        studied stops.
+        """
         calls = self.calls.filter(_among("trip_id", trip_ids)).sort("trip_id", "stop_sequence")
         there = _among("stop_id", self._stops_of(self.of_routes["trip_id"]))
         likely = calls.group_by("trip_id").agg(is_likely=(there.mean() > 0.5) | (there & there.shift(1)).any())
         return likely.filter("is_likely")["trip_id"]
 
     def _beside_ours(self) -> pl.Expr:
-        """Whether a `line` of no known trip may be a call of ours: next to one, if trips' rows are together."""
+        """Returns whether a `line` of no known trip may be a studied call: next to one, if rows go trip by trip."""
         rows = self.calls.drop_nulls("trip_id").sort("line").with_columns(is_ours=_among("trip_id", self.trip_ids))
         blocks = rows.group_by(block=pl.col("trip_id").rle_id(), maintain_order=True).agg(
             pl.col("trip_id", "is_ours").first(), first=pl.col("line").min(), last=pl.col("line").max()
@@ -199,7 +209,9 @@ class _Needs:
         return pl.col("line").is_between(after, before, closed="none")
 
     def _near_miss(self) -> pl.Expr:
-        """A period of no known trip may be a mistyped one of ours, which would then run only once."""
+        """Returns whether a period of no known trip may be a mistyped one of a studied trip, which would
+        then run only once.
+        """
         is_unknown = ~_among("trip_id", _every_row(self.feed.trips)["trip_id"])
         has_periods = self.studied.is_in(_every_row(self.feed.frequencies)["trip_id"].implode()).any()
         return is_unknown & (
@@ -207,7 +219,7 @@ class _Needs:
         )
 
     def _is_at_ours(self, side: str) -> pl.Expr:
-        """Whether one side of a transfer can be a studied trip."""
+        """Returns whether one side of a transfer can be a studied trip."""
         parents = _every_row(self.feed.stops).filter(_among("stop_id", self.studied_stops))["parent_station"]
         ours = {
             f"{side}_trip_id": self.studied,

@@ -1,4 +1,4 @@
-"""A feed's tables, and the checks that span them."""
+"""Holds a feed's tables, and the checks that span them."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -52,19 +52,19 @@ class Feed:
 
     @cached_property
     def timezone(self) -> str | None:
-        """The name of the first time zone in agency.txt that exists. GTFS has all agencies share one."""
+        """Returns the name of the first time zone in agency.txt that exists. GTFS has all agencies share one."""
         return next(filter(_is_timezone, self.agency.rows["agency_timezone"].drop_nulls()), None)
 
     @cached_property
     def stations(self) -> pl.DataFrame:
-        """`stop_id, stop_name, parent_station, lat, lon, station` of every sound stop."""
+        """Returns `stop_id, stop_name, parent_station, lat, lon, station` of every sound stop."""
         trains = self.trips.rows.filter(pl.col("route_id").is_in(self.rail_routes()))["trip_id"]
         calls = self.stop_times.rows.select("trip_id", "stop_sequence", "stop_id")
         return joined_side_by_side(stations(self.stops.rows), calls.filter(pl.col("trip_id").is_in(trains.implode())))
 
     @cached_property
     def on_demand_trips(self) -> pl.Series:
-        """Those that run within a window when someone books, and so have no timetable."""
+        """Returns the trips that run within a window when someone books, and so have no timetable."""
         parts = (self.stop_times.rows, self.stop_times.faulty)
         return pl.concat(rows.drop_nulls("start_pickup_drop_off_window")["trip_id"] for rows in parts).drop_nulls()
 
@@ -75,12 +75,12 @@ class Feed:
         return self.routes.rows.filter(_is_rail(pl.col("route_type")))["route_id"].to_list()
 
     def links(self) -> pl.DataFrame:
-        """The rows of transfers.txt by which one vehicle runs both trips."""
+        """Returns the rows of transfers.txt by which one vehicle runs both trips."""
         rows = self.transfers.rows.filter(pl.col("transfer_type").is_in(SAME_TRAIN))
         return rows.drop_nulls(["from_trip_id", "to_trip_id"])
 
     def routes_named(self, name: str) -> list[str]:
-        """By route_id or, if none has it, by route_short_name."""
+        """Returns the routes that have this route_id or, if none has, this route_short_name."""
         named = self.routes.mentioned("route_id", "route_short_name")
         by_id = named.filter(pl.col("route_id") == name)
         return (by_id if by_id.height else named.filter(pl.col("route_short_name") == name))["route_id"].to_list()
@@ -95,12 +95,14 @@ def _is_timezone(name: str) -> bool:
 
 
 def unknown(table: Checked, column: str, known: pl.Series) -> pl.DataFrame:
-    """The rows whose identifier in `column` is not among the known ones."""
+    """Returns the rows whose identifier in `column` is not among the known ones."""
     return table.rows.filter(~pl.col(column).is_in(known.drop_nulls().implode()))
 
 
 def dangling(feed: Feed) -> Iterator[tuple[Checked, str, Checked, pl.DataFrame]]:
-    """For each reference that a feed must keep: its table and column, the table it leads to, and the failing rows."""
+    """Yields for each reference that a feed must keep its table and column, the table it leads to, and the
+    failing rows.
+    """
     for table, column, target in (
         (feed.trips, "route_id", feed.routes),
         (feed.stop_times, "trip_id", feed.trips),
@@ -111,7 +113,10 @@ def dangling(feed: Feed) -> Iterator[tuple[Checked, str, Checked, pl.DataFrame]]
 
 
 def check_feed(feed: Feed, findings: Findings) -> None:
-    """Every identifier must lead somewhere: a mistyped one would otherwise drop a call or a trip unnoticed."""
+    """Reports the faults that span a feed's tables.
+
+    Every identifier must lead somewhere: a mistyped one would otherwise drop a call or a trip unnoticed.
+    """
     for table, column, target, rows in dangling(feed):
         findings.each("error", table.file, rows, f"{column} {{{column}}} is not in {target.file}.")
     findings.each(

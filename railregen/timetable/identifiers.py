@@ -1,4 +1,4 @@
-"""Identifiers of a feed that are valid, but probably do not say what was meant."""
+"""Warns of identifiers of a feed that are valid, but probably do not say what was meant."""
 
 import polars as pl
 
@@ -8,7 +8,7 @@ from schemas.findings import Findings
 
 
 def check_identifiers(feed: Feed, calls: pl.DataFrame, findings: Findings) -> None:
-    """Only those that bear on the studied `calls`."""
+    """Warns of identifiers that look mistyped, as far as they bear on the studied `calls`."""
     trips = calls.filter("is_first")
     apart = feed.stops.rows.join(feed.stations.select("stop_id", "station"), on="stop_id", maintain_order="left")
     # A station and its platform, or two platforms of one station, may well be told apart by a letter's case.
@@ -35,7 +35,7 @@ def check_identifiers(feed: Feed, calls: pl.DataFrame, findings: Findings) -> No
 
 
 def _warn_split_platforms(feed: Feed, calls: pl.DataFrame, findings: Findings) -> None:
-    """Two stops of one station, with trains that come from the same stop or go on to it."""
+    """Warns of two stops of one station, with trains that come from the same stop or go on to it."""
     stop_id = pl.col("stop_id")
     ways = pl.concat(
         calls.select("stop_id", "station", step=step, neighbour=pl.when(~pl.col(end)).then(stop_id.shift(step)))
@@ -49,7 +49,7 @@ def _warn_split_platforms(feed: Feed, calls: pl.DataFrame, findings: Findings) -
 
 
 def _warn_lost_partners(feed: Feed, used: pl.Series, findings: Findings) -> None:
-    """A link or a connection of a studied trip that leads to no trip at all."""
+    """Warns of a link or a connection of a studied trip that leads to no trip at all."""
     for side, other in (("from_trip_id", "to_trip_id"), ("to_trip_id", "from_trip_id")):
         rows = unknown(feed.transfers, side, feed.trips.mentioned("trip_id")["trip_id"])
         rows = rows.filter(pl.col(other).is_in(used.implode()))
@@ -60,7 +60,7 @@ def _warn_lost_partners(feed: Feed, used: pl.Series, findings: Findings) -> None
 
 
 def _warn_near_misses(idle: pl.DataFrame, column: str, used: pl.Series, file: str, findings: Findings) -> None:
-    """`idle` rows name something that nothing else does."""
+    """Warns of `idle` rows, which name something that nothing else does, if the name is nearly one that is `used`."""
     if idle.is_empty():
         return
     meant = used.unique().sort().to_frame("meant").with_columns(plain=plain(pl.col("meant")))

@@ -1,4 +1,4 @@
-"""Stops whose coordinates lie far off their line, as when a sign is lost or latitude and longitude are swapped.
+"""Finds stops whose coordinates lie far off their line, as when a sign is lost or latitude and longitude are swapped.
 
 A run that is too fast may as well have a wrong time. So a stop counts as misplaced only if the map shows it too: the
 line leaps out to it and back, or leaps to it at its end.
@@ -22,7 +22,7 @@ LONGER = 5
 
 
 def misplaced_stops(written: pl.DataFrame, feed: Feed, findings: Findings) -> frozenset[str]:
-    """Among the stops of these rows of stop_times.txt, by one trip for each set of stops."""
+    """Returns the misplaced stops among these rows of stop_times.txt, going by one trip for each set of stops."""
     sets = written.group_by("trip_id", maintain_order=True).agg(
         stops=pl.col("stop_id").hash().bitwise_xor(), count=pl.len()
     )
@@ -48,7 +48,7 @@ def without_coordinates(written: pl.DataFrame, stops: frozenset[str]) -> pl.Data
 
 
 def _with_legs(calls: pl.DataFrame) -> pl.DataFrame:
-    """`length_m` and `speed_ms` from the call before. Whole minutes may hide nearly one more."""
+    """Returns the calls with `length_m` and `speed_ms` from the call before. Whole minutes may hide nearly one more."""
     takes_s = pl.col("arrival_s") - pl.col("departure_s").shift(1)
     same_trip = pl.col("trip_id") == pl.col("trip_id").shift(1)
     return (
@@ -59,7 +59,7 @@ def _with_legs(calls: pl.DataFrame) -> pl.DataFrame:
 
 
 def _off_the_line(calls: pl.DataFrame) -> Iterator[tuple[str, float]]:
-    """The misplaced stops of one trip, each with the length of the leap. Leg i leads from call i to the next."""
+    """Yields the misplaced stops of one trip, each with the length of the leap. Leg i leads from call i to the next."""
     length_m, speed_ms = (calls[name].to_numpy()[1:] for name in ("length_m", "speed_ms"))
     possible_ms = speed_ms[(speed_ms <= FASTEST_MS) & (length_m >= APART_M)]
     slow_ms = np.quantile(possible_ms, 0.25, method="lower") if len(possible_ms) else FASTEST_MS

@@ -1,4 +1,4 @@
-"""Our best estimate of the times that a timetable in whole minutes was rounded from.
+"""Estimates the times that a timetable in whole minutes was rounded from.
 
 Trains that start at different seconds of the minute are rounded differently, so their mean comes close to the true
 times. What the mean leaves open is settled by how planners work: one running time supplement along a trip, and dwells

@@ -1,4 +1,4 @@
-"""Which calls an override or a lock applies to."""
+"""Tells which calls an override or a lock applies to."""
 
 from collections.abc import Iterable
 
@@ -12,12 +12,15 @@ from schemas.study.scope import Scope
 
 
 def at_stops(names: Iterable[str]) -> pl.Expr:
-    """A station's name covers its platforms."""
+    """Returns whether a call is at one of these stops. A station's name covers its platforms."""
     return pl.any_horizontal(pl.col("stop_id", "parent_station").is_in(list(names)).fill_null(False))
 
 
 def in_scope(scope: Scope, feed: Feed) -> pl.Expr:
-    """A period holds the calls that depart in it, by the clock: from its start up to, not including, its end."""
+    """Returns whether an override or a lock applies to a call.
+
+    A period holds the calls that depart in it, by the clock: from its start up to, not including, its end.
+    """
     matches = pl.col("trip_id").is_not_null()
     if scope.routes:
         matches &= pl.col("route_id").is_in([route for name in scope.routes for route in feed.routes_named(name)])
@@ -34,7 +37,7 @@ def in_scope(scope: Scope, feed: Feed) -> pl.Expr:
 
 
 def known_names(feed: Feed, calls: pl.DataFrame) -> dict[str, set[str]]:
-    """Every name by which a study may call a route, a trip or a stop."""
+    """Returns every name by which a study may call a route, a trip or a stop."""
     names = {
         "route": feed.routes.mentioned("route_id", "route_short_name").to_numpy().ravel().tolist(),
         "trip": [*feed.trips.mentioned("trip_id")["trip_id"], *calls["trip_id"].unique()],
@@ -44,7 +47,10 @@ def known_names(feed: Feed, calls: pl.DataFrame) -> dict[str, set[str]]:
 
 
 def check_names(study: Study, where: tuple[str, str, int], known: dict[str, set[str]], findings: Findings) -> bool:
-    """Whether the entry at this table, key and index has only known names. A mistyped one would have no effect."""
+    """Returns whether the entry at this table, key and index has only known names.
+
+    A mistyped one would have no effect.
+    """
     table, key, index = where
     entry = getattr(getattr(study, table), key)[index]
     not_found = [(kind, name) for kind in known for name in getattr(entry, f"{kind}s", ()) if name not in known[kind]]

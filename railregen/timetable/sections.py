@@ -1,4 +1,4 @@
-"""The supply section of each stop."""
+"""Finds the supply section of each stop."""
 
 from dataclasses import replace
 
@@ -11,7 +11,7 @@ from schemas.findings import Findings
 
 
 def given_sections(calls: pl.DataFrame, table: Checked, feed: Feed, findings: Findings) -> dict[str, str]:
-    """A stop's own row comes before its parent station's."""
+    """Returns the section of each stop, by the user's table. A stop's own row comes before its parent station's."""
     stops = feed.stops.mentioned("stop_id", "parent_station")
     known = pl.concat([stops["stop_id"], stops["parent_station"]]).drop_nulls()
     # An apostrophe keeps a spreadsheet from taking an identifier such as -12 for a formula.
@@ -40,7 +40,7 @@ def given_sections(calls: pl.DataFrame, table: Checked, feed: Feed, findings: Fi
 
 
 def is_as_proposed(calls: pl.DataFrame, table: Checked) -> bool:
-    """Whether a table still has our own sections, as `init` wrote them."""
+    """Returns whether a table still has the proposed sections, as `init` wrote them."""
     if "stop_name" not in table.header:
         return False
     given = dict(table.rows.select("stop_id", "section_id").rows())
@@ -54,7 +54,7 @@ def _warn_similar_sections(table: Checked, calls: pl.DataFrame, findings: Findin
 
 
 def proposed_sections(calls: pl.DataFrame) -> dict[str, str]:
-    """One section per two neighbouring stations, counted off along the trips that stop most often."""
+    """Returns each stop's section: one per two neighbouring stations, counted off along the trips that stop most."""
     lines = calls.group_by("trip", maintain_order=True).agg("station")["station"].to_list()
     number: dict[str, int] = {}
     count = 0

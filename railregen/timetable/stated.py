@@ -1,4 +1,4 @@
-"""What a working timetable says of its calls beyond their times, and GTFS cannot."""
+"""Holds what a working timetable says of its calls beyond their times, and GTFS cannot."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -16,7 +16,10 @@ BOUNDS = pl.Schema(
 
 @dataclass(frozen=True, eq=False)
 class Stated:
-    """`shared` names each call whose times are written once for it and for a call of another day's trip, and that."""
+    """Holds the rules and the shared times that a timetable's file states.
+
+    `shared` names each call whose times are written once for it and for a call of another day's trip, and that.
+    """
 
     bounds: pl.DataFrame = field(default_factory=BOUNDS.to_frame)
     shared: Mapping[str, str] = field(default_factory=dict)

@@ -1,4 +1,4 @@
-"""Which stops form one station, and how far apart stops are as the crow flies."""
+"""Finds which stops form one station, and how far apart stops are as the crow flies."""
 
 import polars as pl
 
@@ -20,14 +20,14 @@ PLATFORM = (
 
 
 def crow_m(lat: str, lon: str, other_lat: str, other_lon: str) -> pl.Expr:
-    """The haversine distance."""
+    """Returns the haversine distance between two points, in metres."""
     a, b = pl.col(lat).radians(), pl.col(other_lat).radians()
     across = (pl.col(other_lon) - pl.col(lon)).radians()
     return 2 * EARTH_RADIUS_M * (((b - a) / 2).sin() ** 2 + a.cos() * b.cos() * (across / 2).sin() ** 2).sqrt().arcsin()
 
 
 def stations(stops: pl.DataFrame) -> pl.DataFrame:
-    """`stop_id, stop_name, parent_station, lat, lon, station`.
+    """Returns `stop_id, stop_name, parent_station, lat, lon, station` for every stop.
 
     A stop's station is its parent or, failing that, the first stop nearby with the same name but for the platform.
     A parent that is no stop does not count: it may be a filler such as 0 or NA, which would make one station of the
@@ -65,7 +65,7 @@ def stations(stops: pl.DataFrame) -> pl.DataFrame:
 
 
 def joined_side_by_side(places: pl.DataFrame, rail_calls: pl.DataFrame) -> pl.DataFrame:
-    """`stations`, where stops of trains that lie a few metres apart are one station, unless their parents differ.
+    """Returns the `stations` with train stops a few metres apart made one station, unless their parents differ.
 
     Two such stops between which a trip runs have fillers for coordinates, and join no other.
     """
@@ -100,7 +100,7 @@ def joined_side_by_side(places: pl.DataFrame, rail_calls: pl.DataFrame) -> pl.Da
 
 
 def report_stations(calls: pl.DataFrame, file: str, findings: Findings) -> None:
-    """Say which stops of these calls were made one station by a guess, and which may be one and are not."""
+    """Reports which stops of these calls were made one station by a guess, and which may be one and are not."""
     stops = calls.unique("stop_id", keep="first", maintain_order=True)
     stops = stops.filter(pl.col("station").ne_missing(pl.col("parent_station")).any().over("station"))
     joined = stops.group_by("station", maintain_order=True).agg(
@@ -127,5 +127,5 @@ def _station_name() -> pl.Expr:
 
 
 def _band(lat: str) -> pl.Expr:
-    """Stops side by side are in the same band of latitude, or in neighbouring ones."""
+    """Returns a stop's band of latitude. Stops side by side are in the same band, or in neighbouring ones."""
     return (pl.col(lat).radians() * EARTH_RADIUS_M / SIDE_BY_SIDE_M).floor().cast(pl.Int64)

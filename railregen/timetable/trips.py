@@ -1,4 +1,4 @@
-"""Every trip of a feed with a time at every call: rows put in order, blanks filled, frequencies written out."""
+"""Gives each trip of a feed a time at every call: rows are put in order, blanks filled, frequencies written out."""
 
 import polars as pl
 
@@ -18,7 +18,7 @@ def clock_text(seconds: pl.Expr) -> pl.Expr:
 
 
 def before(column: str) -> pl.Expr:
-    """The value at the trip's previous call."""
+    """Returns the value at the trip's previous call."""
     return pl.when(~IS_FIRST).then(pl.col(column).shift(1))
 
 
@@ -27,7 +27,7 @@ def after(column: str) -> pl.Expr:
 
 
 def departures(feed: Feed) -> pl.DataFrame:
-    """One row per train: `trip_id`, the `template_id` of its rows in the feed, and `start_s` if it has a frequency.
+    """Returns a row per train: `trip_id`, the `template_id` of its rows in the feed, and a frequency's `start_s`.
 
     A frequency's first departure keeps the template's identifier, so that whatever refers to it still can.
     Trips on demand are no trains.
@@ -60,7 +60,7 @@ def departures(feed: Feed) -> pl.DataFrame:
 
 
 def written_calls(feed: Feed, templates: pl.Series) -> pl.DataFrame:
-    """The rows of stop_times.txt of some trips, in order; a lone arrival or departure stands for both.
+    """Returns the rows of stop_times.txt of some trips, in order; a lone arrival or departure stands for both.
 
     Trips with a row that validation has refused are left out: what is left of them would only mislead.
     """
@@ -80,7 +80,7 @@ def written_calls(feed: Feed, templates: pl.Series) -> pl.DataFrame:
 
 
 def impossible(calls: pl.DataFrame) -> list[tuple[pl.DataFrame, str]]:
-    """For each way in which a trip cannot be run as written: the calls that show it, and the words for it."""
+    """Returns for each way in which a trip cannot be run as written the calls that show it, and the words for it."""
     left_s = pl.col("departure_s").forward_fill().shift(1).over("trip_id")
     calls = calls.with_columns(run_s=pl.col("arrival_s") - left_s, dwell_s=pl.col("departure_s") - pl.col("arrival_s"))
     wraps = pl.col("run_s") < limits.RUN_S - DAY_S
@@ -115,7 +115,10 @@ def impossible(calls: pl.DataFrame) -> list[tuple[pl.DataFrame, str]]:
 
 
 def fill_blank_times(calls: pl.DataFrame) -> pl.DataFrame:
-    """In proportion to distance between the timed calls on either side; evenly where no distance is known."""
+    """Returns the calls with their blank times filled in.
+
+    They are in proportion to distance between the timed calls on either side, or even where no distance is known.
+    """
     calls = calls.with_columns(last_lat=before("lat"), last_lon=before("lon")).with_columns(
         is_interpolated=pl.col("arrival_s").is_null(),
         stated=pl.col("shape_dist_traveled") - before("shape_dist_traveled"),
@@ -139,7 +142,7 @@ def fill_blank_times(calls: pl.DataFrame) -> pl.DataFrame:
 
 
 def explicit_calls(trains: pl.DataFrame, calls: pl.DataFrame, file: str) -> pl.DataFrame:
-    """The calls of each train in `departures`, at its own times."""
+    """Returns the calls of each train in `departures`, at its own times."""
     calls = calls.rename({"trip_id": "template_id"})
     count = trains.join(calls.group_by("template_id").len(), on="template_id")["len"].cast(pl.Int64).sum()
     if count > limits.CALLS:
