@@ -223,3 +223,12 @@ def test_libreoffice_shows_the_new_times(tmp_path):
     for kind in ("xlsx", "xls"):
         shown = subprocess.check_output(["pdftotext", "-layout", f"{kind}.pdf", "-"], cwd=tmp_path, text=True)
         assert re.search(r"Ash\s*06:00:44a\s*12:00:44p\s*Bay\s*06:02a", shown), shown
+
+
+def test_a_hidden_sheet_is_left_out_with_the_count_of_its_trains():
+    book = openpyxl.load_workbook(io.BytesIO(workbook("xlsx")))
+    book.copy_worksheet(book.active).sheet_state = "hidden"
+    book.save(buffer := io.BytesIO())
+    trains, said = read({"plan.xlsx": buffer.getvalue()})
+    assert trains == TRAINS
+    assert "sheet 'Up Copy', with 2 trains, is left out: it is hidden" in said

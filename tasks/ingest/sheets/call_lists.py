@@ -28,7 +28,7 @@ from tasks.ingest.sheets.blocks import (
 )
 from tasks.ingest.sheets.grid import Grid
 from tasks.ingest.sheets.journeys import MOST_KINDS, Calls
-from tasks.ingest.sheets.list_labels import train_and_station
+from tasks.ingest.sheets.list_labels import ColumnTexts, train_and_station
 from tasks.ingest.sheets.notation import Digits
 from tasks.ingest.sheets.words import Event, event_in, has, plain
 
@@ -102,32 +102,10 @@ def guessed_list(grid: Grid) -> CallList | None:
     train, station, has_rival = labels
     order = next((c for c, own in texts.items() if has(words.ORDER, headings[c]) and "".join(own).isdecimal()), None)
     columns = Columns((train,), station, times, order)
-    both = (own for own in view.times[np.ix_(rows, [*times])] if (~np.isnan(own)).sum() >= min(len(times), 2))
-    spread_s = median(np.array([float(np.nanmax(abs(step_s(np.nanmin(own), own)))) for own in both] or [DURATION_S]))
-    is_headed = has(words.TRAIN, headings[train]) and has(words.STATION, headings[station])
-    is_numbered = all(re.search(r"\d", headings[column]) and not event for column, event in times.items())
     if len(times) > 2:
-        if is_numbered or not (spread_s <= USUAL_DWELL_S or (is_headed and any(times.values()))):
-            return None
-        found = some([with_heading(view.column_name(column), headings[column]) for column in times], 6)
-        message = f"this is a list of calls, but nothing tells which times to retime: {found}."
-        setting = _setting(view, replace(columns, times=_first_pair(times)), headings)
-        raise InputError([note("error", view.place(rows[0], min(times)), message, f"Name them, as in {setting}.")])
-    numbers = set(filter(None, texts[train]))
-    signs = (
-        (has(words.TRAIN, headings[train]), 2),
-        (all(times.values()), 2),
-        (len(numbers) > MOST_KINDS or all(re.search(r"\d", number) for number in numbers), 1),
-        (spread_s <= USUAL_DWELL_S, 1),
-        # Two trains in two columns, under a day type or a direction, have their numbers there.
-        (is_numbered, -5),
-        (all(map(words.days_of, numbers)), -2),
-        # A row that is labelled arrive or depart has one time for each station.
-        (len(times) == 2 and any(all(map(words.event_of, own)) for own in texts.values()), -5),
-        # A row that departs and later arrives is a whole trip.
-        (list(times.values()) == ["departure", "arrival"] and spread_s > USUAL_DWELL_S, -5),
-    )
-    if (lead := sum(points for holds, points in signs if holds)) <= 0:
+        _refuse_if_listed(view, rows, columns, headings)
+        return None
+    if (lead := _lead(view, rows, columns, headings, texts)) <= 0:
         return None
     if has_rival and lead > 1:
         message = "this seems to be a list of calls, but nothing tells which columns have the trains and stations."
@@ -135,6 +113,49 @@ def guessed_list(grid: Grid) -> CallList | None:
         raise InputError([note("error", view.place(rows[0], train), message, remedy)])
     blocks = _blocks(view, columns, headings)
     return CallList(blocks, lead - 4 * (not _rows_are_calls(blocks)), _setting(view, columns, headings))
+
+
+def _lead(view: View, rows: Sequence[int], columns: Columns, headings: Sequence[str], texts: ColumnTexts) -> int:
+    """Returns by how many points the headings and labels speak for a list, and not for a table of one or two trains."""
+    train, events = columns.train[-1], list(columns.times.values())
+    numbers, is_dwell = set(filter(None, texts[train])), _spread_s(view, rows, columns) <= USUAL_DWELL_S
+    signs = (
+        (has(words.TRAIN, headings[train]), 2),
+        (all(events), 2),
+        (len(numbers) > MOST_KINDS or all(re.search(r"\d", number) for number in numbers), 1),
+        (is_dwell, 1),
+        # Two trains in two columns, under a day type or a direction, have their numbers there.
+        (_are_numbered(columns, headings), -5),
+        (all(map(words.days_of, numbers)), -2),
+        # A row that is labelled arrive or depart has one time for each station.
+        (len(events) == 2 and any(all(map(words.event_of, own)) for own in texts.values()), -5),
+        # A row that departs and later arrives is a whole trip.
+        (events == ["departure", "arrival"] and not is_dwell, -5),
+    )
+    return sum(points for holds, points in signs if holds)
+
+
+def _refuse_if_listed(view: View, rows: Sequence[int], columns: Columns, headings: Sequence[str]) -> None:
+    """Raises `InputError` if a sheet with more than two columns of times is a list of calls all the same."""
+    is_headed = has(words.TRAIN, headings[columns.train[-1]]) and has(words.STATION, headings[columns.station])
+    is_listed = _spread_s(view, rows, columns) <= USUAL_DWELL_S or (is_headed and any(columns.times.values()))
+    if is_listed and not _are_numbered(columns, headings):
+        found = some([with_heading(view.column_name(column), headings[column]) for column in columns.times], 6)
+        message = f"this is a list of calls, but nothing tells which times to retime: {found}."
+        remedy = f"Name them, as in {_setting(view, replace(columns, times=_first_pair(columns.times)), headings)}."
+        raise InputError([note("error", view.place(rows[0], min(columns.times)), message, remedy)])
+
+
+def _are_numbered(columns: Columns, headings: Sequence[str]) -> bool:
+    """Tells whether the columns of times are headed as trains are."""
+    return all(re.search(r"\d", headings[column]) and not event for column, event in columns.times.items())
+
+
+def _spread_s(view: View, rows: Sequence[int], columns: Columns) -> float:
+    """Returns how far apart the times of a row usually are, and infinity if no row has the two that it could have."""
+    times = view.times[np.ix_(rows, list(columns.times))]
+    times = times[(~np.isnan(times)).sum(1) >= min(len(columns.times), 2)]
+    return median(np.nanmax(abs(step_s(np.nanmin(times, 1, keepdims=True), times)), 1)) if len(times) else np.inf
 
 
 def _timed_rows(view: View, columns: Iterable[int]) -> list[int]:
@@ -222,7 +243,7 @@ def _blocks(view: View, columns: Columns, headings: Sequence[str]) -> list[Block
     shared = Block(view, [], [tuple(times)], columns.station, others, [], times, {}, True, number, headings)
     for own in calls.journeys(columns.train, _setting(view, columns, headings)) if rows else ():
         stops = [Stop(" ".join(texts[columns.station][call].split()), (rows[call],)) for call in own]
-        same = {column: text[own[0]] for column, text in texts.items() if len({text[call] for call in own}) == 1}
+        same = {column: text[own[0]] for column, text in texts.items() if len({plain(text[call]) for call in own}) == 1}
         labels = {column: text for column, text in same.items() if is_label(text)}
         blocks.append(replace(shared, stops=stops, labels=labels))
     return blocks

@@ -55,7 +55,7 @@ class Calls:
 
     def journeys(self, train_columns: Sequence[int], setting: str) -> list[Group]:
         """Returns each train's calls in order. Raises `InputError`, which builds on `setting`, if that is in doubt."""
-        keys = list(zip(*(self._texts[column] for column in train_columns), strict=True))
+        keys = list(zip(*(map(words.plain, self._texts[column]) for column in train_columns), strict=True))
         groups = groups_of(keys)
         others = [own for c, own in self._texts.items() if c not in (*train_columns, self._station_column)]
         kinds: list[Sequence[Hashable]] = [own for own in others if 1 < len(set(own)) <= MOST_KINDS]

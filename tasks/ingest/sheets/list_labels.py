@@ -88,7 +88,8 @@ def _come_in_turn(numbers: Sequence[str]) -> bool:
 def _may_be_trains(texts: Sequence[str], heading: str) -> bool:
     """Tells whether a column is neither headed as something else, nor full of times or distances."""
     is_other = any(has(kind, heading) for kind in (words.DURATION, words.DISTANCE, words.STATION, words.ORDER))
-    is_number = any(is_label(text) and not re.search(r":|^00\.?\d\d\.?\d\d$|^\d+\.\d$", text) for text in texts)
+    is_number = any(is_label(text) and not re.search(r":|^00\.?\d\d\.?\d\d$", text) for text in texts)
+    is_number = is_number and not any(re.fullmatch(r"\d+\.\d*[1-9]", text) for text in texts)
     return is_number and not is_other and not words.describes_trains(heading)
 
 

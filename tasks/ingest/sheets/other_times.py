@@ -29,10 +29,8 @@ def forget_run_times(grid: Grid) -> list[Finding]:
 
     The trains' times are in line with the names, and the run times in line with nothing but other durations.
     """
-    notes, names = (
-        [],
-        {text for text in set(grid.text[np.isnan(grid.times)]) if is_label(text) and re.search(r"[^\W\d_]", text)},
-    )
+    notes = []
+    names = {text for text in set(grid.text[np.isnan(grid.times)]) if is_label(text) and re.search(r"[^\W\d_]", text)}
     is_name = np.array([text in names for text in grid.text.flat], bool).reshape(grid.text.shape)
     for is_transposed in (False, True):
         text, times = (grid.text.T, grid.times.T) if is_transposed else (grid.text, grid.times)
@@ -150,24 +148,28 @@ def train_columns(
     for index, column in enumerate(used):
         heading = " ".join(view.text[headers, column])
         is_numbered = any(re.search(r"\d", texts[index]) for texts in numbers)
-        is_odd = any(texts[index] or texts.count("") == 1 for texts in numbers) or any(
-            len(texts) > 2 and texts[index] and texts.count("") == len(texts) - 1 for texts in lines
-        )
-        is_own = ~np.isnan(times[:, index])
-        # Run times may have rows to themselves, between those of the stations.
-        is_between = (
-            len(used) > 2
-            and not any(view.text[np.array(rows)[is_own], station_column])
-            and (~np.isnan(times[is_own])).sum() == is_own.sum()
-        )
-        if _holds_durations(times[:, index], list(stations.values()), heading, is_odd and not is_numbered) or (
-            not is_numbered and (is_between or _holds_elapsed_times(times, index, is_odd))
-        ):
+        is_odd = not is_numbered and _has_odd_heading(index, numbers, lines)
+        is_between = len(used) > 2 and _has_rows_to_itself(times, index, view.text[rows, station_column])
+        is_doubtful = not is_numbered and (is_between or _holds_elapsed_times(times, index, is_odd))
+        if is_doubtful or _holds_durations(times[:, index], list(stations.values()), heading, is_odd):
             name = with_heading(view.column_name(column), heading)
             view.leave_out(rows, [column], name, NO_TRAIN)
         else:
             kept.append(column)
     return kept
+
+
+def _has_odd_heading(index: int, numbers: Sequence[list[str]], lines: Sequence[list[str]]) -> bool:
+    """Tells whether a column has a word where the others have `numbers`, or alone lacks or has a heading."""
+    if any(texts[index] or texts.count("") == 1 for texts in numbers):
+        return True
+    return any(len(texts) > 2 and texts[index] and texts.count("") == len(texts) - 1 for texts in lines)
+
+
+def _has_rows_to_itself(times: Times, index: int, names: Texts) -> bool:
+    """Tells whether a column's times stand in rows without a name or any other time, as run times may."""
+    is_own = ~np.isnan(times[:, index])
+    return bool(not any(names[is_own]) and (~np.isnan(times[is_own])).sum() == is_own.sum())
 
 
 def _holds_durations(times: Times, stations: Sequence[str], heading: str, is_odd: bool) -> bool:
