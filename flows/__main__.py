@@ -1,4 +1,4 @@
-"""`python -m flows` is `railregen`."""
+"""Makes `python -m flows` do what the command `railregen` does."""
 
 import sys
 

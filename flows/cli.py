@@ -1,4 +1,4 @@
-"""The command line's arguments. Each command imports what it needs as it runs, so that `--help` is instant."""
+"""Parses the command line's arguments. Each command imports what it needs as it runs, so that `--help` is instant."""
 
 import argparse
 import atexit
@@ -225,7 +225,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def _add_verbosity(parser: argparse.ArgumentParser, default: object) -> None:
-    """They may stand before the command or after it."""
+    """Adds --quiet and --debug, which may stand before the command or after it."""
     quiet = "show no progress; results, assumptions, warnings and errors remain"
     parser.add_argument("-q", "--quiet", action="store_true", default=default, help=quiet)
     parser.add_argument("--debug", action="store_true", default=default, help="show tracebacks and Prefect's log")

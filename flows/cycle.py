@@ -1,4 +1,4 @@
-"""The job for a line that has no timetable yet."""
+"""The flow of `railregen cycle` plans a line that has no timetable yet."""
 
 from pathlib import Path
 from typing import Any

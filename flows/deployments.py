@@ -1,4 +1,4 @@
-"""The two deployments of prefect.yaml, served from this process instead of a work pool."""
+"""Serves the two deployments of prefect.yaml from this process, instead of from a work pool."""
 
 import asyncio
 import datetime as dt
@@ -28,7 +28,10 @@ STOP_LIMIT_S = 40
 
 
 class PromptRunner(Runner):
-    """Stops within `STOP_LIMIT_S`. Prefect's own shutdown retries for many minutes if the server is gone."""
+    """A Prefect runner that stops within `STOP_LIMIT_S`.
+
+    Prefect's own shutdown retries for many minutes if the server is gone.
+    """
 
     def __init__(self, name: str) -> None:
         super().__init__(name, query_seconds=POLL_S, prefetch_seconds=0, limit=1)
@@ -39,7 +42,7 @@ class PromptRunner(Runner):
             await self.start()
 
     def handle_sigterm(self, *_: object, **__: object) -> None:
-        """A second signal ends the wait."""
+        """Stops the runner, and waits at most `STOP_LIMIT_S` for it. A second signal ends the wait."""
         loop = asyncio.get_running_loop()
         if self.stopping or not self.started:
             loop.call_soon_threadsafe(self._give_up)
@@ -57,7 +60,7 @@ class PromptRunner(Runner):
 
 
 def deployment_name(folder: Path, warehouse: Path) -> str:
-    """The same at each start, and another for everybody else who shares the server."""
+    """Returns a name that is the same at each start, and differs from that of anybody else who shares the server."""
     place = hashlib.sha256(os.fsencode(f"{socket.gethostname()} {folder} {warehouse}")).hexdigest()[:8]
     return "-".join([*re.findall("[A-Za-z0-9]+", folder.name), place])
 
@@ -75,7 +78,10 @@ def trigger(channel: str) -> DeploymentEventTrigger:
 def serve_deployments(
     folder: Path, out: Path, warehouse: Path, interval: dt.timedelta, on_ready: Callable[[str], None]
 ) -> None:
-    """Until SIGINT or SIGTERM, which also end the run that is under way. All paths are absolute."""
+    """Serves both deployments until SIGINT or SIGTERM, which also end the run that is under way.
+
+    All paths are absolute.
+    """
     name, by_module = deployment_name(folder, warehouse), EntrypointType.MODULE_PATH
     parameters = {"folder": str(folder), "out": str(out), "warehouse": str(warehouse), "channel": name}
     optimize = RunnerDeployment.from_flow(optimize_study, name, triggers=[trigger(name)], entrypoint_type=by_module)
@@ -103,9 +109,10 @@ def serve_deployments(
 
 
 def _take_interrupts(handler: Callable[[], None]) -> None:
-    """A terminal sends Ctrl-C to the flow runs too, which would end in tracebacks before they could be cancelled.
+    """Hands Ctrl-C to `handler`, and keeps it from the flow runs.
 
-    They inherit this thread's mask of signals. So it blocks SIGINT, and an idle thread is there to receive it.
+    A terminal sends it to them too, and they would end in tracebacks before they could be cancelled. They inherit this
+    thread's mask of signals, so this thread blocks SIGINT, and an idle thread is there to receive it.
     """
     asyncio.get_running_loop().add_signal_handler(signal.SIGINT, handler)
     threading.Thread(target=threading.Event().wait, daemon=True).start()

@@ -1,4 +1,4 @@
-"""How a KPI is named and written, for the terminal and for Prefect's UI."""
+"""Names and formats KPIs, for the terminal and for Prefect's UI."""
 
 from schemas.results.kpis import KPIS
 

@@ -1,4 +1,4 @@
-"""The trade-off between overlap and robustness."""
+"""The flow of `railregen front` traces the trade-off between overlap and robustness."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Ingestion by itself."""
+"""The flow of `railregen ingest` stores a study's inputs as a version, and optimises nothing."""
 
 from pathlib import Path
 from typing import Any

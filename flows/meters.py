@@ -1,4 +1,4 @@
-"""The jobs that hold the model against the meters, and measure a saving with them."""
+"""The flows of `calibrate` and `measure` hold the model against the meters, and measure a saving with them."""
 
 import datetime as dt
 from pathlib import Path

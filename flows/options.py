@@ -1,4 +1,4 @@
-"""`options`: what a railway could do, side by side against one baseline. Each option is a stored run of its own."""
+"""The flow of `options` weighs what a railway could do against one baseline. Each option is a stored run of its own."""
 
 import json
 from collections.abc import Sequence
@@ -78,7 +78,10 @@ def _own_warnings(trial: OptionTrial, tried: TriedOption, of_baseline: Sequence[
 
 
 def _exit_status(base: Study, options: Sequence[Option], tried: Sequence[TriedOption]) -> int:
-    """A rung that the study's rules leave no room for is no fault of the study."""
+    """Returns the exit status of the first failed option that the study asked for, or else 0.
+
+    A rung that the study's rules leave no room for is no fault of the study.
+    """
     asked = (one for option, one in zip(options, tried, strict=True) if option in base.option or option.name == FULL)
     return next((one.made.exit_status for one in asked if isinstance(one.made, RailregenError)), 0)
 

@@ -1,4 +1,4 @@
-"""The scheduled job: look at every study's sources, and have those optimised that have changed."""
+"""The scheduled flow looks at every study's sources, and has those studies optimised whose sources have changed."""
 
 import logging
 from dataclasses import replace
@@ -52,7 +52,10 @@ def refresh_studies(
 
 
 def _check_readable(warehouse: Path) -> None:
-    """Behind a read-write holder every study would seem to have no result."""
+    """Raises unless the warehouse can be read.
+
+    While it is held for writing, every study would seem to have no result.
+    """
     queries.check_usable(warehouse)
     if warehouse.exists():
         with reading(warehouse, HOLDER_WAIT_S):

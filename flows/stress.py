@@ -1,4 +1,4 @@
-"""The job that tries the original and the optimised timetable on days of late trains."""
+"""The flow of `railregen stress` tries the original and the optimised timetable on days of late trains."""
 
 from pathlib import Path
 from typing import Any

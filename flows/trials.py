@@ -1,4 +1,4 @@
-"""`compare` and `sweep`: several optimisations of one study, published as one table."""
+"""The flows of `compare` and `sweep` optimise one study several times, and publish the results as one table."""
 
 import json
 from collections.abc import Callable, Mapping, Sequence
@@ -36,7 +36,10 @@ def compare_methods(
     workers: int | None = None,
     dask: str | None = None,
 ) -> dict[str, Any]:
-    """Each chain of methods starts from the original, with the same rules, evaluator and time limit."""
+    """Optimises a study with each chain of methods, and returns a summary with a row for each under `trials`.
+
+    Each chain of methods starts from the original, with the same rules, evaluator and time limit.
+    """
     base, studies = compared_studies(Path(study), chains, seed, time_limit_s)
     pipeline_run, store = PipelineRun(base, "compare"), warehouse_path(warehouse)
     with recorded(pipeline_run, store):
@@ -63,7 +66,10 @@ def sweep_settings(
     workers: int | None = None,
     dask: str | None = None,
 ) -> dict[str, Any]:
-    """One optimisation for each combination of `settings`, which are written as `rules.shift_s=10,20,30`."""
+    """Optimises a study for each combination of `settings`, and returns a summary with a row for each under `trials`.
+
+    A setting is written as `rules.shift_s=10,20,30`.
+    """
     flags = {"methods": methods, "seed": seed, "time_limit_s": time_limit_s}
     base, studies = swept_studies(Path(study), settings, flags)
     pipeline_run, store = PipelineRun(base, "sweep"), warehouse_path(warehouse)
@@ -80,7 +86,7 @@ def sweep_settings(
 
 
 def _inputs_of(study: Study, read: dict[str, Inputs], as_written: Inputs) -> Inputs:
-    """The files are read here, and once: workers may have no way to them."""
+    """Returns the inputs of one study of a sweep. Files are read here, and once, since workers may not reach them."""
     if files_key(study) not in read:
         read[files_key(study)] = as_task("ingest", read_inputs, study)
     exports = next(iter(read.values())).exports

@@ -1,4 +1,4 @@
-"""The main job for a study of every day type. It runs within the flow of `flows.optimize`."""
+"""Retimes a study of every day type, within the flow of `flows.optimize`."""
 
 from typing import Any
 

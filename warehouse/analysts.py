@@ -25,7 +25,7 @@ OWN_MACROS = """
 
 
 def literal(text: object) -> str:
-    """For the statements that take no parameters."""
+    """Returns the text as an SQL string, for the statements that take no parameters."""
     return "'" + str(text).replace("'", "''") + "'"
 
 
@@ -46,7 +46,7 @@ def make_way(connection: Connection, needed: Collection[str]) -> dict[str, str]:
 
 
 def rebind_analysts_views(connection: Connection, renamed: Mapping[str, str]) -> None:
-    """Points their views at what was `renamed`, and names any view or macro that its owner must point there.
+    """Points analysts' views at what was `renamed`, and names any view or macro that its owner must point there.
 
     A view also keeps the columns that its `*` once stood for, and 1.x clients refuse it when there are more.
     """

@@ -1,4 +1,4 @@
-"""The timetables that earlier runs exported, or knew to be exported, each with the times that it had before."""
+"""Finds the timetables that earlier runs exported, or knew to be exported, each with the times that it had before."""
 
 from contextlib import suppress
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""What leaves the warehouse as files: views, the result of a query, and a run's own files."""
+"""Reads what leaves the warehouse as files: views, the result of a query, and a run's own files."""
 
 import gzip
 from collections.abc import Iterator
@@ -49,7 +49,7 @@ class Extract:
         self._connection, self._name = connection, name
 
     def run(self, wanted: str) -> dict[str, Any]:
-        """The row of `core.runs` for an identifier, for the start of one, or for `latest`."""
+        """Returns the row of `core.runs` for an identifier, for the start of one, or for `latest`."""
         newest = "SELECT run_id FROM kpi.savings ORDER BY holds_since DESC LIMIT 1"
         where = f"run_id IN ({newest})" if wanted == "latest" else "starts_with(run_id, ?)"
         found = self._dicts(f"FROM core.runs WHERE {where}", [] if wanted == "latest" else [wanted])
@@ -73,7 +73,7 @@ class Extract:
         return bool(self._connection.execute(f"SELECT 1 FROM {name} {where} LIMIT 1").fetchall())
 
     def files(self, run_id: str) -> list[RunFile]:
-        """In the order in which the run listed them."""
+        """Returns a run's files, in the order in which it listed them."""
         return self._files("core.run_files", "run_id = ?", run_id)
 
     def exported_files(self, run_id: str) -> list[RunFile]:
@@ -83,7 +83,7 @@ class Extract:
         return bool(self._dicts("SELECT 1 FROM core.versions WHERE version_id = ?", [version_id or ""]))
 
     def version(self, version_id: str) -> tuple[dict[str, Any], list[RunFile]]:
-        """Its row of `core.versions`, and its files."""
+        """Returns a version's row of `core.versions`, and its files."""
         found = self._dicts("FROM core.versions WHERE version_id = ?", [version_id])
         if not found:
             raise fault(f"there is no version {version_id}; it may have been pruned.", self._name)
@@ -108,7 +108,7 @@ class Extract:
 
 @contextmanager
 def extracting(path: Path, into: Path | None = None) -> Iterator[Extract]:
-    """Queries can touch no file outside the folder `into`."""
+    """Yields the warehouse's present state to read from. Queries can touch no file outside the folder `into`."""
     with reading_present(path) as connection:
         connection.execute("SET allowed_directories = ?", [[str(into)] if into else []])
         lock_down(connection)

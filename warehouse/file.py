@@ -1,4 +1,4 @@
-"""The one module that opens the warehouse file.
+"""This is the one module that opens the warehouse file.
 
 In DuckDB a reader locks out the writer, and a writer every reader. So the file is never written in place: a writer
 changes a private copy and renames it over the old one. Readers keep the file that they opened, nobody sees half of a
@@ -35,7 +35,10 @@ class WarehouseLockedError(RailregenError):
 
 
 def work_folder(path: Path) -> Path:
-    """Beside the file, so that a rename is atomic: the lock, the private copy and staged results."""
+    """Returns the folder for the lock, the private copy and staged results.
+
+    It lies beside the file, so that a rename is atomic.
+    """
     return path.with_name(f"{path.name}.work")
 
 
@@ -48,7 +51,10 @@ def reading(path: Path, wait_s: float = 0) -> Iterator[Connection]:
 
 @contextmanager
 def reading_as_newest(path: Path, wait_s: float = 0) -> Iterator[Connection | None]:
-    """None if the file holds no warehouse. One of an older format stays so: a passing copy of it is migrated."""
+    """Yields a connection to the warehouse in the newest format, or None if the file holds no warehouse.
+
+    A file of an older format stays as it is, and a temporary copy of it is migrated.
+    """
     with reading(path, wait_s) as connection:
         if (version := stored_version(connection, path.name)) in (0, VERSION):
             yield connection if version else None
@@ -66,7 +72,7 @@ def reading_as_newest(path: Path, wait_s: float = 0) -> Iterator[Connection | No
 
 @contextmanager
 def writing_turn(path: Path, wait_s: float) -> Iterator[None]:
-    """Writers take turns. The system frees the lock of one that dies."""
+    """Holds the lock by which writers take turns. The system frees the lock of one that dies."""
     from filelock import FileLock, Timeout
 
     work_folder(path).mkdir(parents=True, exist_ok=True)
@@ -81,7 +87,10 @@ def writing_turn(path: Path, wait_s: float) -> Iterator[None]:
 
 @contextmanager
 def rewriting(path: Path, wait_s: float, compact: bool = False) -> Iterator[Connection]:
-    """A copy in the newest format, which replaces the file if the block ends well. Call it within `writing_turn`."""
+    """Yields a connection to a copy in the newest format, which replaces the file if the block ends well.
+
+    Call it within `writing_turn`.
+    """
     copy = work_folder(path) / "copy" / path.name
     shutil.rmtree(copy.parent, ignore_errors=True)
     copy.parent.mkdir()
@@ -108,7 +117,7 @@ def rewriting(path: Path, wait_s: float, compact: bool = False) -> Iterator[Conn
 
 
 def sync(path: Path) -> None:
-    """Have a file's or a folder's content on the disk before going on."""
+    """Waits until the content of a file or a folder is on the disk."""
     handle = os.open(path, os.O_RDONLY)
     try:
         os.fsync(handle)
@@ -117,7 +126,7 @@ def sync(path: Path) -> None:
 
 
 def _copy(source: BinaryIO, target: Path) -> None:
-    """Within the kernel where it can: file systems such as XFS and Btrfs then share the blocks."""
+    """Copies a file, within the kernel where it can: file systems such as XFS and Btrfs then share the blocks."""
     with target.open("wb") as file:
         with suppress(OSError, AttributeError):
             while os.copy_file_range(source.fileno(), file.fileno(), 1 << 30):
@@ -126,7 +135,10 @@ def _copy(source: BinaryIO, target: Path) -> None:
 
 
 def _renew(copy: Path, suits: bool, compact: bool) -> None:
-    """Only a fresh file has another storage version, or gives back the room of deleted rows. Else the copy stands."""
+    """Replaces the copy by a freshly written file, or warns and leaves it if that fails.
+
+    Only a fresh file has another storage version, or gives back the room of deleted rows.
+    """
     fresh = copy.with_name(f"{copy.name}.fresh")
     for for_old_clients in (True, False) if compact and not suits else (True,):
         fresh.unlink(missing_ok=True)
@@ -142,7 +154,10 @@ def _renew(copy: Path, suits: bool, compact: bool) -> None:
 
 
 def _fold_in_log(path: Path, wait_s: float) -> None:
-    """An analyst's client that died has left its last changes in a write-ahead log, which a copy would lack."""
+    """Folds a write-ahead log into the file.
+
+    An analyst's client that died has left its last changes in such a log, and a copy would lack them.
+    """
     if path.with_name(f"{path.name}.wal").exists():
         with reading(path, wait_s):
             pass
@@ -151,7 +166,11 @@ def _fold_in_log(path: Path, wait_s: float) -> None:
 
 
 def _open(path: Path, wait_s: float, read_only: bool, *more: str) -> Connection:
-    """Attached rather than connected to: DuckDB would hand out its cached instance of a file since replaced."""
+    """Returns a connection to the file, and waits up to `wait_s` while another process holds it.
+
+    The file is attached rather than connected to, or DuckDB would hand out its cached instance of a file since
+    replaced.
+    """
     deadline = time.monotonic() + wait_s
     name = path.stem.replace('"', '""')
     name = f"{name}_db" if name.lower() in ("memory", "main", "system", "temp", "") else name

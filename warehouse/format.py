@@ -1,4 +1,4 @@
-"""The warehouse's format: numbered migrations, then the views and every comment."""
+"""Brings a warehouse to the newest format: first the numbered migrations, then the views and every comment."""
 
 import re
 from pathlib import Path
@@ -23,7 +23,7 @@ EARLIER_VIEWS = {
 
 
 def stored_version(connection: duckdb.DuckDBPyConnection, name: str) -> int:
-    """0 for a file that holds no warehouse yet. A newer format is refused."""
+    """Returns the number of the file's format, or 0 if it holds no warehouse yet. A newer format is refused."""
     try:
         ((version,),) = connection.execute("SELECT max(version) FROM core.format").fetchall()
     except duckdb.CatalogException:

@@ -1,4 +1,4 @@
-"""What the warehouse last heard of a study."""
+"""Looks up a study's last result and its last refresh."""
 
 import datetime as dt
 import json
@@ -29,7 +29,7 @@ class LastResult:
 
 @dataclass(frozen=True)
 class LastRefresh:
-    """`error` is None if it finished."""
+    """What a study's last refresh found. `error` is None if it finished."""
 
     input_hash: str | None
     version_id: str | None
@@ -88,12 +88,12 @@ def is_last(path: Path, study: str, run_id: str) -> bool:
 
 
 def last_refresh(path: Path, study: str, command: str) -> LastRefresh | None:
-    """`command` is refresh or ingest."""
+    """Returns what the study's last `command`, which is refresh or ingest, found, or None if there was none."""
     commit_if_free(path)
     sql = "SELECT input_hash, version_id, error FROM core.runs WHERE study = ? AND command = ? ORDER BY started_at DESC"
     return next((LastRefresh(*row) for row in look_up(path, f"{sql} LIMIT 1", study, command)), None)
 
 
 def calls_of(path: Path, run_id: str) -> list[tuple[Any, ...]]:
-    """`CALL_COLUMNS` of each studied call; nothing once the run's detail has been dropped."""
+    """Returns the `CALL_COLUMNS` of each studied call of a run, or nothing once its detail has been dropped."""
     return look_up(path, f"SELECT {', '.join(CALL_COLUMNS)} FROM core.changes WHERE run_id = ?", run_id)

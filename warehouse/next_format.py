@@ -14,7 +14,7 @@ HEADING = "-- Written by warehouse/next_format.py. Once released it is never edi
 
 
 def additions(connection: duckdb.DuckDBPyConnection) -> list[str]:
-    """The statements that add what the catalog has and this database lacks."""
+    """Returns the statements that add what the catalog has and this database lacks."""
     sql = "SELECT schema_name || '.' || table_name, list(column_name) FROM duckdb_columns() GROUP BY ALL"
     present, statements = dict(connection.execute(sql).fetchall()), []
     for name, table in TABLES.items():

@@ -55,14 +55,17 @@ def withdraw(path: Path, run_id: str) -> None:
 
 
 def stage(path: Path, run_id: str, batch: Batch) -> None:
-    """Only a pipeline run's first batch counts: a failure to commit it does not make the run a failed one."""
+    """Writes a run's rows to disk, ready for the next commit.
+
+    Only its first batch counts, so that a failure to commit it does not make the run a failed one.
+    """
     folder = _folder(path, run_id)
     if folder.exists() and not (folder / ENDED).exists():
         _write(path, folder / ENDED, batch)
 
 
 def commit(path: Path, wait_s: float, turn_wait_s: float = TURN_WAIT_S) -> None:
-    """Publish all that is ready, in one transaction.
+    """Publishes every batch that is ready, in one transaction.
 
     Raises `WarehouseLockedError` after `wait_s` behind a read-write connection.
     """
@@ -77,7 +80,10 @@ def commit(path: Path, wait_s: float, turn_wait_s: float = TURN_WAIT_S) -> None:
 
 
 def commit_or_keep(path: Path) -> WarehouseLockedError | None:
-    """If the warehouse stays held, returns the error, for the caller to raise once its files are written."""
+    """Commits what is staged.
+
+    If the warehouse stays held, it returns the error, for the caller to raise once its files are written.
+    """
     try:
         commit(path, HOLDER_WAIT_S)
     except WarehouseLockedError as locked:
@@ -99,14 +105,14 @@ def explained(path: Path) -> Iterator[None]:
 
 
 def commit_if_free(path: Path) -> None:
-    """For a reader, which neither waits nor needs the right to write."""
+    """Commits what is staged if that can be done at once. A reader neither waits nor needs the right to write."""
     with suppress(RailregenError, OSError):
         if _folders(path):
             commit(path, 0, 0)
 
 
 def any_under_way(path: Path) -> bool:
-    """Within `writing_turn`, no further run can start."""
+    """Returns whether any run is under way or staged. Within `writing_turn`, no further run can start."""
     return bool(_folders(path))
 
 
@@ -146,7 +152,7 @@ def _write(path: Path, folder: Path, batch: Batch) -> None:
 
 
 def _insert(connection: Connection, batch: Path) -> None:
-    """A writer that died after its rename leaves batches that are committed; they are skipped."""
+    """Inserts a batch's rows, unless they are there: a writer that died after its rename leaves committed batches."""
     from schemas.results.catalog import SHARED
 
     if connection.execute("SELECT 1 FROM core.runs WHERE run_id = ?", [batch.parent.name]).fetchall():

@@ -1,4 +1,4 @@
-"""Reading the warehouse: analysts' queries, and what a run looks up."""
+"""Reads the warehouse, for analysts' queries and for what a run looks up."""
 
 import json
 import os
@@ -26,14 +26,17 @@ class Answer:
 
 @dataclass(frozen=True)
 class StoredRun:
-    """`times` has the new arrival and departure of each studied call, by trip and stop sequence."""
+    """The result of an earlier run.
+
+    `times` has the new arrival and departure of each studied call, by trip and stop sequence.
+    """
 
     summary: dict[str, Any]
     times: dict[tuple[str, int], tuple[int, int]]
 
 
 def query(path: Path, sql: str) -> Answer:
-    """The query can change nothing: neither the warehouse nor any other file."""
+    """Returns the answer to a query, which can change nothing: neither the warehouse nor any other file."""
     with reading_present(path) as connection:
         lock_down(connection)
         try:
@@ -51,7 +54,10 @@ def lock_down(connection: Connection) -> None:
 
 @contextmanager
 def reading_present(path: Path) -> Iterator[Connection]:
-    """For a command that reads, and so needs a warehouse. Staged results are committed first, if they can."""
+    """Yields a connection for a command that reads, and raises if there is no warehouse.
+
+    Staged results are committed first, if they can be.
+    """
     commit_if_free(path)
     if path.is_file():
         with reading_as_newest(path, QUERY_WAIT_S) as connection:
@@ -73,7 +79,7 @@ def check_usable(path: Path) -> None:
 
 
 def reusable_run(path: Path, input_hash: str | None) -> dict[str, Any] | None:
-    """The summary of the newest finished run with these inputs that still has its timetable."""
+    """Returns the summary of the newest finished run with these inputs that still has its timetable, or None."""
     commit_if_free(path)
     sql = """
         SELECT summary FROM core.runs
@@ -85,7 +91,7 @@ def reusable_run(path: Path, input_hash: str | None) -> dict[str, Any] | None:
 
 
 def stored_run(path: Path, input_hash: str | None) -> StoredRun | None:
-    """`reusable_run`, with its times."""
+    """Returns the run that `reusable_run` finds, with its times."""
     return with_times(path, summary) if (summary := reusable_run(path, input_hash)) else None
 
 
@@ -96,12 +102,16 @@ def with_times(path: Path, summary: dict[str, Any]) -> StoredRun | None:
 
 
 def stored_hashes(path: Path, hashes: list[str]) -> set[str]:
-    """Those of these input files that `raw` holds already."""
+    """Returns those of these content hashes whose files `raw` holds already."""
     return {row[0] for row in look_up(path, "SELECT content_hash FROM raw.files WHERE content_hash IN ?", hashes)}
 
 
 def look_up(path: Path, sql: str, *parameters: object) -> list[tuple[Any, ...]]:
-    """Finds nothing where there is no warehouse yet, none that can be read just now, or an older one that lacks it."""
+    """Returns the rows of a query.
+
+    There are none if there is no warehouse yet, if it cannot be read just now, or if it is an older one that lacks what
+    is asked for.
+    """
     if path.exists():
         with suppress(WarehouseLockedError), reading(path) as connection:
             is_older = stored_version(connection, path.name) < VERSION

@@ -1,4 +1,4 @@
-"""All that the warehouse holds of one run, and of the runs that belong beside it."""
+"""Reads all that the warehouse holds of one run, and of the runs that belong beside it."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -37,15 +37,19 @@ GROUP BY command ORDER BY list_position(['options', 'front', 'stress', 'compare'
 
 
 def run_rows(path: Path, run_id: str | None) -> RunRows:
-    """By default, the newest result of the study worked on last. Raises `InputError` and `WarehouseLockedError`."""
+    """Returns the rows of a run: by default, of the newest result of the study that was worked on last.
+
+    Raises `InputError` and `WarehouseLockedError`.
+    """
     with reading_present(path) as connection:
         return _rows(connection, _finished(connection, path, run_id))
 
 
 def companion_rows(path: Path, run_id: str, study: str, hashes: Sequence[str]) -> list[RunRows]:
-    """The run's newest stress test, and its study's newest options, front, comparison and sweep of the same files.
+    """Returns the rows of the runs that a report shows beside this one, or none if the warehouse is held.
 
-    Finds none where the warehouse cannot be read just now.
+    Those are the run's newest stress test, and its study's newest options, front, comparison and sweep of the same
+    files.
     """
     if path.exists():
         with suppress(WarehouseLockedError), reading_as_newest(path) as connection:

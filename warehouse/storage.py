@@ -1,4 +1,4 @@
-"""How DuckDB lays the file out. Left to itself, DuckDB 2 writes files that no 1.x client or BI driver opens."""
+"""Sets how DuckDB lays the file out. Left to itself, DuckDB 2 writes files that no 1.x client or BI driver opens."""
 
 from pathlib import Path
 
@@ -37,7 +37,7 @@ SELECT DISTINCT kind || ' ' || concat_ws('.', schema_name, name), definition FRO
 
 
 class NotConvertibleError(Exception):
-    """Says what in a file the storage of 1.x clients cannot hold."""
+    """The storage of 1.x clients cannot hold something in a file. The message says what."""
 
 
 def suits_old_clients(connection: Connection) -> bool:
@@ -47,7 +47,10 @@ def suits_old_clients(connection: Connection) -> bool:
 
 
 def write_afresh(old: Path, new: Path, for_old_clients: bool = True) -> None:
-    """A copy without the room of deleted rows. Raises `NotConvertibleError` unless it holds all that `old` does."""
+    """Writes a copy without the room of deleted rows.
+
+    Raises `NotConvertibleError` unless it holds all that `old` does.
+    """
     with duckdb.connect(config=OFFLINE) as connection:
         connection.execute(f"ATTACH {literal(old)} AS old (TYPE duckdb, READ_ONLY)")
         connection.execute(f"ATTACH {literal(new)} AS new (TYPE duckdb{f', {NEW_FILE}' * for_old_clients}); USE new")
@@ -68,7 +71,10 @@ def write_afresh(old: Path, new: Path, for_old_clients: bool = True) -> None:
 
 
 def _check_types(connection: Connection) -> None:
-    """Tries each column of a rare type by itself, so as to name the one that fails."""
+    """Raises `NotConvertibleError` for a type that 1.x clients lack.
+
+    Each column of a rare type is tried by itself, so as to name the one that fails.
+    """
     sql = """
         SELECT concat_ws('.', schema_name, table_name, column_name), data_type, regexp_matches(data_type, ?)
         FROM duckdb_columns() SEMI JOIN duckdb_tables() USING (database_oid, table_oid)

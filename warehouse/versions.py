@@ -1,4 +1,4 @@
-"""The validated tables of a stored version."""
+"""Reads the validated tables of a stored version."""
 
 from contextlib import suppress
 from pathlib import Path
@@ -10,7 +10,7 @@ from warehouse.format import VERSION, stored_version
 
 
 def version_rows(path: Path, version_id: str) -> dict[str, pl.DataFrame]:
-    """By the table's full name; nothing if the version is not there, or the warehouse cannot be read just now."""
+    """Returns a version's rows by their table's full name, or nothing if it is absent or cannot be read just now."""
     if not path.exists():
         return {}
     with suppress(WarehouseLockedError), reading(path) as connection:

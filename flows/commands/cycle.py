@@ -1,4 +1,4 @@
-"""`railregen cycle`."""
+"""`railregen cycle` chooses the fleet size and cycle of a line that has no timetable yet."""
 
 from collections.abc import Mapping
 from pathlib import Path

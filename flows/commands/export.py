@@ -1,4 +1,4 @@
-"""`railregen export`."""
+"""`railregen export` writes a stored run, the KPI views or the result of a query to files."""
 
 import sys
 import tempfile
@@ -17,7 +17,10 @@ COPIES = ("kpi.power_curves", "kpi.timetables", "kpi.trips")
 
 
 def export(run_id: str | None, query: str | None, form: str, out: Path, force: bool, warehouse: str | None) -> None:
-    """Everything is written to a draft first, so that a failure leaves no half of it."""
+    """Writes a run, the views or a query's result to `out`, and prints the path of each file.
+
+    Everything is written to a draft first, so that a failure leaves no half of it.
+    """
     if run_id and query:
         raise InputError("Give a run or --query, not both.")
     store = warehouse_path(warehouse)
@@ -48,7 +51,7 @@ def _write_run(extract: Extract, folder: Path, wanted: str) -> str:
 
 
 def _write_views(extract: Extract, folder: Path, run_id: str | None, form: str) -> None:
-    """Those that have rows."""
+    """Writes the views that have rows, for one run if `run_id` is given."""
     views = {name: view for name, view in VIEWS.items() if ("run_id" in view.names if run_id else name not in COPIES)}
     filled = [name for name in views if extract.has_rows(name, run_id)]
     write_tables(folder, "kpi", {views[name].name: extract.view(name, run_id) for name in filled}, form)

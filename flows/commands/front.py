@@ -1,4 +1,4 @@
-"""`railregen front`."""
+"""`railregen front` prints the trade-off between overlap and robustness of a periodic timetable."""
 
 import json
 from pathlib import Path

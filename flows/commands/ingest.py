@@ -1,4 +1,4 @@
-"""`railregen ingest`."""
+"""`railregen ingest` stores a study's inputs as a version, without optimising."""
 
 from pathlib import Path
 

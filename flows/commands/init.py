@@ -1,4 +1,4 @@
-"""`railregen init`."""
+"""`railregen init` writes a first study for a timetable."""
 
 import datetime as dt
 import shlex

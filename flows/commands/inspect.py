@@ -1,4 +1,7 @@
-"""`railregen check` and `railregen evaluate`. They start no server, and write nothing but a picture on request."""
+"""`railregen check` and `railregen evaluate` judge a study or a timetable without optimising.
+
+They start no server, and write nothing but a picture on request.
+"""
 
 import json
 from pathlib import Path
@@ -26,7 +29,10 @@ from tasks.study.file import read_study
 
 
 def check(study: Path, timetable: Path | None, picture: Path | None = None) -> int:
-    """The faults are this command's result, so they go to standard output, all of them."""
+    """Checks a study's inputs, or a `timetable` against the study's rules, and returns the exit status.
+
+    The faults are this command's result, so all of them go to standard output.
+    """
     try:
         if read_study(study).timetable.is_week and not picture:
             return check_week(study, timetable)

@@ -1,4 +1,4 @@
-"""`railregen check` and `railregen evaluate` for a study of every day type."""
+"""Carries out `railregen check` and `railregen evaluate` for a study of every day type."""
 
 import json
 from collections.abc import Sequence

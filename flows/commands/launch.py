@@ -1,4 +1,4 @@
-"""The one way in which a command starts a flow."""
+"""Starts a flow for a command. Every command that has a flow starts it here."""
 
 from collections.abc import Iterable
 from importlib import import_module
@@ -17,7 +17,10 @@ from tasks.study.overrides import overridden
 
 
 def checked_study(file: Path, **changes: dict[str, Any]) -> Study:
-    """The study under the command's flags, so that a mistyped key or flag is refused before a server is started."""
+    """Returns the study with the command's flags applied.
+
+    A mistyped key or flag is thus refused before a server is started.
+    """
     study = overridden(read_study(file), changes)
     if unsuited := study.unsuited_methods():
         raise InputError(unsuited)

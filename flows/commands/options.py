@@ -1,4 +1,4 @@
-"""`railregen options`."""
+"""`railregen options` prints what each of a railway's options would save, against one baseline."""
 
 import json
 import sys

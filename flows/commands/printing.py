@@ -1,4 +1,4 @@
-"""Tables and messages: styled on a terminal, plain in a pipe or a file. No cell is ever cut short."""
+"""Prints tables and messages: styled on a terminal, and plain in a pipe or a file. No cell is ever cut short."""
 
 import re
 import sys
@@ -8,7 +8,7 @@ MOST_STYLED_ROWS = 200
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], on_right: Sequence[bool] = ()) -> None:
-    """By default the first column is text and the others are numbers."""
+    """Prints a table. Unless `on_right` says otherwise, all columns but the first are aligned as numbers."""
     lines = [[one_line(cell) for cell in row] for row in (header, *rows)]
     on_right = on_right or [column > 0 for column in range(len(header))]
     # Styling takes a millisecond a row, which a query's long answer should not wait for.

@@ -1,4 +1,4 @@
-"""`railregen prune`."""
+"""`railregen prune` drops the detail of old runs from the warehouse."""
 
 import datetime as dt
 

@@ -1,4 +1,4 @@
-"""`railregen report`."""
+"""`railregen report` writes the HTML report of a stored run or of an edited timetable."""
 
 from pathlib import Path
 

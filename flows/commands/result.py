@@ -1,4 +1,4 @@
-"""What `run` prints of a summary: first the saving that a meter would show, then what it rests on."""
+"""Prints the summary of `run`: first the saving that a meter would show, then what it rests on."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -21,7 +21,7 @@ TO_THE_SECOND = "These figures need trains that run to the second. Add [operatio
 
 
 def print_result(summary: Summary) -> None:
-    """A run that an earlier release stored lacks the later keys."""
+    """Prints the summary of a run. One that an earlier release stored lacks the later keys."""
     period = summary["period_s"] and f"one period of {summary['period_s']:,} s"
     what = ", ".join(filter(None, (summary["study"], summary["service_date"], period)))
     print(f"\n{what}: {summary['trips']:,} trips, every rule kept")
@@ -71,7 +71,10 @@ def saving_lines(summary: Summary) -> list[str]:
 
 
 def _print_kpis(figures: Summary, more: Sequence[str] = ()) -> None:
-    """Beside expected figures, the planned peaks and costs would only flatter, and are left to summary.json."""
+    """Prints the table of KPIs before and after.
+
+    Beside expected figures, the planned peaks and costs would only flatter, so they are left to summary.json.
+    """
     before, after = figures["before"], figures["after"]
     labels = {name: LABELS[name] for name, kpi in KPIS.items() if kpi.shown_in == "run" or name in more}
     if "expected_net_kwh" in after:

@@ -1,4 +1,4 @@
-"""`railregen run` and `railregen demo`."""
+"""`railregen run` optimises a study, and `railregen demo` first writes an example study to optimise."""
 
 import shlex
 from collections.abc import Iterator
@@ -74,7 +74,10 @@ def demo(folder: Path, example: str, supply: str | None = None, **flags: Any) ->
 
 
 def _write_tutorial(folder: Path, supply: str | None) -> None:
-    """It has no study to run: making one is the tutorial's first step."""
+    """Writes the tutorial's files, and prints the next command.
+
+    There is no study among them, since making one is the tutorial's first step.
+    """
     from tasks.examples.tutorial import write_tutorial
 
     plan, observed = map(str, write_tutorial(folder))

@@ -1,4 +1,4 @@
-"""`railregen serve`."""
+"""`railregen serve` keeps the results of a folder of studies up to date, on a schedule."""
 
 import datetime as dt
 import os

@@ -1,4 +1,4 @@
-"""`railregen sql`."""
+"""`railregen sql` prints the answer to a query of the warehouse."""
 
 import json
 import math
@@ -37,7 +37,10 @@ def sql(query: str, warehouse: str | None, form: str) -> None:
 
 
 def _distinct(names: list[str]) -> list[str]:
-    """A join can give two columns one name, and an object would keep only the last."""
+    """Returns the column names with a number after each repeated one.
+
+    A join can give two columns one name, and a JSON object would keep only the last.
+    """
     distinct: list[str] = []
     repeats: Counter[str] = Counter()
     for name in names:
@@ -54,7 +57,7 @@ def _is_number(value: object) -> bool:
 
 
 def _plain(value: object) -> object:
-    """As JSON can hold it."""
+    """Returns the value in a type that JSON can hold."""
     if isinstance(value, float | Decimal):
         return float(value) if math.isfinite(value) else None
     if isinstance(value, list | tuple):

@@ -1,4 +1,4 @@
-"""`railregen stress`."""
+"""`railregen stress` prints how the original and the optimised timetable fare on days of late trains."""
 
 import json
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""`railregen compare` and `railregen sweep`."""
+"""`railregen compare` and `railregen sweep` print a table of several optimisations of one study."""
 
 import json
 import sys

@@ -1,4 +1,4 @@
-"""What `run` prints for a study of every day type."""
+"""Prints the summary of `run` for a study of every day type."""
 
 from collections.abc import Mapping
 from typing import Any

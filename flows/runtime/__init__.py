@@ -1,4 +1,4 @@
-"""What flows run on: Prefect's settings and server, and workers.
+"""These modules provide what flows run on: Prefect's settings and server, and workers.
 
-A command's settings come in; a server to report to, and processes to work on, go on to the flow.
+They take a command's settings, and give the flow a server to report to and processes to work on.
 """

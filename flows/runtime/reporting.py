@@ -1,4 +1,4 @@
-"""What a flow run tells Prefect's server, and whoever watches `railregen serve`."""
+"""Reports on a flow run to Prefect's server, and to whoever watches `railregen serve`."""
 
 import hashlib
 import logging
@@ -24,7 +24,7 @@ def say(text: str, level: int = logging.INFO) -> None:
 
 
 def say_failure(flow: Any, flow_run: Any, state: Any) -> None:
-    """A flow's `on_failure` hook."""
+    """Prints why a served flow has failed. Flows have this as their `on_failure` hook."""
     _print_if_served(f"{flow.name} failed: {(state.message or '').partition('Error: ')[2] or state.message}")
 
 
@@ -50,18 +50,24 @@ def report(summary: Mapping[str, Any]) -> None:
 
 
 def artifact_key(study: str) -> str:
-    """Prefect takes only a to z, digits and dashes, so a name with other letters gets a digest to tell it apart."""
+    """Returns the key of the study's KPI table in Prefect.
+
+    Prefect takes only a to z, digits and dashes, so a name with other letters gets a digest to tell it apart.
+    """
     words = re.findall("[a-z0-9]+", study.lower())
     digest = [] if words and study.isascii() else [hashlib.sha256(study.encode(errors="replace")).hexdigest()[:8]]
     return "-".join(["kpis", *words, *digest])
 
 
 def as_plain_text(name: str) -> str:
-    """For a description, which Prefect's UI shows as Markdown."""
+    """Returns the name with its punctuation escaped, for a description that Prefect's UI shows as Markdown."""
     return re.sub(r"[^\w ,-]|_|^[ -]", lambda found: f"&#{ord(found[0])};", name)
 
 
 def _print_if_served(text: str) -> None:
-    """Other commands print for themselves, and a worker shows Prefect's log."""
+    """Prints the text under `railregen serve` only.
+
+    Other commands print for themselves, and a worker shows Prefect's log.
+    """
     if os.environ.get(SERVED):
         print(time.strftime("%Y-%m-%d %H:%M:%S"), text, file=sys.stderr, flush=True)

@@ -1,4 +1,4 @@
-"""The Prefect server that a command's flow reports to: the user's own or, failing that, a temporary one.
+"""Provides the Prefect server that a command's flow reports to: the user's own or, failing that, a temporary one.
 
 Prefect reads its settings as it is imported, so `prefect_server` is entered before any flow is. The temporary server
 then starts in its own process while this one is busy importing.
@@ -49,7 +49,10 @@ def prefect_server() -> Iterator[Callable[[], None]]:
 
 @contextmanager
 def lasting_server(home: Path, port: int) -> Iterator[Callable[[], None]]:
-    """The same, but a server of our own has schedules, triggers and the UI, and keeps its history in `home`."""
+    """Yields a function that waits for the user's Prefect server or, failing that, for one that is started here.
+
+    Unlike the temporary server, that one has schedules, triggers and the UI, and keeps its history in `home`.
+    """
     if joined := _joined():
         yield joined
         return
@@ -58,7 +61,10 @@ def lasting_server(home: Path, port: int) -> Iterator[Callable[[], None]]:
 
 
 def show_prefects_log() -> None:
-    """On the console, which is otherwise kept free of it. Call this before a server is asked for."""
+    """Shows Prefect's log on the console, which is otherwise kept free of it.
+
+    Call this before a server is asked for.
+    """
     for key in QUIET:
         os.environ.setdefault(key, "INFO")
 
@@ -79,7 +85,10 @@ def _new_password() -> str:
 
 
 def _lasting_password(file: Path) -> str:
-    """Whoever reaches the server can have code run as this user, and loopback is open to every local user."""
+    """Returns the password in Prefect's settings, or else the one in `file`, which is made up the first time.
+
+    Whoever reaches the server can have code run as this user, and loopback is open to every local user.
+    """
     if given := prefect_setting("server.api.auth_string"):
         file.unlink(missing_ok=True)
         return given.value
@@ -98,7 +107,7 @@ def _own_server(home: Path, port: int, password: str, is_lasting: bool) -> Itera
         return (home / "log").read_text(errors="replace")[-2000:]
 
     def stop_with_server() -> None:
-        """Otherwise this process would look alive to a service manager, and do nothing."""
+        """Ends this process when the server ends, or it would look alive to a service manager and do nothing."""
         process.wait()
         if not is_ending.is_set():
             is_lost.set()
@@ -135,7 +144,10 @@ def _listen(port: int) -> socket.socket:
 
 
 def _start(home: Path, port: int, password: str, is_lasting: bool) -> tuple["subprocess.Popen[bytes]", str]:
-    """In a Prefect home of its own, so that runs side by side share no database and the user's is not touched."""
+    """Starts a server, and returns its process and its URL.
+
+    It has a Prefect home of its own, so that runs side by side share no database and the user's is not touched.
+    """
     with _listen(port) as listener, (home / "log").open("wb") as log:
         url = f"http://127.0.0.1:{listener.getsockname()[1]}/api"
         for key in [key for key in os.environ if key.startswith("PREFECT_") and key not in QUIET | NO_ANALYTICS]:
@@ -172,7 +184,10 @@ def _start(home: Path, port: int, password: str, is_lasting: bool) -> tuple["sub
 
 
 def _wait_for(url: str, remedy: str, limit_s: float = 30) -> None:
-    """One request is enough for the temporary server: it queues on the open socket until the server is up."""
+    """Raises `RailregenError` unless a server answers at `url`.
+
+    One request is enough for the temporary server: it queues on the open socket until the server is up.
+    """
     from prefect import get_client
 
     try:
@@ -186,7 +201,10 @@ def _wait_for(url: str, remedy: str, limit_s: float = 30) -> None:
 
 
 def _flush_client() -> None:
-    """Otherwise Prefect's client would go on trying to reach the stopped server as this process exits."""
+    """Sends the events and logs that are still queued.
+
+    Otherwise Prefect's client would go on trying to reach the stopped server as this process exits.
+    """
     for module, worker in (("prefect.events.worker", "EventsWorker"), ("prefect.logging.handlers", "APILogWorker")):
         if module in sys.modules:
             getattr(sys.modules[module], worker).drain_all(timeout=STOP_LIMIT_S)

@@ -1,4 +1,4 @@
-"""Prefect's settings, read from the sources that Prefect reads and in its order.
+"""Reads Prefect's settings from the sources that Prefect reads, and in its order.
 
 Prefect fixes its settings as it is imported, so it cannot itself be asked whether a server has to be started for it.
 """
@@ -13,14 +13,17 @@ from schemas.findings import fault
 
 
 class Setting(NamedTuple):
-    """`source` says where it is set, such as "api.url in prefect.toml"."""
+    """The value of one of Prefect's settings. `source` says where it is set, such as "api.url in prefect.toml"."""
 
     value: str
     source: str
 
 
 def prefect_setting(name: str) -> Setting | None:
-    """By its name in prefect.toml, such as `api.url`. An empty value unsets it, whatever later sources say."""
+    """Returns the setting that has this name in prefect.toml, such as `api.url`, or None if it is not set.
+
+    An empty value unsets it, whatever later sources say.
+    """
     found = next(_settings(name), None)
     return found if found and found.value else None
 

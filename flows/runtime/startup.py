@@ -1,4 +1,4 @@
-"""What a command's own process does to start sooner. Loading libraries takes longer than most commands' work."""
+"""Helps a command's own process to start sooner. Loading libraries takes longer than most commands' work."""
 
 import gc
 import os
@@ -27,7 +27,10 @@ class _WithoutUnused(PathFinder):
 
 
 def spare_unused() -> None:
-    """For the rest of this process, so a notebook or a test must not call it."""
+    """Keeps unused modules from loading, and OpenBLAS to one thread.
+
+    That lasts for the rest of this process, so a notebook or a test must not call it.
+    """
     sys.meta_path[:] = [_WithoutUnused if finder is PathFinder else finder for finder in sys.meta_path]
     # Our threads are our own. Those of OpenBLAS would only spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -35,7 +38,10 @@ def spare_unused() -> None:
 
 @contextmanager
 def loading() -> Iterator[None]:
-    """Libraries make a million lasting objects as they load, which the collector would search again and again."""
+    """Pauses the garbage collector during the block, and exempts all that exists by then from later collections.
+
+    Libraries make a million lasting objects as they load, which the collector would search again and again.
+    """
     gc.disable()
     try:
         yield

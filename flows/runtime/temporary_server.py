@@ -1,4 +1,4 @@
-"""A Prefect server for one command, run as a script on an inherited socket. It ends when its parent does.
+"""Runs a Prefect server for one command, as a script on an inherited socket. It ends when its parent does.
 
 A "lasting" one, for `railregen serve`, runs all of Prefect's services and its UI, and leaves its home in place.
 """
@@ -65,7 +65,10 @@ def _whole_app() -> Any:
 
 
 def _app_for_flow_runs() -> Any:
-    """Prefect's own routes, but only those that a flow run calls, and none of its services: that halves the start."""
+    """Returns an app with only those of Prefect's routes that a flow run calls.
+
+    It runs none of Prefect's services, which halves the time to start.
+    """
     from fastapi import Depends, FastAPI, Header, HTTPException
 
     password = b"Basic " + base64.b64encode(os.environ["PREFECT_SERVER_API_AUTH_STRING"].encode())
@@ -85,7 +88,7 @@ def _app_for_flow_runs() -> Any:
 
 
 def _end_with_parent(home: Path | None) -> None:
-    """The pipe closes however the parent ends."""
+    """Waits for the parent's pipe to close, as it does however the parent ends, then removes `home` and exits."""
     os.read(sys.stdin.fileno(), 1)
     if home:
         shutil.rmtree(home, ignore_errors=True)
@@ -93,7 +96,10 @@ def _end_with_parent(home: Path | None) -> None:
 
 
 def _make_database(database: Path, cache: Path) -> None:
-    """Prefect's migrations take seconds, so an empty, migrated database is kept in the user's cache."""
+    """Creates Prefect's database.
+
+    Prefect's migrations take seconds, so an empty, migrated database is kept in the user's cache.
+    """
     empty = cache / f"prefect-{version('prefect')}.db"
     with suppress(OSError, sqlite3.Error):
         shutil.copyfile(empty, database)

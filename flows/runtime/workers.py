@@ -23,7 +23,10 @@ CONNECT_LIMIT_S = 20
 
 @dataclass(frozen=True)
 class Workers:
-    """`dask` is the address of a scheduler. Otherwise there are `count` local processes, by default one per core."""
+    """The processes that work is spread over.
+
+    `dask` is the address of a scheduler. Otherwise there are `count` local processes, by default one per core.
+    """
 
     count: int | None = None
     dask: str | None = None
@@ -34,7 +37,10 @@ class Workers:
 
 @task(cache_policy=NO_CACHE, persist_result=False)
 def piece(packed: bytes) -> bytes:
-    """Packed, so that neither Prefect nor Dask searches or hashes millions of values."""
+    """Does one piece of work, and returns its result.
+
+    Both are pickled, so that neither Prefect nor Dask searches or hashes millions of values.
+    """
     work, item = pickle.loads(packed)
     return pickle.dumps(work(item))
 
@@ -42,7 +48,10 @@ def piece(packed: bytes) -> bytes:
 def spread(
     name: str, work: Callable[[Item], R], items: Sequence[Item], workers: Workers, seconds: dict[str, float]
 ) -> list[R]:
-    """The results, in order. `work` is a module's function, and gets all that it needs in its item."""
+    """Returns the result of `work` for each item, in order.
+
+    `work` is a module's function, and gets all that it needs in its item.
+    """
     named, results = piece.with_options(name=name), []
     with progress.step(name, seconds) as show, _runner(workers, len(items)) as runner:
         packed = (pickle.dumps((work, item)) for item in items)
@@ -69,7 +78,7 @@ def _answer(future: Any) -> bytes:
 
 @contextmanager
 def _runner(workers: Workers, pieces: int) -> Iterator[TaskRunner[Any] | None]:
-    """None where one process is all that is wanted: this one."""
+    """Yields a task runner for the workers, or None if this process is to do all the work."""
     if workers.dask:
         with _dask_runner(workers.dask) as runner:
             yield runner

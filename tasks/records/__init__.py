@@ -1,4 +1,6 @@
-"""What is kept of a pipeline run: its identity, its summary and its rows.
+"""This package makes what is kept of a pipeline run: its identity, its summary and its rows.
 
-A result comes in; frames with the columns of the warehouse's tables go on to the warehouse and the report.
+`pipeline_run` identifies a run, and `version` its inputs. `analysis` works out the figures of a result, and `rows`
+turns them into frames with the columns of the warehouse's tables. Those go on to `warehouse.pending` and
+`tasks.report`.
 """

@@ -1,4 +1,4 @@
-"""Frames in the shape of the warehouse's tables."""
+"""Gives frames the shape of the warehouse's tables."""
 
 import polars as pl
 
@@ -20,6 +20,9 @@ TYPES: dict[Kind, pl.DataType] = {
 
 
 def shaped(name: str, rows: pl.DataFrame) -> pl.DataFrame:
-    """In the table's types, with null where a column is absent. A column that the table lacks is a bug, and raises."""
+    """Returns the rows with the columns and types of the table `name`, and with null where a column is absent.
+
+    A column that the table lacks is a bug, and raises.
+    """
     schema = {column.name: TYPES[column.kind] for column in TABLES[name].columns}
     return pl.concat([pl.DataFrame(schema=schema), rows.cast({c: schema[c] for c in rows.columns})], how="diagonal")

@@ -1,4 +1,4 @@
-"""One run of the pipeline: what identifies it, and how far it has come.
+"""Describes one run of the pipeline: what identifies it, and how far it has come.
 
 A reused run needs this module and must not load Numba, so the computation is imported where it is called.
 """
@@ -39,7 +39,10 @@ def _new_id() -> str:
 
 @dataclass(frozen=True, eq=False)
 class Version:
-    """`files` starts with the study file. `unstored` has its rows if the warehouse does not, and is empty otherwise."""
+    """One state of a study's inputs, which the warehouse stores once for all the runs that read it.
+
+    `files` starts with the study file. `unstored` has its rows if the warehouse does not, and is empty otherwise.
+    """
 
     version_id: str
     files: list[InputFile] = field(repr=False)
@@ -48,7 +51,10 @@ class Version:
 
 @dataclass(kw_only=True)
 class BasePipelineRun(ABC):
-    """Filled in as the run goes, so that a failure is recorded with all that was known by then."""
+    """What is known of a run of any command.
+
+    It is filled in as the run goes, so that a failure is recorded with all that was known by then.
+    """
 
     run_id: str = field(default_factory=_new_id)
     started_at: dt.datetime = field(default_factory=utc_now)
@@ -59,7 +65,7 @@ class BasePipelineRun(ABC):
 
     @abstractmethod
     def described(self) -> dict[str, object]:
-        """The columns of its row in the warehouse that say what was run."""
+        """Returns the columns of the run's row in the warehouse that say what was run."""
 
 
 @dataclass
@@ -87,24 +93,33 @@ class PipelineRun(BasePipelineRun):
 
 
 def input_hash(inputs: Inputs) -> str:
-    """Equal for equal files, settings and product, wherever the files lie and however the feed was zipped."""
+    """Returns a digest of the files, the settings and the product, by which a stored result is found for reuse.
+
+    It does not depend on where the files lie or on how the feed was zipped.
+    """
     return hash_with_product(listing(inputs.files), resolved(inputs.study))
 
 
 def listing(files: Iterable[InputFile]) -> list[tuple[str, ...]]:
-    """Files in different folders can have one name, so it also counts which key names which content."""
+    """Returns the role, name, study key and content hash of each file, sorted.
+
+    The key is there because files in different folders can have one name.
+    """
     return sorted((file.role, file.name, file.key or "", file.content_hash) for file in files)
 
 
 class ProblemHashes(NamedTuple):
-    """While `problem` stays, there is nothing to optimise anew; while `basis` does, the last result is a fair start."""
+    """Two digests that tell how far a problem has changed.
+
+    While `problem` stays, there is nothing to optimise anew; while `basis` does, the last result is a fair start.
+    """
 
     problem: str
     basis: str
 
 
 def problem_hashes(problem: "Problem") -> ProblemHashes:
-    """Neither the date counts, nor what the files are called."""
+    """Returns the problem's two digests, which depend neither on the date nor on what the files are called."""
     from railregen.reoptimize.fingerprint import fingerprint
 
     study, found = problem.study, fingerprint(problem)
@@ -137,7 +152,10 @@ def resolved(study: Study) -> dict[str, Any]:
 
 
 def settings(study: Study) -> str:
-    """Every key as JSON. Paths are reduced to names, and the overrides list only the keys that they set."""
+    """Returns every key of the study as JSON.
+
+    Paths are reduced to names, and the overrides list only the keys that they set.
+    """
     keys = study.model_dump(exclude={"train": True, "rules": {"override"}})
     keys["train"] = study.train.model_dump(exclude_unset=True)
     for table, entries in (("rules", study.rules.override), ("supply", study.supply.override)):
@@ -150,7 +168,7 @@ def settings(study: Study) -> str:
 
 @cache
 def _product() -> str:
-    """The source counts as well as the version, since installs from git share a version number."""
+    """Returns a digest of railregen's version and source, since installs from git share a version number."""
     root, digest = Path(railregen.__file__).parents[1], hashlib.sha256(version("railregen").encode())
     for package in ("railregen", "schemas", "tasks"):
         for file in sorted((root / package).rglob("*.py")):

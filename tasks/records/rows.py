@@ -1,4 +1,4 @@
-"""A run as its summary and as rows of the warehouse's tables. A reused run needs this, and must not load Numba."""
+"""Turns a run into its summary and its rows in the warehouse. A reused run needs this, and must not load Numba."""
 
 import gzip
 import json
@@ -65,7 +65,7 @@ def finished(pipeline_run: PipelineRun, findings: Sequence[Finding], analysis: A
 def finished_with(
     pipeline_run: BasePipelineRun, findings: Sequence[Finding], summary: Mapping[str, Any], **tables: pl.DataFrame
 ) -> Records:
-    """For a command whose results have `core` tables of their own."""
+    """Returns the rows of a finished run of a command whose results have `core` tables of their own."""
     row = _run_row(pipeline_run, status="finished", finished_at=utc_now(), summary=json.dumps(summary))
     return of_run(pipeline_run, runs=row, findings=_finding_rows(findings), **tables)
 
@@ -82,7 +82,10 @@ def failed(pipeline_run: BasePipelineRun, error: BaseException) -> Records:
 
 
 def unfinished(warehouse: Path, pipeline_run: BasePipelineRun, error: BaseException) -> Records:
-    """`failed`, with the version that it read, so that it can be tried again. Faulty inputs are not kept."""
+    """Returns the rows of a failed run, with the version that it read, so that it can be tried again.
+
+    Faulty inputs are not kept.
+    """
     if pipeline_run.version and pipeline_run.version.unstored and isinstance(error, InputError | RulesError):
         pipeline_run.version = None
     return failed(pipeline_run, error) | _unstored(warehouse, pipeline_run, [])
@@ -95,7 +98,10 @@ def killed(pipeline_run: BasePipelineRun) -> Records:
 
 
 def with_study_and_export(inputs: Inputs, export: "Export | None") -> Inputs:
-    """With the further files that let a run be traced and exported again. Those left unchanged take no more room."""
+    """Returns the inputs with the study file and the exported files, so that a run can be traced and exported again.
+
+    Files that are left unchanged take no more room.
+    """
     files = with_study_file(inputs)
     if export and export.name == FEED:
         files += [InputFile(core.EXPORTED_FEED, *file) for file in unzip(export.content, FEED).files.items()]
@@ -106,7 +112,7 @@ def with_study_and_export(inputs: Inputs, export: "Export | None") -> Inputs:
 
 
 def input_files_for(warehouse: Path, pipeline_run: BasePipelineRun, inputs: Inputs) -> Records:
-    """The run's files and its version, without what this warehouse holds already."""
+    """Returns the rows of the run's files and of its version, without what this warehouse holds already."""
     return of_run(pipeline_run, run_files=file_rows(inputs.files)) | _unstored(warehouse, pipeline_run, inputs.files)
 
 

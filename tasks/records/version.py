@@ -1,4 +1,4 @@
-"""A version of a study's inputs as rows of `core`, and those rows as the tables that a problem is built from."""
+"""Turns a version of a study's inputs into rows of `core`, and those into the tables that a problem is built from."""
 
 import hashlib
 import io
@@ -24,13 +24,16 @@ def with_study_file(inputs: Inputs) -> list[InputFile]:
 
 
 def version_id(collected: Inputs) -> str:
-    """The product counts too, since another release may read the same bytes otherwise."""
+    """Returns the identifier of these files and settings, whatever [optimize] says.
+
+    The product counts too, since another release may read the same bytes otherwise.
+    """
     keys = resolved(collected.study) | {"optimize": None}
     return f"v{hash_with_product(listing(with_study_file(collected)), keys)[:15]}"
 
 
 def version_rows(collected: Inputs, validated: Inputs) -> Records:
-    """Every table of a version but the content of its files."""
+    """Returns the rows of every table of a version, without the content of its files."""
     study, tables = collected.study, validated.tables or {}
     # What is said of the study file itself, as of a URL that was out of reach, holds for that one reading.
     of_files = [found for found in collected.findings if found.file not in (None, study.as_written()[0])]
@@ -63,7 +66,7 @@ def version_rows(collected: Inputs, validated: Inputs) -> Records:
 
 
 def with_tables(inputs: Inputs, collected: Inputs, rows: Records) -> Inputs:
-    """With the tables and findings of a version, whether its `rows` are in the warehouse or on their way there."""
+    """Returns the inputs with the tables and findings in a version's `rows`, whether those are stored yet or not."""
     tables = {}
     for name, file, header in rows["core.version_tables"].select("name", "file", "header").rows():
         table = rows[f"core.input_{name}"].drop("table_hash")

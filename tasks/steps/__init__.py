@@ -1,5 +1,5 @@
-"""The Prefect tasks, one pipeline step each.
+"""This package has the steps of the flows, most of which run as Prefect tasks.
 
-A flow hands in a study and what earlier steps returned; each step calls the folders below it, and returns frames
-and identifiers.
+A flow hands in its `PipelineRun` and what earlier steps returned. A step calls `railregen` and the other packages of
+`tasks`, and returns what the next step needs. `opening` and `optimize` have the steps of `railregen run`.
 """

@@ -1,4 +1,4 @@
-"""The steps of `railregen cycle`, as Prefect tasks."""
+"""These are the steps of `railregen cycle`, as Prefect tasks."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -73,7 +73,7 @@ def export(pipeline_run: CycleRun, out: Path, files: Mapping[str, bytes], summar
 
 
 def summarise(pipeline_run: CycleRun, plan: Plan, files: Mapping[str, bytes]) -> dict[str, Any]:
-    """The content of summary.json."""
+    """Returns the content of summary.json."""
     findings = _findings(plan)
     return {
         "run_id": pipeline_run.run_id,

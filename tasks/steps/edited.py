@@ -1,4 +1,4 @@
-"""The report on a timetable that someone has edited, made of the same rows as that of a run. Nothing is stored."""
+"""Writes the report on a timetable that someone has edited, from the same rows as that of a run. Nothing is stored."""
 
 from dataclasses import replace
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""The steps that `railregen front` has beside those of the main job."""
+"""These are the steps that `railregen front` has beside those of `railregen run`."""
 
 import time
 from pathlib import Path

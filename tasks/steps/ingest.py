@@ -1,4 +1,4 @@
-"""Ingestion: from the bytes of a study's files to a version, and to the tables that the problem is built from."""
+"""Turns the bytes of a study's files into a version, and into the tables that the problem is built from."""
 
 from pathlib import Path
 
@@ -10,7 +10,10 @@ from warehouse import versions
 
 
 def ingested(pipeline_run: BasePipelineRun, collected: Inputs, warehouse: Path) -> Inputs:
-    """Only a new version is parsed and validated. Its rows enter the warehouse with those of the run."""
+    """Returns the inputs with their validated tables, and notes their version in `pipeline_run`.
+
+    Only a new version is parsed and validated. Its rows enter the warehouse with those of the run.
+    """
     name = version_id(collected)
     if (rows := versions.version_rows(warehouse, name)) and not any(f.severity == "error" for f in collected.findings):
         pipeline_run.version = Version(name, with_study_file(collected))

@@ -1,4 +1,4 @@
-"""The steps of `railregen calibrate` and `railregen measure`, as Prefect tasks."""
+"""These are the steps of `railregen calibrate` and `railregen measure`, as Prefect tasks."""
 
 import datetime as dt
 from dataclasses import dataclass, field
@@ -63,7 +63,7 @@ def measure(pipeline_run: MetersRun, found: Calibration, new_dates: list[dt.date
 
 @step
 def plan(pipeline_run: MetersRun, problem: Problem, expected_pct: float) -> Outcome:
-    """Plans a trial that begins after today."""
+    """Plans a trial that begins after today, and returns its figures and its table."""
     found = trial_plan.trial_for(problem, expected_pct, dt.date.today() + dt.timedelta(1))
     assert found, "check_history has passed"
     if found.days_needed is None:

@@ -1,4 +1,4 @@
-"""How a run of the main job opens: which study, which inputs, and whether a stored result will do.
+"""Opens a run of `railregen run`: finds the study and its inputs, and whether a stored result will do.
 
 None of it needs Prefect, Numba or Pyomo, which is what makes a reused run quick.
 """
@@ -38,7 +38,11 @@ FLAGS = ("methods", "seed", "time_limit_s")
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """`stored` has the inputs if they come from the warehouse. `repeats` is the run whose timetable is wanted again."""
+    """What `railregen run` is asked to do.
+
+    With `afresh`, no earlier result is used. `stored` has the inputs if they come from the warehouse. `repeats` is the
+    run whose timetable is wanted again.
+    """
 
     pipeline_run: PipelineRun
     out: Path
@@ -57,7 +61,10 @@ def job_of(
     from_run: str | None = None,
     **flags: Any,
 ) -> Job:
-    """A `version` stands in for the files of the `study`, and `from_run` for the study too."""
+    """Returns the job that the flow's arguments ask for, with its study read and its output folder checked.
+
+    A `version` stands in for the files of the `study`, and `from_run` for the study too.
+    """
     store, stored, repeats = warehouse_path(warehouse), None, None
     if bool(study or version) == bool(from_run):
         raise InputError("Give a study file or --from-run, and not both.")
@@ -78,7 +85,10 @@ def job_of(
 def _of_past_run(
     store: Path, wanted: str, out: str | None, given: Mapping[str, Any]
 ) -> tuple[Inputs, dict[str, Any], Mapping[str, Any] | None]:
-    """Its inputs; its flags, under those given now; and itself, if it has a timetable and no flag differs."""
+    """Returns a stored run's inputs, its flags with those `given` now on top, and its row of `core.runs`.
+
+    The row is None unless the run can be repeated: it has a timetable, and no flag differs.
+    """
     with extracting(store) as extract:
         run = extract.run(wanted)
         stored = stored_for_run(extract, run)
@@ -113,7 +123,10 @@ def recorded(pipeline_run: BasePipelineRun, warehouse: Path) -> Iterator[None]:
 
 
 def read(pipeline_run: PipelineRun, stored: Inputs | None = None) -> Inputs:
-    """The bytes of the study's files. The time counts toward ingestion."""
+    """Returns the bytes of the study's files, and notes their hash in `pipeline_run`.
+
+    The time counts toward ingestion.
+    """
     began = time.monotonic()
     inputs = replace(stored, study=pipeline_run.study) if stored else collect_files(pipeline_run.study)
     pipeline_run.input_hash = input_hash(inputs)
@@ -165,7 +178,10 @@ def reuse(job: Job, inputs: Inputs, as_latest: bool = False) -> dict[str, Any] |
 
 
 def reuse_at_once(job: Job) -> dict[str, Any] | None:
-    """`reuse`, before any flow is started. Sources behind a URL are left to the flow, to be fetched only once."""
+    """Tries `reuse` before any flow is started, and returns the stored summary or None.
+
+    Sources behind a URL are left to the flow, so that they are fetched only once.
+    """
     if job.afresh or job.repeats or job.pipeline_run.study.urls or not job.warehouse.is_file():
         return None
     with recorded(job.pipeline_run, job.warehouse):

@@ -1,4 +1,4 @@
-"""The pipeline's steps, as Prefect tasks."""
+"""These are the steps of `railregen run`, as Prefect tasks, in the order in which `flows.optimize` takes them."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -66,7 +66,10 @@ def evaluate(pipeline_run: PipelineRun, problem: Problem) -> Stage:
 
 
 def solve(task: Job, problem: Problem, original: Stage) -> Result:
-    """One task for each method. After a small change it starts from the last result in the warehouse."""
+    """Returns the result of the study's methods, each of which runs as a task of its own.
+
+    After a small change it starts from the last result in the warehouse.
+    """
     pipeline_run, on_model = task.pipeline_run, model_writer(problem, task.out)
 
     def by_method(problem: Problem, method: str, start: Ints, limit_s: float) -> Stage:
@@ -89,7 +92,10 @@ def bound(pipeline_run: PipelineRun, result: Result) -> float | None:
 
 @step
 def verify(pipeline_run: PipelineRun, inputs: Inputs, problem: Problem, times: Ints) -> Export:
-    """The new times are written into the timetable's own files, which a stored version has not had to parse."""
+    """Returns the timetable with the new times written into its own files, once it has been verified.
+
+    Inputs from a stored version have not had to parse those files, so that is done here.
+    """
     return outputs.verified_export(
         inputs if inputs.cells or inputs.working else parse_timetable(inputs), problem, times
     )
@@ -123,6 +129,9 @@ def export(pipeline_run: PipelineRun, out: Path, problem: Problem, published: Pu
 
 @step
 def report(pipeline_run: PipelineRun, out: Path, published: Published, warehouse: Path) -> None:
-    """Should this fail, the report of an earlier pipeline run is not left beside the new timetable."""
+    """Writes report.html.
+
+    Should this fail, the report of an earlier pipeline run is not left beside the new timetable.
+    """
     (out / REPORT).unlink(missing_ok=True)
     write_report(out / REPORT, published.rows, warehouse)

@@ -1,4 +1,4 @@
-"""One option of `railregen options`. It needs no file and no warehouse, so any worker can do it."""
+"""Carries out one option of `railregen options`. That needs no file and no warehouse, so any worker can do it."""
 
 import datetime as dt
 import time
@@ -26,7 +26,9 @@ from tasks.study.trials import shown
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class OptionTrial(Trial):
-    """`inputs` are those of the option's own study, and `as_written` those of the baseline.
+    """All that a worker needs to try one option.
+
+    `inputs` are those of the option's own study, and `as_written` those of the baseline.
 
     `placed` has the row's columns on the hardware that was placed, or else the error by which none could be.
     """
@@ -39,7 +41,10 @@ class OptionTrial(Trial):
 
 @dataclass(frozen=True, eq=False)
 class TriedOption:
-    """`row` has the option's figures. `made` has what its run stores, or else the error that ended it."""
+    """The outcome of one option.
+
+    `row` has the option's figures. `made` has what its run stores, or else the error that ended it.
+    """
 
     row: dict[str, Any]
     findings: list[Finding]
@@ -71,7 +76,7 @@ def place(option: Option, inputs: Inputs, known: dict[str, Placed]) -> Placed | 
 
 
 def try_option(trial: OptionTrial) -> TriedOption:
-    """An option that cannot be carried out is an answer too, so it fails alone."""
+    """Returns the outcome of one option. One that cannot be carried out is an answer too, so it fails alone."""
     inputs, option, began = trial.inputs, trial.option, time.monotonic()
     try:
         if isinstance(trial.placed, RailregenError):

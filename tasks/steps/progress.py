@@ -32,7 +32,7 @@ def step(name: str, seconds: dict[str, float] | None = None) -> Iterator[Show]:
 
 @contextmanager
 def _bar(label: str) -> Iterator[Show]:
-    """It pulses until the step reports a share, and is gone when the step ends."""
+    """Yields a function that moves a progress bar. The bar pulses until it is given a share, and goes with the step."""
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
@@ -44,7 +44,7 @@ def _bar(label: str) -> Iterator[Show]:
 
 
 def _lines(label: str) -> Show:
-    """For a log file: a line now and then, during a long step."""
+    """Returns a function that shows progress in a log file, by a line now and then during a long step."""
     last_said = time.monotonic()
 
     def show(share: float) -> None:

@@ -1,4 +1,4 @@
-"""Ingesting one study's sources by themselves and, for a refresh, telling whether its results are out of date."""
+"""Ingests one study's sources by themselves and, for a refresh, tells whether its results are out of date."""
 
 import json
 from collections import Counter
@@ -26,7 +26,7 @@ from warehouse import history, pending
 
 @dataclass
 class Refresh(BasePipelineRun):
-    """`study` is None while its file has not been read."""
+    """A run of `refresh` or `ingest`. `study` is None while its file has not been read."""
 
     file: Path
     study: Study | None = None
@@ -49,7 +49,10 @@ class Refresh(BasePipelineRun):
 
 @dataclass(frozen=True)
 class Refreshed:
-    """`stale` says why the study has to be optimised; None if it need not be. `drift` warns of its meters."""
+    """What a refresh has found out about one study.
+
+    `stale` says why the study has to be optimised; None if it need not be. `drift` warns of its meters.
+    """
 
     name: str
     out: Path
@@ -59,7 +62,7 @@ class Refreshed:
 
 
 def duplicate_names(files: list[Path]) -> set[Path]:
-    """The studies that would share their results with another."""
+    """Returns the study files that would share their results folder with another."""
     names = {}
     for file in files:
         with suppress(InputError):
@@ -69,7 +72,10 @@ def duplicate_names(files: list[Path]) -> set[Path]:
 
 
 def refresh_study(file: Path, results: Path, warehouse: Path, has_duplicate_name: bool = False) -> Refreshed:
-    """Faulty inputs are recorded and raised, and nothing of them is ingested."""
+    """Ingests a study's sources, and returns whether and why it has to be optimised.
+
+    Faulty inputs are recorded and raised, and nothing of them is ingested.
+    """
     pipeline_run = Refresh(file)
 
     def collect(study: Study) -> Inputs:
@@ -132,7 +138,7 @@ def _ingest(pipeline_run: Refresh, collect: Callable[[Study], Inputs], warehouse
 
 
 def _stage_if_new(pipeline_run: Refresh, rows: Records, warehouse: Path, inputs: Inputs | None = None) -> None:
-    """A refresh that finds what the one before it found, be that good or bad, leaves no row."""
+    """Stages the rows of a refresh, unless it has found what the one before it found, be that good or bad."""
     found = history.LastRefresh(*rows["core.runs"].select("input_hash", "version_id", "error").row(0))
     if history.last_refresh(warehouse, pipeline_run.name, pipeline_run.command) == found:
         pending.withdraw(warehouse, pipeline_run.run_id)
@@ -142,7 +148,10 @@ def _stage_if_new(pipeline_run: Refresh, rows: Records, warehouse: Path, inputs:
 
 
 def _why_stale(study: str, problem_hash: str | None, out: Path, warehouse: Path) -> str | None:
-    """Judged by the last result, not by the last refresh: so a lost event or a failed run is made up for."""
+    """Returns why the study has to be optimised, or None if it need not be.
+
+    The last result decides, not the last refresh, so that a lost event or a failed run is made up for.
+    """
     last = history.last_result(warehouse, study)
     if last is None:
         return "it has no result yet"

@@ -22,7 +22,10 @@ def reoptimized(
     solve: Callable[[Problem, str, Ints, float], Stage],
     warehouse: Path,
 ) -> Result | None:
-    """The result, with a finding that says what was kept. None where all trips have to be retimed."""
+    """Returns a result that starts from the last one, with a finding that says what was kept.
+
+    Returns None where all trips have to be retimed.
+    """
     last = history.last_result(warehouse, pipeline_run.study.name, problem.service_date)
     if (
         not last

@@ -1,4 +1,4 @@
-"""`run --from-run`: the same timetable again."""
+"""Gives `run --from-run` the timetable of the stored run again."""
 
 import json
 from collections.abc import Callable, Mapping
@@ -33,7 +33,10 @@ def repeated(
     optimise: Callable[[], Result],
     warehouse: Path,
 ) -> Result:
-    """Optimises again where that must give the same times. Otherwise the stored ones are verified and evaluated."""
+    """Returns the result of a stored run again.
+
+    It optimises anew where that must give the same times. Otherwise the stored times are verified and evaluated.
+    """
     stored, name = queries.with_times(warehouse, json.loads(run["summary"])), f"run {run['run_id']}"
     try:
         times = stored_times(problem, stored) if stored else None

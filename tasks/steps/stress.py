@@ -1,4 +1,4 @@
-"""The steps of `railregen stress`, as Prefect tasks."""
+"""These are the steps of `railregen stress`, as Prefect tasks."""
 
 import json
 from collections.abc import Mapping
@@ -35,7 +35,10 @@ Piece = tuple[Problem, Mapping[str, Ints], Disturbances, int, range]
 
 @dataclass
 class StressRun(PipelineRun):
-    """`optimize_run_id` is the run that made the timetable under test; `timetable` names one that was given."""
+    """A run of `stress`.
+
+    `optimize_run_id` is the run that made the timetable under test; `timetable` names one that was given.
+    """
 
     command: str = "stress"
     optimize_run_id: str | None = None
@@ -62,7 +65,7 @@ class StressRun(PipelineRun):
 
 @step
 def delays(pipeline_run: StressRun, inputs: Inputs, problem: Problem) -> tuple[Disturbances, Inputs]:
-    """Also gives the inputs with the table of observed delays among them."""
+    """Returns the disturbances to draw from, and the inputs with the table of observed delays among their files."""
     pipeline_run.findings.items += problem.findings
     drawn, files = read_disturbances(problem, pipeline_run.findings)
     return drawn, replace(inputs, files=[*inputs.files, *files])
@@ -91,7 +94,7 @@ def pieces(
 
 
 def some_days(piece: Piece) -> pl.DataFrame:
-    """It touches nothing but its piece, so any worker can have it."""
+    """Returns the rows of some of the simulated days. It touches nothing but its piece, so any worker can do it."""
     return stress_days(*piece)
 
 

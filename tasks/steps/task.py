@@ -1,4 +1,4 @@
-"""What makes a function a Prefect task, and a step of the pipeline."""
+"""Makes a function a Prefect task, and a step of the pipeline."""
 
 from collections.abc import Callable
 from typing import Concatenate, ParamSpec, TypeVar, cast
@@ -16,7 +16,10 @@ AnyPipelineRun = TypeVar("AnyPipelineRun", bound=BasePipelineRun)
 
 
 def as_task(name: str, work: Callable[..., R], *arguments: object) -> R:
-    """Prefect neither hashes nor searches the arguments and the result, which can hold millions of values."""
+    """Runs `work(*arguments)` as a Prefect task, and returns its result.
+
+    Prefect neither hashes nor searches the arguments and the result, which can hold millions of values.
+    """
 
     def quoted(*given: object) -> quote:
         return quote(work(*given))
@@ -26,7 +29,7 @@ def as_task(name: str, work: Callable[..., R], *arguments: object) -> R:
 
 
 def step(work: Callable[Concatenate[AnyPipelineRun, P], R]) -> Callable[Concatenate[AnyPipelineRun, P], R]:
-    """A Prefect task that shows its progress and adds its time to the run's."""
+    """Returns `work` as a Prefect task that shows its progress and adds its time to the run's."""
 
     def timed(pipeline_run: AnyPipelineRun, /, *arguments: P.args, **keywords: P.kwargs) -> R:
         with progress.step(work.__name__, pipeline_run.seconds):

@@ -1,4 +1,4 @@
-"""One optimisation of a comparison or a sweep. It needs no file and no warehouse, so any worker can do it."""
+"""Does one optimisation of a comparison or a sweep. That needs no file and no warehouse, so any worker can do it."""
 
 import json
 from collections.abc import Mapping
@@ -16,7 +16,7 @@ from tasks.records.analysis import all_findings, prediction_error_pct
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """`changed` has the keys that set it apart, such as {"rules.shift_s": 20}."""
+    """One optimisation to be done. `changed` has the keys that set it apart, such as {"rules.shift_s": 20}."""
 
     inputs: Inputs = field(repr=False)
     changed: Mapping[str, Any] = field(default_factory=dict)
@@ -24,7 +24,7 @@ class Trial:
 
 @dataclass(frozen=True)
 class Tried:
-    """`row` has the columns of the warehouse's `trials`."""
+    """The outcome of one trial. `row` has the columns of the warehouse's `trials`."""
 
     row: dict[str, Any]
     findings: list[Finding]
@@ -32,7 +32,10 @@ class Tried:
 
 
 def try_out(trial: Trial) -> Tried:
-    """Settings that cannot be met are an answer too, so they fail this trial alone."""
+    """Returns the outcome of one trial.
+
+    Settings that cannot be met are an answer too, so they fail this trial alone.
+    """
     named = {"method": ",".join(trial.inputs.study.optimize.methods), "changed": dict(trial.changed)}
     try:
         result = optimize(validate_inputs(trial.inputs))
@@ -51,7 +54,10 @@ def status_of(result: Result) -> str:
 
 
 def as_given(inputs: Inputs) -> Tried:
-    """The original, as a row beside the methods'. Raises if the inputs have faults or the rules cannot be met."""
+    """Returns the original timetable's figures, as a row beside the methods'.
+
+    Raises if the inputs have faults or the rules cannot be met.
+    """
     problem = validate_inputs(inputs)
     start_of(problem)
     result = Result(problem, [original_stage(problem)])

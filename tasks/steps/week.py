@@ -1,4 +1,4 @@
-"""The steps that retime every day type in turn. Each day type is published as a run of its own."""
+"""These steps retime every day type in turn. Each day type is published as a run of its own."""
 
 import json
 from collections.abc import Callable, Sequence

@@ -1,4 +1,4 @@
-"""The study file, its overrides and its sources.
+"""This package reads the study file, applies its overrides and fetches its sources.
 
 TOML, flags and URLs come in; a validated `Study` whose paths are all local goes on to `tasks.ingest`.
 """

@@ -42,7 +42,7 @@ SLIPS = {
 
 
 def read_study(path: str | PathLike[str], changes: Changes = NO_CHANGES) -> Study:
-    """The study in a TOML file, with its paths made absolute. Raises `InputError` with every fault.
+    """Returns the study in a TOML file, with its paths made absolute. Raises `InputError` with every fault.
 
     `changes`, such as {"rules.shift_s": 20}, count as if they were written in the file.
     """
@@ -56,12 +56,12 @@ def read_study(path: str | PathLike[str], changes: Changes = NO_CHANGES) -> Stud
 
 
 def _is_file(path: Path) -> bool:
-    """What is wrong with a path is said when it is read."""
+    """Returns whether the path is a file, and never raises: what is wrong with a path is said when it is read."""
     return os.path.isfile(path)  # noqa: PTH113
 
 
 def parse_study(text: str, path: Path, changes: Changes = NO_CHANGES) -> Study:
-    """The study that `text` would be if it stood at `path`."""
+    """Returns the study that `text` would be if it stood at `path`."""
     urls, notes = {}, []
 
     def resolve(written: dict[str, Any]) -> None:
@@ -90,7 +90,10 @@ def parse_settings(
     changes: Changes = NO_CHANGES,
     resolve: Callable[[dict[str, Any]], None] = lambda written: None,
 ) -> S:
-    """A study file, or another TOML file of ours. `resolve` may change what is written before it is validated."""
+    """Returns the validated settings of a study file, or of another TOML file of ours.
+
+    `resolve` may change what is written before it is validated.
+    """
     text = re.sub(r"\r\n?", "\n", text)
     try:
         written = _composed(toml.loads(text, path.name), _path_keys(root))
@@ -118,7 +121,10 @@ def parse_settings(
 
 
 def _check_names(settings: SettingsFile) -> None:
-    """The name becomes that of a folder, and file systems count a name's length in bytes."""
+    """Raises `InputError` for a name or a path that no file system would take.
+
+    The study's name becomes that of a folder, and file systems count a name's length in bytes.
+    """
     findings, limit = Findings(), f"the limit is {limits.NAME_BYTES}."
     if (length := _bytes(settings.name)) > limits.NAME_BYTES:
         findings.error(f"name takes {length} bytes in UTF-8, and names a folder; {limit}", *settings.place("name"))
@@ -147,7 +153,10 @@ def set_key(table: dict[str, Any], key: tuple[str, ...], value: Any) -> None:
 
 
 def _composed(value: Any, paths: frozenset[str]) -> Any:
-    """With accents joined to their letters, as the tables' names have them. A path must stay as it is spelled."""
+    """Returns the value with accents joined to their letters, as the names in the tables have them.
+
+    A path must stay as it is spelled.
+    """
     if isinstance(value, dict):
         return {key: item if key in paths else _composed(item, paths) for key, item in value.items()}
     if isinstance(value, list):
@@ -160,7 +169,7 @@ def _hint(line: str) -> str:
 
 
 def explain(error: ErrorDetails, root: type[BaseModel] = Study) -> str:
-    """Pydantic's complaint in the study file's own terms."""
+    """Returns pydantic's complaint in the study file's own terms."""
     key = ".".join(part for part in error["loc"] if isinstance(part, str))
     if error["type"] == "extra_forbidden":
         return f"unknown key {key}.{_nearest_key(error['loc'], root)}"
@@ -176,7 +185,7 @@ def explain(error: ErrorDetails, root: type[BaseModel] = Study) -> str:
 
 
 def _causes(error: ValidationError) -> list[ErrorDetails]:
-    """Without the 'too short' that pydantic adds for a list whose items were refused."""
+    """Returns the errors without the 'too short' that pydantic adds for a list whose items were refused."""
     errors = error.errors()
     holders = {e["loc"][:-1] for e in errors}
     return [e for e in errors if not (e["type"] == "too_short" and e["loc"] in holders)]
@@ -210,7 +219,7 @@ def _nearest_key(key: Key, root: type[BaseModel]) -> str:
 
 
 def _lines_of_keys(text: str) -> dict[Key, int]:
-    """Where each table and key starts; tomllib keeps no positions."""
+    """Returns the line on which each table and key starts, since tomllib keeps no positions."""
     lines: dict[Key, int] = {}
     table: Key = ()
     entries: dict[Key, int] = {}

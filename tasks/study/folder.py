@@ -13,7 +13,7 @@ ONLY_IN_STUDIES = {"timetable", "simulator", "rules"}
 
 
 def study_files(folder: Path) -> list[Path]:
-    """The TOML files in the folder and one level below it, but for those that are plainly something else."""
+    """Returns the TOML files in the folder and one level below it, except those that are plainly no studies."""
     if not os.path.isdir(folder):  # noqa: PTH112
         raise fault("there is no such folder.", str(folder), None, "Give the folder that holds the study files.")
     found = sorted(file for pattern in ("*.toml", "*/*.toml") for file in folder.glob(pattern) if file.is_file())

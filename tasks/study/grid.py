@@ -1,4 +1,4 @@
-"""The settings of a sweep: `rules.shift_s=10,20,30` and the like, and every combination of them."""
+"""Reads the settings of a sweep, such as `rules.shift_s=10,20,30`, and lists every combination of them."""
 
 import itertools
 import math
@@ -18,12 +18,15 @@ NAME_KEYS = ("timetable.routes",)
 
 
 def concealed(settings: Sequence[str]) -> list[str | SecretStr]:
-    """As a flow's parameter: Prefect sends those to its server, and a URL may hold a password or a token."""
+    """Returns the settings with each that has a URL made a secret.
+
+    Prefect sends a flow's parameters to its server, and a URL may hold a password or a token.
+    """
     return [SecretStr(setting) if URL.search(setting) else setting for setting in settings]
 
 
 def combinations(settings: Sequence[str | SecretStr]) -> list[dict[str, Any]]:
-    """The last setting varies fastest."""
+    """Returns every combination of the settings' values, with the last setting varying fastest."""
     grid: dict[str, list[Any]] = {}
     for given in settings:
         setting = given.get_secret_value() if isinstance(given, SecretStr) else given
@@ -41,7 +44,7 @@ def combinations(settings: Sequence[str | SecretStr]) -> list[dict[str, Any]]:
 
 
 def _values(key: str, text: str) -> list[Any]:
-    """As TOML, except that plain words need no quotes, even in lists: [RED,BLUE],[GREEN]."""
+    """Returns the values in `text`, read as TOML. Plain words need no quotes, even in lists: [RED,BLUE],[GREEN]."""
     quoted_or_bare = r"""("(?:[^"\\]|\\.)*"|'[^']*')|[^\[\],"'\s](?:[^\[\],]*[^\[\],\s])?"""
 
     def as_toml(found: re.Match[str]) -> str:

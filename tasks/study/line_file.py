@@ -10,7 +10,7 @@ from tasks.study.file import parse_settings
 
 
 def read_line(path: str | PathLike[str]) -> Line:
-    """The line in a TOML file. Raises `InputError` with every fault."""
+    """Returns the line in a TOML file. Raises `InputError` with every fault."""
     path = Path(path)
     text, _ = decode(read_bytes(path, limits.STUDY_BYTES), path.name, legacy=False)
     return parse_line(text, path)

@@ -1,4 +1,7 @@
-"""The study of each option: the study as written, with the option's keys set. All are checked before the first runs."""
+"""Makes each option's study: the study as written, with the option's keys set.
+
+All are checked before the first runs.
+"""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
@@ -72,5 +75,5 @@ def option_study(
 
 
 def _without_none(table: dict[str, Any]) -> dict[str, Any]:
-    """TOML has no None, so such a key is left out."""
+    """Returns the table without the keys whose value is None, which TOML cannot express."""
     return {key: _without_none(one) if isinstance(one, dict) else one for key, one in table.items() if one is not None}

@@ -1,4 +1,4 @@
-"""Study keys that are set from outside the study file: by a flag, or in a notebook."""
+"""Sets study keys from outside the study file: by a flag, or in a notebook."""
 
 from collections.abc import Mapping
 from typing import Any, TypeVar, get_args
@@ -13,7 +13,10 @@ S = TypeVar("S", bound=SettingsFile)
 
 
 def overridden(study: S, changes: Mapping[str, Mapping[str, Any]]) -> S:
-    """`changes` has new values by table and key; None changes nothing. They are checked as the file's are."""
+    """Returns the study with new values, which are checked as those in the file are.
+
+    `changes` has them by table and key, and None changes nothing.
+    """
     # A table that may be absent, such as [operation], is opened by naming it.
     absent = {
         name: kind

@@ -1,4 +1,4 @@
-"""Whether a download is the kind of file that its key asks for. Portals send error pages with status 200."""
+"""Tells whether a download is the kind of file that its key asks for. Portals send error pages with status 200."""
 
 import re
 from pathlib import Path
@@ -14,9 +14,10 @@ OPENING_BYTES = 1 << 20
 
 
 def objection(key: str, file: Path) -> str | None:
-    """What the file is instead, in words that quote none of it: an error page may repeat the request's secrets.
+    """Returns None if the file is of the kind that `key` asks for, and otherwise what it is instead.
 
-    Faults within a file of the right kind are left to its reader, which names their lines.
+    The words quote none of the file, since an error page may repeat the request's secrets. Faults within a file of the
+    right kind are left to its reader, which names their lines.
     """
     with file.open("rb") as opened:
         opening = opened.read(OPENING_BYTES)

@@ -1,4 +1,4 @@
-"""Inputs that a study gives by URL.
+"""Fetches the inputs that a study gives by URL.
 
 The key then holds the path of a cached copy, and only `Study.urls` knows the URL. So no setting, message or row of the
 warehouse can give away a password or a token in it.
@@ -51,7 +51,7 @@ def take_urls(written: dict[str, Any], path_keys: Container[str]) -> dict[Path, 
 
 
 def without_urls(text: str) -> str:
-    """Each is cut to its host. One in quotes ends with them, and any other with its line."""
+    """Returns the text with each URL cut to its host. A URL in quotes ends with them, and any other with its line."""
     quoted = rf"""(?<=")\s*{URL.pattern}(?:[^"\\\n]|\\.)*(?=")|(?<=')\s*{URL.pattern}[^'\n]*(?='(?:[\s,\]}}:]|$))"""
     anywhere = rf"""{quoted}|{URL.pattern}.*?(?=["']?$)"""
     return re.sub(anywhere, lambda found: f"{_origin(found[0].strip()) or ''}/…", text, flags=re.MULTILINE)
@@ -73,7 +73,7 @@ def fetch_sources(study: Study, findings: Findings, or_cached: bool) -> None:
 
 
 def _is_for(header: HttpHeader, url: str) -> bool:
-    """Its `host` may be written with a port, or with the scheme as well."""
+    """Returns whether the header is meant for this URL. Its `host` may have a port, or the scheme as well."""
     if not (origin := _origin(url)):
         return False
     return header.host.lower().rstrip("/") in (urlsplit(url).hostname, origin, origin.split("://")[1])
@@ -87,7 +87,7 @@ def _warn_unused_headers(study: Study, urls: list[str], findings: Findings) -> N
 
 
 def _headers(study: Study, url: str, findings: Findings) -> dict[str, str] | None:
-    """None if one has no usable value."""
+    """Returns the headers to send to this URL, or None if one of them has no usable value."""
     headers, errors = {}, findings.errors
     for index, header in enumerate(study.http_header):
         if _is_for(header, url):
@@ -138,7 +138,7 @@ def _of_instance(url: str, folder: Path) -> dict[Path, str]:
 
 
 def _origin(url: str) -> str | None:
-    """All that is ever shown of a URL; None if it is not one that can be fetched."""
+    """Returns the scheme, host and port, which is all that is ever shown of a URL, or None if it cannot be fetched."""
     try:
         parts = urlsplit(url)
         port = f":{parts.port}" if parts.port else ""

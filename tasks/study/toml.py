@@ -1,4 +1,4 @@
-"""TOML from users, within the limits."""
+"""Parses TOML from users, within the limits of `schemas.limits`."""
 
 import re
 import tomllib
@@ -16,7 +16,10 @@ _TOKEN = re.compile(
 
 
 def loads(text: str, file: str) -> dict[str, Any]:
-    """As `tomllib.loads`, whose memory grows with the square of a key's dotted parts. Raises `InputError` for those."""
+    """Returns the parsed TOML, and raises `InputError` for a key with too many dotted parts.
+
+    The memory that `tomllib.loads` takes grows with the square of their number.
+    """
     if long := next((token for token in _TOKEN.finditer(text) if token["long"]), None):
         line = text.count("\n", 0, long.start()) + 1
         raise fault(f"a key has more dotted parts than the limit of {limits.STUDY_KEY_PARTS}.", file, line)

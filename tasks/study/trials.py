@@ -1,4 +1,4 @@
-"""The studies that a comparison or a sweep runs. All are checked before the first starts."""
+"""Makes the studies that a comparison or a sweep runs. All are checked before the first starts."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -22,7 +22,10 @@ COMPARISON_LIMIT_S = 60
 def compared_studies(
     path: Path, chains: Sequence[Sequence[str]] | None, seed: int | None, time_limit_s: float | None
 ) -> tuple[Study, list[Study]]:
-    """The study itself, and one for each chain: by default every method that applies, and the study's own chain."""
+    """Returns the study itself, and one study for each chain of methods.
+
+    The default chains are every method that applies, and the study's own chain.
+    """
     base = overridden(read_study(path), {"optimize": {"seed": seed, "time_limit_s": time_limit_s}})
     if "time_limit_s" not in base.optimize.model_fields_set:
         base = base.changed("optimize", time_limit_s=COMPARISON_LIMIT_S, anneal=base.optimize.anneals)
@@ -38,7 +41,7 @@ def compared_studies(
 
 
 def _after_its_leader(study: Study, method: str) -> tuple[str, ...]:
-    """`peak-search` keeps the overlap that another method has found."""
+    """Returns the chain that tries `method`: itself, or for `peak-search` a method whose overlap it can keep first."""
     if method == "peak-search":
         return ("periodic" if study.timetable.repeats else "lp", method)
     return (method,)
@@ -47,7 +50,7 @@ def _after_its_leader(study: Study, method: str) -> tuple[str, ...]:
 def swept_studies(
     path: Path, settings: Sequence[str | SecretStr], flags: Mapping[str, Any]
 ) -> tuple[Study, list[tuple[dict[str, Any], Study]]]:
-    """The study itself, and one for each combination of the settings."""
+    """Returns the study itself, and the changed keys and the study of each combination of the settings."""
     base, grid = overridden(read_study(path), {"optimize": flags}), combinations(settings)
     if both := [key for key, value in flags.items() if value is not None and f"optimize.{key}" in grid[0]]:
         raise InputError(f"optimize.{both[0]} is given both by --set and by its own flag.")
@@ -74,7 +77,7 @@ def _suited(study: Study) -> Study:
 
 
 def files_key(study: Study) -> str:
-    """Equal for studies that read the same files in the same way."""
+    """Returns a key that is equal for studies that read the same files in the same way."""
     return repr(
         [
             study.encoding,
