@@ -1,6 +1,7 @@
-"""The railway: rules, physics, methods and KPIs. The names in `__all__` are the public ones (see docs/library.md).
+"""Models the railway: its rules, physics, methods and KPIs.
 
-They load on first use, since Numba and Polars take seconds that `railregen --help` must not pay.
+The names in `__all__` are the public ones (see docs/library.md). They load on first use, since Numba and Polars take
+seconds that `railregen --help` must not pay.
 """
 
 import warnings

@@ -35,7 +35,10 @@ LEFT_AFTER_METHODS = 0.2
 
 @dataclass(frozen=True, eq=False)
 class Stage:
-    """The original timetable, or what one method made of the stage before. `predicted` is the method's own estimate."""
+    """Holds the original timetable, or what one method made of the stage before.
+
+    `predicted` is the method's own estimate, and `kpis` are the evaluator's figures.
+    """
 
     method: str
     status: str
@@ -53,44 +56,49 @@ class Stage:
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """`stages` starts with the original. The last one's timetable obeys every rule."""
+    """Holds the stages of a run. `stages` starts with the original, and the last one's timetable obeys every rule."""
 
     problem: Problem = field(repr=False)
     stages: Sequence[Stage]
 
     @property
     def times(self) -> Ints:
+        """Returns the new timetable."""
         return self.stages[-1].times
 
     @property
     def before(self) -> Kpis:
+        """Returns the KPIs of the original timetable."""
         return self.stages[0].kpis
 
     @property
     def after(self) -> Kpis:
+        """Returns the KPIs of the new timetable."""
         return self.stages[-1].kpis
 
     @property
     def saving_pct(self) -> float:
+        """Returns the fall in net energy, in percent, if every train keeps to the timetable to the second."""
         return saving_pct(self.before.net_kwh, self.after.net_kwh)
 
     @property
     def comparison(self) -> Comparison:
-        """The drawn days of the original and of the new timetable, which are none without `[operation]`."""
+        """Returns the drawn days of the original and of the new timetable, which are none without `[operation]`."""
         return Comparison(self.stages[0].evaluation.days, self.stages[-1].evaluation.days)
 
     @property
     def expected_added_delay_s(self) -> float | None:
-        """How much later trips reach their last stop on average. It is None unless the days are simulated."""
+        """Returns how much later trips reach their last stop on average, or None unless the days are simulated."""
         return self.comparison.added_delay_s
 
     @property
     def expected_saving(self) -> Saving | None:
-        """In net energy on the drawn days, with its 95% interval; None without `[operation]`."""
+        """Returns the saving in net energy on the drawn days, with its 95% interval, or None without `[operation]`."""
         return None if self.comparison.before.is_empty() else self.comparison.saving()
 
     @property
     def expected_saving_pct(self) -> float | None:
+        """Returns the fall in net energy on the drawn days, in percent, or None without `[operation]`."""
         return saving.pct if (saving := self.expected_saving) else None
 
     @cached_property
@@ -100,27 +108,54 @@ class Result:
 
     @property
     def bound_net_kwh(self) -> float | None:
-        """No timetable that obeys the rules has less net energy. None if one of ours has: see `bound.findings`."""
+        """Returns a net energy that no timetable within the rules goes below.
+
+        It is None if one of the stages does go below it: see `bound.findings`.
+        """
         return self.bound.net_kwh
 
     @cached_property
     def whole_day(self) -> dict[str, Kpis]:
-        """For a pattern, the KPIs of its day `before` and `after` it is rolled out; otherwise empty."""
+        """Returns the KPIs of a pattern's whole day, `before` and `after`. For any other study it is empty."""
         day, times = self.problem.as_exported(self.times)
         return {} if day is self.problem else {"before": evaluate(day).kpis, "after": evaluate(day, times).kpis}
 
     def changes(self) -> pl.DataFrame:
-        """One row per call of the studied trips, with its original and new times."""
+        """Returns one row per call of the studied trips, with its original and new times."""
         return changes(self.problem, self.times)
 
 
 def optimize(problem: Problem) -> Result:
-    """Runs the study's methods in order, within its time limit. Raises `RulesError` if the rules cannot all hold."""
+    """Runs the study's methods in order, within its time limit, and returns the new timetable with its figures.
+
+    Args:
+        problem: The `problem` of a study that `tasks.load` has read. Its `[optimize]` table names the methods, the
+            time limit and the seed.
+
+    Returns:
+        The result. Its `times` obey every rule, and its `stages` have the original and what each method made of it.
+
+    Raises:
+        InputError: A method does not suit the study, or the study's solver is not installed.
+        RulesError: The rules cannot all hold.
+
+    Example:
+        >>> import railregen, tasks
+        >>> study = tasks.load("my-line/study.toml", optimize={"methods": ["lp"]})
+        >>> result = railregen.optimize(study.problem)
+        >>> [stage.method for stage in result.stages]
+        ['original', 'lp']
+        >>> result.after.net_kwh < result.before.net_kwh
+        True
+    """
     return chain(problem, original_stage(problem), solve_stage)
 
 
 def chain(problem: Problem, original: Stage, solve: Callable[[Problem, str, Ints, float], Stage]) -> Result:
-    """Each method gets an equal share of the time that is left, so what one does not use goes to the next."""
+    """Runs the methods one after another, and returns the result.
+
+    Each method gets an equal share of the time that is left, so what one does not use goes to the next.
+    """
     check_solver(problem.study)
     if unsuited := problem.study.unsuited_methods():
         raise InputError(unsuited)

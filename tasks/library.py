@@ -27,17 +27,17 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Loaded:
-    """A study's files as they were read, and the problem that they pose."""
+    """Holds a study's files as they were read, and the problem that they pose."""
 
     inputs: Inputs = field(repr=False)
     problem: Problem
 
     def times_in(self, timetable: str | PathLike[str]) -> Ints:
-        """The times that another timetable, in any form, gives the same trips, for `evaluate` and `verify`."""
+        """Returns the times that another timetable, in any form, gives the same trips, for `evaluate` and `verify`."""
         return self.judged(timetable)[0]
 
     def judged(self, timetable: str | PathLike[str]) -> tuple[Ints, list[Finding]]:
-        """Another timetable's times, and every rule that it breaks, each at its line in that timetable."""
+        """Returns another timetable's times, and every rule that it breaks, each at its line in that timetable."""
         as_read, times = _as_read(self.inputs, self.problem, Path(timetable))
         source = self.problem.source
         broken = verify(as_read, times)
@@ -81,13 +81,56 @@ def judge(study_file: str | PathLike[str], timetable: str | PathLike[str] | None
 
 
 def load(study_file: str | PathLike[str], **changes: Mapping[str, Any]) -> Loaded:
-    """Reads and validates a study; `rules={"shift_s": 20}` changes keys of a table. Raises `InputError`."""
+    """Reads and validates a study, and returns it with the problem that it poses.
+
+    Args:
+        study_file: The study's TOML file.
+        **changes: New values for keys of the study, with one mapping for each table. They are checked as the file's
+            are, and the file stays as it is.
+
+    Returns:
+        The loaded study, whose `problem` is what `railregen.optimize`, `evaluate` and `verify` take.
+
+    Raises:
+        InputError: The study or one of its files has faults. The error's `findings` list them.
+
+    Example:
+        >>> import tasks
+        >>> study = tasks.load("my-line/study.toml", rules={"shift_s": 20})
+        >>> study.problem.study.rules.shift_s
+        20
+        >>> len(study.problem.original) == 2 * study.problem.calls.height
+        True
+    """
     inputs = read_inputs(overridden(read_study(study_file), changes))
     return Loaded(inputs, validate_inputs(inputs))
 
 
 def save(loaded: Loaded, result: "Result", out: str | PathLike[str]) -> dict[str, Any]:
-    """Verifies the timetable as exported, writes what `railregen run` leaves in `--out`, and returns the summary."""
+    """Verifies the timetable as exported, writes what `railregen run` leaves in `--out`, and returns the summary.
+
+    Args:
+        loaded: The study, as `load` returned it.
+        result: What `railregen.optimize` returned for that study's problem.
+        out: The folder to write to. It is made if need be, and an earlier result in it is replaced.
+
+    Returns:
+        The content of the folder's `summary.json`.
+
+    Raises:
+        InputError: The folder cannot be written to, or a result would replace one of the study's inputs.
+        RulesError: The timetable, as exported and read again, breaks a rule.
+
+    Example:
+        >>> import railregen, tasks
+        >>> study = tasks.load("my-line/study.toml", optimize={"methods": ["lp"]})
+        >>> result = railregen.optimize(study.problem)
+        >>> summary = tasks.save(study, result, "notebook-result")
+        >>> summary["after"]["net_kwh"] == result.after.net_kwh
+        True
+        >>> railregen.verify(study.problem, study.times_in("notebook-result/gtfs.zip"))
+        []
+    """
     # Slow to load, and `check` and `evaluate` need none of it.
     from tasks.export.folder import REPORT, check_out
     from tasks.export.outputs import verified_export, write_outputs

@@ -43,9 +43,28 @@ class Evaluation:
 
 
 def evaluate(problem: Problem, times: Ints | None = None, *, name: str = "the timetable") -> Evaluation:
-    """The KPIs of a timetable; by default, of the original. Warnings call it by `name`.
+    """Returns the energy, the peaks and the other KPIs of a timetable, on the study's supply.
 
-    Those of a periodic timetable are for one period, with the trains of all other periods running too.
+    Those of a periodic timetable are for one period, with the trains of all other periods running too. The rules are
+    not checked: `verify` does that.
+
+    Args:
+        problem: The `problem` of a study that `tasks.load` has read.
+        times: The timetable, in whole seconds and laid out as `problem.original` is. By default it is the original.
+        name: What warnings call the given timetable.
+
+    Returns:
+        The evaluation, with the `kpis` and the tables behind them.
+
+    Example:
+        >>> import railregen, tasks
+        >>> problem = tasks.load("my-line/study.toml").problem
+        >>> kpis = railregen.evaluate(problem).kpis
+        >>> 0 < kpis.regen_used_kwh < kpis.regen_kwh
+        True
+        >>> a_minute_later = railregen.evaluate(problem, problem.original + 60).kpis
+        >>> round(a_minute_later.net_kwh) == round(kpis.net_kwh)
+        True
     """
     if times is None:
         times, name = problem.original, "the original timetable"

@@ -187,6 +187,23 @@ class Pattern:
 
 
 def verify(problem: Problem, times: Ints) -> list[Finding]:
-    """Every rule that a timetable breaks; nothing if it obeys them all."""
+    """Returns a finding for each rule that a timetable breaks, and an empty list if it obeys them all.
+
+    Args:
+        problem: The `problem` of a study that `tasks.load` has read.
+        times: The timetable, in whole seconds and laid out as `problem.original` is.
+
+    Returns:
+        The findings. Each has the rule's `kind`, a `message`, and the `file` and `line` of the call. Where very many
+        rules of one kind are broken, only the first are listed.
+
+    Example:
+        >>> import railregen, tasks
+        >>> problem = tasks.load("my-line/study.toml", rules={"shift_s": 20}).problem
+        >>> railregen.verify(problem, problem.original)
+        []
+        >>> {finding.kind for finding in railregen.verify(problem, problem.original + 21)}
+        {'shift'}
+    """
     network = problem.with_period_offsets(times).network
     return violations(network, times, problem.calls, problem.service.feed.stop_times.file)

@@ -94,7 +94,7 @@ class Day:
         return find_couplings(self.calls, self.feed.stop_times.file, self.rules.coupled_trains == "separate")
 
     def at(self, key: str, events: Events) -> Ints:
-        """The value of a key of `[rules]`, or of the timetable's own `min_run_s`, at the calls of these events.
+        """Returns the value of a key of `[rules]`, or of the timetable's own `min_run_s`, at the calls of these events.
 
         `headway_s` and `min_headway_s` give that for arrivals or for departures, whichever each event is.
         """

@@ -41,7 +41,9 @@ class Shared:
 
 
 class Group:
-    """`cost[run, candidate]` is the distance from the run's wanted time, and infinite where its rules forbid it.
+    """Chooses the levels of one group of runs.
+
+    `cost[run, candidate]` is the distance from the run's wanted time, and infinite where its rules forbid it.
 
     So a level is a median. A mean would be drawn away by the few trains that hurry to meet another.
     """

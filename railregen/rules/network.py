@@ -93,7 +93,10 @@ def build_network(
     interpolate: bool,
     windows: Checked | None = None,
 ) -> Network:
-    """`listed` holds the activities of the user's table of connections. Raises `InputError` for faulty `windows`."""
+    """Returns all rules of a day. Raises `InputError` for faulty `windows`.
+
+    `listed` holds the activities of the user's table of connections.
+    """
     hidden_s, findings = hidden_dwells_s(runs, len(day.times)), Findings()
     rows = stack(
         [

@@ -1,4 +1,6 @@
 import csv
+import doctest
+import inspect
 import json
 
 import pytest
@@ -30,6 +32,24 @@ def test_the_job_in_three_calls(study, tmp_path):
     assert railregen.verify(loaded.problem, exported) == []
     assert railregen.evaluate(loaded.problem, exported).kpis.as_dict() == summary["after"]
     assert summary["after"]["net_kwh"] < summary["before"]["net_kwh"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "function", ["railregen.optimize", "railregen.evaluate", "railregen.verify", "tasks.load", "tasks.save"]
+)
+def test_a_public_function_documents_its_parameters_and_its_example_runs(function, tmp_path, monkeypatch):
+    package, name = function.split(".")
+    public = getattr({"railregen": railregen, "tasks": tasks}[package], name)
+    assert [one for one in inspect.signature(public).parameters if f"{one}: " not in public.__doc__] == []
+
+    trips, sections = two_way_line()
+    write_study(tmp_path / "my-line", trips, sections=sections)
+    monkeypatch.chdir(tmp_path)
+    example = doctest.DocTestParser().get_doctest(public.__doc__, {}, function, None, 0)
+    failed, attempted = doctest.DocTestRunner(verbose=False).run(example)
+    assert attempted
+    assert not failed
 
 
 def test_every_public_name_exists():
