@@ -35,10 +35,10 @@ class PromptRunner(Runner):
 
     def __init__(self, name: str) -> None:
         super().__init__(name, query_seconds=POLL_S, prefetch_seconds=0, limit=1)
-        self._patience = anyio.CancelScope()
+        self._cancel_scope = anyio.CancelScope()
 
     async def serve(self) -> None:
-        with self._patience:
+        with self._cancel_scope:
             await self.start()
 
     def handle_sigterm(self, *_: object, **__: object) -> None:
@@ -56,7 +56,7 @@ class PromptRunner(Runner):
             if handle:
                 with suppress(ProcessLookupError):
                     handle.hard_kill()
-        self._patience.cancel()
+        self._cancel_scope.cancel()
 
 
 def deployment_name(folder: Path, warehouse: Path) -> str:

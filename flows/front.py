@@ -7,7 +7,8 @@ from prefect import flow
 from railregen.methods.periodic.front import LEVELS
 from tasks.records.pipeline_run import PipelineRun
 from tasks.steps import front
-from tasks.steps.optimize import ingest, recorded, validate
+from tasks.steps.opening import recorded
+from tasks.steps.optimize import ingest, validate
 from tasks.study.file import read_study
 from tasks.study.overrides import overridden
 from warehouse import pending
@@ -31,6 +32,5 @@ def front_of_study(
         problem = validate(pipeline_run, inputs)
         summary = front.publish(pipeline_run, inputs, problem, *front.trace(pipeline_run, problem, levels), store)
     # Outside the record: if the warehouse is held, the run has still finished, and enters it later.
-    if locked := pending.commit_or_keep(store):
-        raise locked
+    pending.commit_or_raise(store)
     return summary

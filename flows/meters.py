@@ -15,7 +15,8 @@ from tasks.ingest.metered import check_metered
 from tasks.records.pipeline_run import problem_hashes
 from tasks.steps import meters as steps
 from tasks.steps.meters import MetersRun, Outcome
-from tasks.steps.optimize import ingest, recorded
+from tasks.steps.opening import recorded
+from tasks.steps.optimize import ingest
 from tasks.study.file import read_study
 from warehouse import history, pending
 from warehouse.place import warehouse_path
@@ -28,7 +29,8 @@ def calibrate_study(study: str, until: dt.date | None = None, warehouse: str | N
     with recorded(pipeline_run, store):
         inputs, _, found = _calibrated(pipeline_run, store, until)
         summary = steps.publish(pipeline_run, inputs, (found.summary(), found.tables()), store)
-    return _committed(summary, store)
+    pending.commit_or_raise(store)
+    return summary
 
 
 @flow(name="measure", persist_result=False)
@@ -48,7 +50,8 @@ def measure_saving(
             steps.check_history(found)
             outcome = _planned(pipeline_run, with_calibration(problem, found), saving_pct, study, store)
         summary = steps.publish(pipeline_run, inputs, outcome, store)
-    return _committed(summary, store)
+    pending.commit_or_raise(store)
+    return summary
 
 
 def _calibrated(
@@ -68,9 +71,3 @@ def _planned(pipeline_run: MetersRun, problem: Problem, saving_pct: float | None
         run_id, saving_pct = result["run_id"], result["expected_saving_of_metered_pct"]
     figures, tables = steps.plan(pipeline_run, problem, saving_pct)
     return figures | {"optimize_run_id": run_id}, tables
-
-
-def _committed(summary: dict[str, Any], store: Path) -> dict[str, Any]:
-    if locked := pending.commit_or_keep(store):
-        raise locked
-    return summary

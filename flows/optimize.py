@@ -1,4 +1,19 @@
-"""The main job."""
+"""The flow of `railregen run` takes a study from its files to the warehouse and the output folder.
+
+read        collects the bytes of the study's files              tasks.ingest.collect
+reuse       ends the run if the warehouse has their result       tasks.steps.opening
+ingest      parses and validates each table, as a version        tasks.ingest.inputs
+validate    builds the problem, with the checks between tables   railregen.builders
+fit         fits energy to run time                              railregen.problem.prepare
+evaluate    works out the original timetable's energy            railregen.job
+solve       retimes the timetable by each method in turn         railregen.methods
+bound       works out a lower bound on net energy                railregen.job
+verify      checks the new timetable as it is read back          tasks.export.outputs
+analyse     works out the summary's figures and their tables     tasks.records.analysis
+publish     stages the run's rows, and commits them              tasks.records.rows, warehouse.pending
+export      writes the output folder                             tasks.export.outputs
+report      writes report.html                                   tasks.report
+"""
 
 from typing import Any
 

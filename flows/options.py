@@ -21,8 +21,10 @@ from tasks.ingest.inputs import Inputs, with_own_calibration
 from tasks.records.pipeline_run import PipelineRun
 from tasks.records.rows import finished_with, input_files_for, with_study_and_export
 from tasks.steps import options as steps
-from tasks.steps.optimize import as_task, ingest, recorded
+from tasks.steps.opening import recorded
+from tasks.steps.optimize import ingest
 from tasks.steps.options import OptionTrial, TriedOption
+from tasks.steps.task import as_task
 from tasks.steps.trials import as_json
 from tasks.study.file import read_study
 from tasks.study.options import check_options, option_study
@@ -104,6 +106,5 @@ def _publish(
     batch = finished_with(pipeline_run, found, summary) | steps.options_table(rows)
     files = input_files_for(store, pipeline_run, with_study_and_export(inputs, None))
     pending.stage(store, pipeline_run.run_id, batch | files)
-    if locked := as_task("publish", pending.commit_or_keep, store):
-        raise locked
+    as_task("publish", pending.commit_or_raise, store)
     return summary

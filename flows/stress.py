@@ -9,7 +9,8 @@ from flows.optimize import optimize_study
 from flows.runtime.workers import Workers, spread
 from schemas.findings import RailregenError
 from tasks.steps import stress
-from tasks.steps.optimize import ingest, recorded, validate
+from tasks.steps.opening import recorded
+from tasks.steps.optimize import ingest, validate
 from tasks.steps.repeat import stored_times
 from tasks.study.file import read_study
 from tasks.study.overrides import overridden
@@ -50,7 +51,7 @@ def stress_study(
         else:
             if force or not (stored := queries.stored_run(store, pipeline_run.input_hash)):
                 made = optimize_study(study, out=out, warehouse=warehouse, force=force, **flags)
-                stored = _just_made(store, pipeline_run.input_hash, made["run_id"])
+                stored = _run_just_stored(store, pipeline_run.input_hash, made["run_id"])
             pipeline_run.optimize_run_id, times = stored.summary["run_id"], stored_times(problem, stored)
         pieces = stress.pieces(pipeline_run, problem, {"before": problem.original, "after": times}, drawn)
         parts = spread("simulate", stress.some_days, pieces, Workers(workers, dask), pipeline_run.seconds)
@@ -61,7 +62,7 @@ def stress_study(
     return summary
 
 
-def _just_made(store: Path, input_hash: str | None, run_id: str) -> queries.StoredRun:
+def _run_just_stored(store: Path, input_hash: str | None, run_id: str) -> queries.StoredRun:
     stored = queries.stored_run(store, input_hash)
     if stored is None or stored.summary["run_id"] != run_id:
         raise RailregenError(

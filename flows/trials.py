@@ -16,7 +16,9 @@ from schemas.study import Study
 from tasks.ingest.inputs import Inputs, read_inputs, with_own_calibration
 from tasks.records.pipeline_run import PipelineRun
 from tasks.records.rows import finished_with, input_files_for, with_study_and_export
-from tasks.steps.optimize import as_task, ingest, recorded
+from tasks.steps.opening import recorded
+from tasks.steps.optimize import ingest
+from tasks.steps.task import as_task
 from tasks.steps.trials import Trial, Tried, as_given, as_json, try_out
 from tasks.study.trials import compared_studies, files_key, swept_studies
 from warehouse import pending
@@ -119,17 +121,16 @@ def _publish(pipeline_run: PipelineRun, read: Sequence[Inputs], tried: Sequence[
         "exit_status": next((one.exit_status for one in tried if one.exit_status), 0),
         **warnings_and_assumptions(findings),
     }
-    table = pl.DataFrame(list(map(_flat, rows)), infer_schema_length=None)
+    table = pl.DataFrame(list(map(_with_dicts_as_json, rows)), infer_schema_length=None)
     every = (file for inputs in read for file in with_study_and_export(inputs, None).files)
     files = list({(file.role, file.content_hash): file for file in every}.values())
     batch = finished_with(pipeline_run, findings, summary, trials=table)
     pending.stage(
         store, pipeline_run.run_id, batch | input_files_for(store, pipeline_run, replace(read[0], files=files))
     )
-    if locked := as_task("publish", pending.commit_or_keep, store):
-        raise locked
+    as_task("publish", pending.commit_or_raise, store)
     return summary
 
 
-def _flat(row: Mapping[str, Any]) -> dict[str, Any]:
+def _with_dicts_as_json(row: Mapping[str, Any]) -> dict[str, Any]:
     return {key: as_json(value) if isinstance(value, dict) else value for key, value in row.items()}

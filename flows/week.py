@@ -7,7 +7,7 @@ from tasks.export.outputs import output_files, with_driving
 from tasks.export.week import verified_week
 from tasks.export.week_folder import write_week
 from tasks.ingest.collect import Inputs
-from tasks.ingest.inputs import parse_timetable
+from tasks.ingest.inputs import with_parsed_timetable
 from tasks.ingest.week import week_of
 from tasks.report.week import write_week_reports
 from tasks.steps import optimize as steps
@@ -26,7 +26,7 @@ def optimise_week(job: Job, collected: Inputs) -> dict[str, Any]:
     runs = day_runs(whole, week)
     shifts, results = retimed_week(job, week, runs, steps.evaluate, steps.solve)
     with progress.step("verify"):
-        parsed = inputs if inputs.cells or inputs.working else parse_timetable(inputs)
+        parsed = with_parsed_timetable(inputs)
         export = as_task("verify", verified_week, parsed, week, shifts)
     for run, result in zip(runs, results, strict=True):
         steps.bound(run, result)

@@ -61,7 +61,7 @@ def rebind_analysts_views(connection: Connection, renamed: Mapping[str, str]) ->
         comments += [(f"COLUMN {name}.{_quoted(column)}", text) for column, text in of_columns or ()]
         connection.begin()
         try:
-            pointed = _pointed(connection, definition, schema, renamed) if read else definition
+            pointed = _with_new_names(connection, definition, schema, renamed) if read else definition
             connection.execute(pointed.replace("CREATE", "CREATE OR REPLACE", 1))
             for what, text in comments:
                 connection.execute(f"COMMENT ON {what} IS {literal(text)}")
@@ -82,7 +82,7 @@ def _mentioned(sql: str, schema: str, names: Collection[str]) -> list[str]:
     return [name for name in names if re.search(rf"\b{re.escape(name.removeprefix(f'{schema.lower()}.'))}\b", plain)]
 
 
-def _pointed(connection: Connection, definition: str, schema: str, renamed: Mapping[str, str]) -> str:
+def _with_new_names(connection: Connection, definition: str, schema: str, renamed: Mapping[str, str]) -> str:
     """Returns a view's definition with the new names. Each keeps the old one as its alias, for the columns' sake."""
     parts = re.fullmatch(r'((?:"[^"]*"|[^"])*? AS )(.*)', definition, re.DOTALL)
     assert parts is not None, "DuckDB writes every view so"

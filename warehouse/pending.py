@@ -104,6 +104,12 @@ def explained(path: Path) -> Iterator[None]:
         raise RailregenError([Finding("error", f"the warehouse cannot be written: {error}", str(path))]) from error
 
 
+def commit_or_raise(path: Path) -> None:
+    """Commits what is staged. If the warehouse stays held, it raises an error that says that the results are kept."""
+    if locked := commit_or_keep(path):
+        raise locked
+
+
 def commit_if_free(path: Path) -> None:
     """Commits what is staged if that can be done at once. A reader neither waits nor needs the right to write."""
     with suppress(RailregenError, OSError):

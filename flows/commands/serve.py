@@ -35,7 +35,7 @@ def serve(folder: Path, interval_min: float, port: int | None, out: Path, wareho
         print(f"  deployments  refresh/{name}, optimize/{name}\n  Prefect      {url}{password}")
         print(f"  results      {out}\n  warehouse    {store}\nCtrl-C stops it.", flush=True)
 
-    with _alone(home), lasting_server(home, DEFAULT_PORT if port is None else port) as wait_for_server:
+    with _exclusive_lock(home), lasting_server(home, DEFAULT_PORT if port is None else port) as wait_for_server:
         from flows.deployments import serve_deployments
 
         wait_for_server()
@@ -59,7 +59,7 @@ def _check_flags(interval_min: float, port: int | None, joined_by: str | None) -
 
 
 @contextmanager
-def _alone(home: Path) -> Iterator[None]:
+def _exclusive_lock(home: Path) -> Iterator[None]:
     home.mkdir(0o700, parents=True, exist_ok=True)
     lock = FileLock(home / "lock")
     try:

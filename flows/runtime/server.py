@@ -37,7 +37,7 @@ QUIET = {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL", "PREFECT_LOGGING_
 @contextmanager
 def prefect_server() -> Iterator[Callable[[], None]]:
     """Yields a function that returns once the server answers."""
-    if joined := _joined():
+    if joined := _users_server():
         yield joined
         return
     with (
@@ -53,7 +53,7 @@ def lasting_server(home: Path, port: int) -> Iterator[Callable[[], None]]:
 
     Unlike the temporary server, that one has schedules, triggers and the UI, and keeps its history in `home`.
     """
-    if joined := _joined():
+    if joined := _users_server():
         yield joined
         return
     with _own_server(home, port, _lasting_password(home / PASSWORD_FILE), is_lasting=True) as wait:
@@ -73,7 +73,7 @@ def without_credentials(text: str) -> str:
     return re.sub(r"(?<=://)[^/\s]*@", "", text)
 
 
-def _joined() -> Callable[[], None] | None:
+def _users_server() -> Callable[[], None] | None:
     os.environ.update(NO_ANALYTICS | {key: os.environ.get(key, value) for key, value in QUIET.items()})
     if url := prefect_setting("api.url"):
         return lambda: _wait_for(url.value, f"Start it, or unset {url.source} to have railregen start its own.")

@@ -34,15 +34,19 @@ def _settings(name: str) -> Iterator[Setting]:
     file = Path(given or Path(os.environ.get("PREFECT_HOME") or "~/.prefect", "profiles.toml")).expanduser()
     profiles = _toml(file)
     active = os.environ.get("PREFECT_PROFILE") or profiles.get("active")
-    yield from _at(profiles, ["profiles", str(active), _variable(name)], f"{_variable(name)} in the profile {active}")
+    yield from _setting_at(
+        profiles, ["profiles", str(active), _variable(name)], f"{_variable(name)} in the profile {active}"
+    )
 
 
 def _outside_profiles(name: str) -> Iterator[Setting]:
     variable, keys = _variable(name), name.split(".")
-    yield from _at(_upper_case(os.environ), [variable], variable)
-    yield from _at(_upper_case(_dotenv(Path(".env"))), [variable], f"{variable} in .env")
-    yield from _at(_toml(Path("prefect.toml")), keys, f"{name} in prefect.toml")
-    yield from _at(_toml(Path("pyproject.toml")), ["tool", "prefect", *keys], f"tool.prefect.{name} in pyproject.toml")
+    yield from _setting_at(_upper_case(os.environ), [variable], variable)
+    yield from _setting_at(_upper_case(_dotenv(Path(".env"))), [variable], f"{variable} in .env")
+    yield from _setting_at(_toml(Path("prefect.toml")), keys, f"{name} in prefect.toml")
+    yield from _setting_at(
+        _toml(Path("pyproject.toml")), ["tool", "prefect", *keys], f"tool.prefect.{name} in pyproject.toml"
+    )
 
 
 def _variable(name: str) -> str:
@@ -53,7 +57,7 @@ def _upper_case(variables: Mapping[str, str | None]) -> dict[str, str | None]:
     return {key.upper(): value for key, value in variables.items()}
 
 
-def _at(tables: Any, keys: list[str], source: str) -> Iterator[Setting]:
+def _setting_at(tables: Any, keys: list[str], source: str) -> Iterator[Setting]:
     for key in keys:
         tables = tables.get(key) if isinstance(tables, dict) else None
     if tables is not None:

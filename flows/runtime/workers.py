@@ -58,14 +58,14 @@ def spread(
         if runner is None:
             answers = map(named, packed)
         else:
-            answers = map(_answer, [runner.submit(named, {"packed": one}) for one in packed])
+            answers = map(_result_of, [runner.submit(named, {"packed": one}) for one in packed])
         for answer in answers:
             results.append(pickle.loads(answer))
             show(len(results) / len(items))
     return results
 
 
-def _answer(future: Any) -> bytes:
+def _result_of(future: Any) -> bytes:
     try:
         answer: bytes = future.result()
     except RailregenError:

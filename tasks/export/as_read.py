@@ -1,4 +1,4 @@
-"""What was read of sheets or a railML file, arranged so that a planner can hold it against the timetable itself."""
+"""Arranges what was read of sheets or a railML file, so that a planner can hold it against the timetable itself."""
 
 import datetime as dt
 from collections import Counter, defaultdict
@@ -27,7 +27,7 @@ class Direction(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Route:
-    """`days` has the trains of each kind of day, and `names` the name of every stop."""
+    """One route as it was read. `days` has the trains of each kind of day, and `names` the name of every stop."""
 
     name: str
     trains: list[Train[Any]]
@@ -36,7 +36,7 @@ class Route:
 
     @cached_property
     def stops(self) -> list[str]:
-        """The stops in their order along the line. A branch follows the line's end."""
+        """Returns the stops in their order along the line. A branch follows the line's end."""
         ways = dict.fromkeys(tuple(dict.fromkeys(call.stop_id for call in train.calls)) for train in self.trains)
         stops: list[str] = []
         for way in sorted(ways, key=len, reverse=True):
@@ -51,7 +51,7 @@ class Route:
 
     @cached_property
     def positions(self) -> dict[str, float]:
-        """How far along the line each stop is: in metres if every run has a length, and otherwise in seconds."""
+        """Returns how far along the line each stop is: in metres if every run has a length, or else in seconds."""
         runs = defaultdict(list)
         for call, onward in (pair for train in self.trains for pair in pairwise(train.calls)):
             apart = onward.length_m if self.is_measured else onward.reached_s - call.left_s
@@ -77,7 +77,10 @@ class Route:
 
 
 class AsRead(NamedTuple):
-    """`left_out` has a finding for every row, column, sheet or train that is not studied for a reason of its own."""
+    """A timetable as it was read.
+
+    `left_out` has a finding for every row, column, sheet or train that is not studied for a reason of its own.
+    """
 
     routes: list[Route]
     stations: int

@@ -1,4 +1,4 @@
-"""The feed with the new times in it, and everything else byte for byte as it came."""
+"""Writes the new times into a GTFS feed, and leaves everything else byte for byte as it came."""
 
 import polars as pl
 
@@ -17,7 +17,7 @@ FEED_INFO = Table("feed_info", "The feed itself (feed_info.txt)", (Column("feed_
 
 
 def export_feed(inputs: Inputs, problem: Problem, times: Ints) -> Archive:
-    """Studied trips get `times`; those of frequencies.txt become explicit trips.
+    """Returns the feed with `times` for the studied trips, of which those in frequencies.txt become explicit trips.
 
     A time that was blank rests on our interpolation, and is marked as approximate. That may take a new column.
     """
@@ -39,7 +39,7 @@ def export_feed(inputs: Inputs, problem: Problem, times: Ints) -> Archive:
 
 
 def export_findings(inputs: Inputs, exported: Archive, problem: Problem) -> list[Finding]:
-    """What whoever publishes the exported feed has still to do."""
+    """Returns warnings of what whoever publishes the exported feed has still to do."""
     archive, findings = inputs.archive, Findings()
     if archive is None or archive.files == exported.files:
         return []
@@ -57,7 +57,11 @@ def export_findings(inputs: Inputs, exported: Archive, problem: Problem) -> list
 
 
 def _rows_to_write(problem: Problem, times: Ints) -> pl.DataFrame:
-    """`line`, the `suffix` of a trip that is new to the file, the two times and `timepoint`, null where they stay."""
+    """Returns a row for each call that has to be written.
+
+    It has the `line`, the `suffix` of a trip that is new to the file, and the two times and `timepoint`, which are null
+    where they stay.
+    """
     written = problem.service.feed.stop_times.rows.select("line", *TIMES)
     calls = problem.calls.with_columns(arrival_time_s=times[::2], departure_time_s=times[1::2]).filter("studied")
     texts = {

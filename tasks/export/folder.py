@@ -1,4 +1,4 @@
-"""A run's output folder: where it is, what its files are called, and how they get there."""
+"""Knows a run's output folder: where it is, what its files are called, and how they get there."""
 
 import json
 import os
@@ -35,12 +35,15 @@ def files_of(study: Study) -> tuple[str, ...]:
 
 
 def default_out(study: SettingsFile) -> Path:
-    """results/<study name>, where the name can lead nowhere else."""
+    """Returns results/<study name>, without the characters by which a name could lead elsewhere."""
     return Path("results", re.sub(r'[\x00-\x1f<>:"/\\|?*]', "_", study.name).strip(". ") or "study")
 
 
 def check_out(out: Path, study: SettingsFile) -> None:
-    """Before any work: the folder can be written, and no result will replace an input."""
+    """Raises `InputError` if the folder cannot be written, or a result would replace an input.
+
+    Call it before any work.
+    """
     names = files_of(study) if isinstance(study, Study) else FILES
     written = {out.resolve(), *((out / name).resolve() for name in names)}
     for _, path in paths_in(study):
@@ -76,7 +79,7 @@ def _remove_results(folder: Path) -> None:
 
 
 def write_together(folder: Path, files: Mapping[str, bytes]) -> None:
-    """All files are on the disk before the first replaces an older one."""
+    """Writes the files into the folder. All of them are on the disk before the first replaces an older one."""
     with writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".railregen-", dir=folder) as draft:

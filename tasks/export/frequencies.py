@@ -41,7 +41,7 @@ def id_suffix() -> pl.Expr:
 
 
 def explicit_trips(archive: Archive, cells: dict[str, Cells], problem: Problem) -> dict[str, Patch]:
-    """The changes to each file, by its name."""
+    """Returns the changes to each file, by its name, that write out the studied trips of frequencies.txt."""
     later = _later_departures(problem)
     if not later:
         return {}
@@ -51,11 +51,11 @@ def explicit_trips(archive: Archive, cells: dict[str, Cells], problem: Problem) 
     cells = cells | {name: found for name, found in further.items() if found}
     patches = {}
     for table, write in (
-        ("frequencies", _frequencies),
-        ("trips", _trips),
-        ("attributions", _attributions),
-        ("translations", lambda patch, rows, later: _translations(patch, rows, later, cells)),
-        ("transfers", lambda patch, rows, later: _transfers(patch, rows, later, problem.service.calls)),
+        ("frequencies", _patch_frequencies),
+        ("trips", _patch_trips),
+        ("attributions", _patch_attributions),
+        ("translations", lambda patch, rows, later: _patch_translations(patch, rows, later, cells)),
+        ("transfers", lambda patch, rows, later: _patch_transfers(patch, rows, later, problem.service.calls)),
     ):
         if table in cells:
             found = cells[table]
@@ -65,7 +65,7 @@ def explicit_trips(archive: Archive, cells: dict[str, Cells], problem: Problem) 
 
 
 def warn_other_references(archive: Archive, problem: Problem, findings: Findings) -> None:
-    """Files outside the GTFS reference may name a template too. Whether a row suits its copies is unknown."""
+    """Warns of files outside the GTFS reference that name a template: whether their rows suit its copies is unknown."""
     later = _later_departures(problem)
     known = {archive.find(table.name) for table in (*gtfs.REQUIRED, *gtfs.OPTIONAL, ATTRIBUTIONS, TRANSLATIONS)}
     for name in archive.files if later else ():
@@ -78,20 +78,20 @@ def warn_other_references(archive: Archive, problem: Problem, findings: Findings
             findings.each(
                 "warning",
                 name,
-                _naming(cells.rows, "trip_id", later).head(1),
+                _rows_naming(cells.rows, "trip_id", later).head(1),
                 "in the export, {trip_id} is only the first of its departures, so such rows apply to no later one.",
                 "Copy them for the trips whose identifiers end in @ and a time.",
             )
 
 
 def further_cells(archive: Archive, table: Table, encoding: str | None) -> Cells | None:
-    """A file that only the export reads, if the feed has it."""
+    """Returns the cells of a file that only the export reads, or None if the feed lacks it."""
     name = archive.find(table.name)
     return _read(archive, name, table, encoding) if name else None
 
 
 def _read(archive: Archive, name: str, table: Table, encoding: str | None) -> Cells | None:
-    """None for a file without the table's columns."""
+    """Returns the cells of a file, or None if it lacks the table's columns."""
     try:
         return read_cells(archive.files[name], name, table, Findings(), encoding)
     except InputError:
@@ -103,21 +103,22 @@ def _later_departures(problem: Problem) -> Suffixes:
     return dict(trains.group_by("template_id").agg(id_suffix().filter(id_suffix() != "")).rows())
 
 
-def _naming(rows: pl.DataFrame, column: str, later: Suffixes) -> pl.DataFrame:
+def _rows_naming(rows: pl.DataFrame, column: str, later: Suffixes) -> pl.DataFrame:
     return rows.filter(pl.col(column).is_in(list(later)))
 
 
-def _frequencies(patch: Patch, rows: pl.DataFrame, later: Suffixes) -> None:
-    for line in _naming(rows, "trip_id", later)["line"]:
+def _patch_frequencies(patch: Patch, rows: pl.DataFrame, later: Suffixes) -> None:
+    for line in _rows_naming(rows, "trip_id", later)["line"]:
         patch.remove(line)
 
 
-def _trips(patch: Patch, rows: pl.DataFrame, later: Suffixes) -> None:
-    """Without their block_id: it would say that one train runs every departure.
+def _patch_trips(patch: Patch, rows: pl.DataFrame, later: Suffixes) -> None:
+    """Adds a row to trips.txt for each later departure of a template.
 
-    A trip_short_name must be unique in the day, so a copy's ends as its identifier does.
+    The template and its copies lose their block_id, which would say that one train runs every departure. A
+    trip_short_name must be unique in the day, so a copy's ends as its identifier does.
     """
-    rows = _naming(rows, "trip_id", later).with_columns(is_new=pl.col("trip_id").is_first_distinct())
+    rows = _rows_naming(rows, "trip_id", later).with_columns(is_new=pl.col("trip_id").is_first_distinct())
     for line, template, block, name, is_new in rows.select(
         "line", "trip_id", "block_id", "trip_short_name", "is_new"
     ).rows():
@@ -127,22 +128,25 @@ def _trips(patch: Patch, rows: pl.DataFrame, later: Suffixes) -> None:
             patch.add(line, values, {"trip_id": suffix} | ({"trip_short_name": suffix} if name else {}))
 
 
-def _attributions(patch: Patch, rows: pl.DataFrame, later: Suffixes) -> None:
-    for line, template, key in _naming(rows, "trip_id", later).select("line", "trip_id", "attribution_id").rows():
+def _patch_attributions(patch: Patch, rows: pl.DataFrame, later: Suffixes) -> None:
+    for line, template, key in _rows_naming(rows, "trip_id", later).select("line", "trip_id", "attribution_id").rows():
         for suffix in later[template]:
             patch.add(line, {}, {"trip_id": suffix} | ({"attribution_id": suffix} if key else {}))
 
 
-def _translations(patch: Patch, rows: pl.DataFrame, later: Suffixes, cells: dict[str, Cells]) -> None:
-    """A translation finds its text by the record's identifier, or by the text itself."""
+def _patch_translations(patch: Patch, rows: pl.DataFrame, later: Suffixes, cells: dict[str, Cells]) -> None:
+    """Copies the translations of each template for its later departures.
+
+    A translation finds its text by the record's identifier, or by the text itself.
+    """
     table, is_name = pl.col("table_name"), pl.col("field_name").eq_missing("trip_short_name")
-    trips = _naming(cells["trips"].rows, "trip_id", later)
+    trips = _rows_naming(cells["trips"].rows, "trip_id", later)
     owners = [
         (table.is_in(["trips", "stop_times"]), "record_id", trips.select("trip_id", key="trip_id")),
         ((table == "trips") & is_name, "field_value", trips.select("trip_id", key="trip_short_name")),
     ]
     if "attributions" in cells:
-        attributions = _naming(cells["attributions"].rows, "trip_id", later)
+        attributions = _rows_naming(cells["attributions"].rows, "trip_id", later)
         owners.append((table == "attributions", "record_id", attributions.select("trip_id", key="attribution_id")))
     for applies, column, keys in owners:
         found = rows.filter(applies).join(
@@ -153,11 +157,11 @@ def _translations(patch: Patch, rows: pl.DataFrame, later: Suffixes, cells: dict
             patch.add(line, {}, {column: suffix} | ({"translation": suffix} if is_named else {}))
 
 
-def _transfers(patch: Patch, rows: pl.DataFrame, later: Suffixes, calls: pl.DataFrame) -> None:
+def _patch_transfers(patch: Patch, rows: pl.DataFrame, later: Suffixes, calls: pl.DataFrame) -> None:
     sides = ("from_trip_id", "to_trip_id")
     for row in rows.filter(pl.any_horizontal(pl.col(sides).is_in(list(later)))).iter_rows(named=True):
         if all(row[side] for side in sides):
-            copies = [dict(zip(sides, pair, strict=True)) for pair in _meeting(row, later, calls)]
+            copies = [dict(zip(sides, pair, strict=True)) for pair in _joined_departures(row, later, calls)]
             if copies:
                 patch.remove(row["line"])
         else:
@@ -166,8 +170,11 @@ def _transfers(patch: Patch, rows: pl.DataFrame, later: Suffixes, calls: pl.Data
             patch.add(row["line"], {}, suffixes)
 
 
-def _meeting(transfer: dict[str, str], later: Suffixes, calls: pl.DataFrame) -> list[tuple[str, str]]:
-    """The suffixes of the departures of two trips that a transfer joins. In its seat, one stays for one train only."""
+def _joined_departures(transfer: dict[str, str], later: Suffixes, calls: pl.DataFrame) -> list[tuple[str, str]]:
+    """Returns the suffixes of each pair of departures that a transfer between two trips joins.
+
+    An in-seat transfer joins a train to one other train only.
+    """
 
     def visits(side: str, time: str, end: str) -> pl.DataFrame:
         template, stop = transfer[f"{side}_trip_id"], transfer[f"{side}_stop_id"]

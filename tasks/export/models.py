@@ -15,7 +15,10 @@ OURS = re.compile(r"\d{4,}-\w+\.(lp|mps)")
 
 
 def model_writer(problem: Problem, out: Path) -> Callable[[Any], None]:
-    """Numbers the files in the order of solving, in place of those of an earlier run."""
+    """Returns a function that writes each model it is given.
+
+    The files are numbered in the order of solving, and replace those of an earlier run.
+    """
     form, folder = problem.study.optimize.write_models, out / FOLDER
     if form is None:
         return lambda model: None
@@ -34,7 +37,7 @@ def model_writer(problem: Problem, out: Path) -> Callable[[Any], None]:
 
 
 def write_model(model: Any, names: Names, file: Path) -> None:
-    """In the format of the file's suffix, and always as a minimisation."""
+    """Writes a model in the format of the file's suffix, and always as a minimisation."""
     # Pyomo takes seconds to load, and not every run needs it.
     import pyomo.environ as pyo
 

@@ -1,4 +1,4 @@
-"""The new timetable as it is exported, verified by reading it back."""
+"""Exports the new timetable, and verifies it by reading it back."""
 
 import io
 from collections.abc import Mapping
@@ -38,9 +38,10 @@ class Export:
 
 
 def verified_export(inputs: Inputs, problem: Problem, times: Ints) -> Export:
-    """The file is read back as anybody's would be, and those are the times that must obey the rules.
+    """Returns the new timetable's files, and raises if the times in them break a rule.
 
-    A pattern is rolled out, and must obey the rules of its whole day.
+    The timetable is read back as anybody's would be, and those are the times that are checked. A pattern is rolled out,
+    and must obey the rules of its whole day.
     """
     export = _as_it_came(inputs, *problem.as_exported(times))
     return with_driving(

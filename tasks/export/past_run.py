@@ -1,4 +1,4 @@
-"""A past run's files, written again from the warehouse alone."""
+"""Writes a past run's files again, from the warehouse alone."""
 
 import io
 import json
@@ -23,7 +23,7 @@ ANCHOR = Path("/railregen-inputs")
 
 
 def outputs_of_run(extract: Extract, run_id: str) -> dict[str, bytes]:
-    """What it left in `--out`, but for the summary and the report."""
+    """Returns the files that a run left in `--out`, except the summary and the report."""
     stored = extract.exported_files(run_id)
     feed = {file.name: file.content for file in stored if file.role == EXPORTED_FEED}
     files = {FEED: Archive(FEED, feed).zipped()} if feed else {}
@@ -36,7 +36,10 @@ def outputs_of_run(extract: Extract, run_id: str) -> dict[str, bytes]:
 
 
 def files_of_run(extract: Extract, run: Mapping[str, Any]) -> dict[str, bytes]:
-    """Its outputs and summary; and under inputs/ what it read, as a study that runs, with the settings that applied."""
+    """Returns a run's outputs and summary, and its inputs.
+
+    Those lie under inputs/ as a study that runs, with the settings that applied.
+    """
     files = {f"{INPUTS}/settings.json": as_json(json.loads(run["settings"]))} if run["settings"] else {}
     if run["summary"]:
         files[SUMMARY] = as_json(json.loads(run["summary"]))
@@ -52,7 +55,10 @@ def files_of_run(extract: Extract, run: Mapping[str, Any]) -> dict[str, bytes]:
 
 
 def _add_study(stored: Stored, files: dict[str, bytes]) -> None:
-    """Each input goes where the study looks for it. Only a key that leads out of the folder is rewritten."""
+    """Adds the study file to `files`, and each input where the study looks for it.
+
+    Only a key that leads out of the folder is rewritten.
+    """
     read, changes = stored.inputs(ANCHOR), stored.resolved()
     named = dict(paths_in(read.study))
     for key, path in named.items():
@@ -68,7 +74,7 @@ def _add_study(stored: Stored, files: dict[str, bytes]) -> None:
 
 
 def _laid_out(held: Sequence[InputFile], place: Path) -> dict[str, bytes]:
-    """The one file of a key or, for one that names several, a zip or a folder."""
+    """Returns the content of one key by its path: a single file or, if the key names several, a zip or a folder."""
     if held[0].path:
         return {str(INPUTS / place): held[0].content}
     within = "" if held[0].key == FEED_KEY else f"{place.name}/"
@@ -79,13 +85,13 @@ def _laid_out(held: Sequence[InputFile], place: Path) -> dict[str, bytes]:
 
 
 def _fits(new: Mapping[str, bytes], taken: Mapping[str, bytes]) -> bool:
-    """No other content has one of these names, and none is both a file and a folder."""
+    """Returns whether `new` fits beside `taken`: no name has two contents, and none is both a file and a folder."""
     folders = {str(parent) for name in (*new, *taken) for parent in PurePosixPath(name).parents}
     return not folders & {*new, *taken} and all(taken.get(name, content) == content for name, content in new.items())
 
 
 def _with_keys(text: bytes, changes: Mapping[str, Any]) -> bytes:
-    """Comments and layout stay."""
+    """Returns the TOML with these keys changed, and with its comments and layout as they were."""
     import tomlkit
 
     document: Any = tomlkit.parse(text)
@@ -108,7 +114,7 @@ def _inside(name: str) -> str:
 
 
 def _place(file: RunFile, taken: Mapping[str, bytes]) -> str:
-    """Inside the folder, whatever the name; and apart from another input of the same name."""
+    """Returns a path for an input that is inside the folder whatever its name, and that no other input has."""
     name = _inside(file.name)
     place, count = f"inputs/gtfs/{name}" if file.role == "gtfs" else f"inputs/{name}", 1
     while place in taken:

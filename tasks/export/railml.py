@@ -1,4 +1,4 @@
-"""A railML file with the new times in it, and with reserves that still add up to them."""
+"""Writes the new times into a railML file, with reserves that still add up to them."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -94,7 +94,10 @@ def _attributes(document: Document, element: Element) -> dict[str, re.Match[byte
 
 
 def _attribute_splices(document: Document, time: Attribute, by_s: int) -> list[Splice]:
-    """The time keeps its fraction of a second and its zone. One that crosses midnight changes its day as well."""
+    """Returns the edits that move one written time by `by_s`.
+
+    The time keeps its fraction of a second and its zone. One that crosses midnight changes its day as well.
+    """
     attributes = _attributes(document, time.element)
     own, old = attributes[time.name], TIME.fullmatch(time.element.get(time.name))
     assert old is not None, "it was read as a time"

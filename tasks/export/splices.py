@@ -9,7 +9,10 @@ Splice = tuple[int, int, str]
 
 
 def spliced(content: bytes, text: str, encoding: str, splices: Iterable[Splice]) -> bytes:
-    """What lies between the splices is copied as bytes: some code pages have two codes for one character."""
+    """Returns the content with the splices made.
+
+    What lies between the splices is copied as bytes: some code pages have two codes for one character.
+    """
     pieces, at, done = [mark(content)], len(mark(content)), 0
     encoding = "utf-8" if encoding == "utf-8-sig" else encoding
     for start, end, new in sorted(splices):

@@ -1,4 +1,4 @@
-"""Tables as files for analysts: Parquet, CSV or one xlsx workbook."""
+"""Writes tables as files for analysts: Parquet, CSV or one xlsx workbook."""
 
 import datetime as dt
 import io
@@ -19,15 +19,21 @@ CUT = " [cut: too long for a cell]"
 DATE_FORMATS = {dt.datetime: "yyyy-mm-dd hh:mm:ss", dt.date: "yyyy-mm-dd"}
 
 
-class _Packed(io.BytesIO):
-    """Takes any write, at any time. A zip that failed writes once more as it is discarded, or prints a traceback."""
+class _UnclosableBuffer(io.BytesIO):
+    """A buffer that cannot be closed.
+
+    A zip that failed writes once more as it is discarded, and would otherwise print a traceback.
+    """
 
     def close(self) -> None:
-        """Leaves it open."""
+        """Leaves the buffer open."""
 
 
 def write_tables(folder: Path, name: str, tables: Mapping[str, Rows], form: str) -> None:
-    """`name` is that of the workbook or, if there is more than one table, of the folder for their files."""
+    """Writes the tables in the format `form`.
+
+    `name` is that of the workbook or, if there is more than one table, of the folder for their files.
+    """
     if form == "xlsx":
         _write_workbook(folder / f"{name}.xlsx", tables)
         return
@@ -43,10 +49,10 @@ def write_tables(folder: Path, name: str, tables: Mapping[str, Rows], form: str)
 
 
 def _write_workbook(path: Path, tables: Mapping[str, Rows]) -> None:
-    """A sheet for each table, and further ones for a table that does not fit."""
+    """Writes a sheet for each table, and further sheets for a table that does not fit on one."""
     import xlsxwriter
 
-    packed = _Packed()
+    packed = _UnclosableBuffer()
     with xlsxwriter.Workbook(packed, {"constant_memory": True, "use_zip64": True}) as book:
         formats: dict[type, Any] = {
             kind: book.add_format({"num_format": shown}) for kind, shown in DATE_FORMATS.items()
@@ -64,7 +70,7 @@ def _write_workbook(path: Path, tables: Mapping[str, Rows]) -> None:
 
 
 def _fill(sheet: Any, columns: list[str], rows: Iterable[tuple[Any, ...]], formats: Mapping[type, Any]) -> None:
-    """Each cell is written by its type, so text is never taken for a formula, a number or a link."""
+    """Writes the rows to a sheet, each cell by its type, so that text is never taken for a formula, number or link."""
     sheet.freeze_panes(1, 0)
     sheet.set_column(0, len(columns) - 1, 20)
     for number, row in enumerate(itertools.chain([tuple(columns)], rows)):

@@ -1,4 +1,4 @@
-"""The new timetable of a whole week as it is exported, verified on every day type by reading it back."""
+"""Exports the new timetable of a whole week, and verifies it on every day type by reading it back."""
 
 from railregen.common.arrays import Ints
 from railregen.problem.week import Week

@@ -1,4 +1,4 @@
-"""The output folder of a whole week. A reused run needs this, and must not load Numba."""
+"""Writes the output folder of a whole week. A reused run needs this, and must not load Numba."""
 
 import csv
 import io

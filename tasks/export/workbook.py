@@ -1,4 +1,4 @@
-"""timetable.xlsx: the new working timetable of any study, and its timing patterns."""
+"""Writes timetable.xlsx, which has the new working timetable of any study and its timing patterns."""
 
 import datetime as dt
 import io

@@ -1,4 +1,4 @@
-"""The user's sheets or railML file with the new times in them, and everything else as it came."""
+"""Writes the new times into the user's sheets or railML file, and leaves everything else as it came."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -22,7 +22,7 @@ from tasks.ingest.working_timetable import Converted, convert
 def retimed_and_read_back(
     inputs: Inputs, problem: Problem, times: Ints
 ) -> tuple[dict[str, bytes], Ints, list[Finding]]:
-    """The files by their names in the folder of results, the times that a reader finds in them, and any warnings."""
+    """Returns the files by their names in the output folder, the times that a reader finds in them, and warnings."""
     files, findings = retimed(inputs, problem, times)
     return files, read_back(inputs, problem, files)[1], findings
 
@@ -45,7 +45,7 @@ def read_back(inputs: Inputs, problem: Problem, files: Mapping[str, bytes]) -> t
 def _retimed_files(
     contents: Contents, converted: Converted, problem: Problem, times: Ints, findings: Findings
 ) -> dict[tuple[str, str], bytes]:
-    """By role and name: the files of `contents` that hold trains."""
+    """Returns those files of `contents` that hold trains, with the new times in them, by their role and name."""
     moved_s = _moves(converted, problem, times)
     files = {}
     for (role, name), content in contents.items():
@@ -61,7 +61,7 @@ def _retimed_files(
 
 
 def _moves(converted: Converted, problem: Problem, times: Ints) -> dict[Any, int]:
-    """By how many seconds each written time moves. Those of other days and routes are there too, with 0."""
+    """Returns by how many seconds each written time moves. Those of other days and routes are there too, with 0."""
     is_studied = problem.calls["studied"].to_numpy()
     by_s = (times - problem.original).reshape(-1, 2)[is_studied].tolist()
     by_line = dict(zip(problem.calls["line"].filter(is_studied), by_s, strict=True))

@@ -1,4 +1,7 @@
-"""The bytes of a study's files. They tell whether a stored result will do, so nothing here loads Numba or Pandera."""
+"""Collects the bytes of a study's files.
+
+They tell whether a stored result will do, so nothing here loads Numba or Pandera.
+"""
 
 import hashlib
 from collections.abc import Iterator, Mapping
@@ -46,7 +49,9 @@ READINGS_KEY = "meters.readings"
 
 @dataclass(frozen=True, eq=False)
 class InputFile:
-    """`role` is 'gtfs' for a file of the feed, and otherwise says what it holds. `key` is the study key that names it.
+    """One file that a study reads.
+
+    `role` is 'gtfs' for a file of the feed, and otherwise says what it holds. `key` is the study key that names it.
 
     A file that is named by itself, and not as part of a feed or an instance, has a `path`.
     """
@@ -65,11 +70,13 @@ class InputFile:
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """`findings` has an error for each file that could not be read. `tables` is None until they are validated.
+    """A study with its files, which each step of `tasks.ingest.inputs` adds to.
+
+    `findings` has an error for each file that could not be read. `tables` is None until they are validated.
 
     `working` is the feed that sheets or a railML file make, once they are parsed. `exports` has the calls of the
-    exported timetables that this one may stem from. Validation looks for them in the `warehouse`, if there is one.
-    A `calibration` is used in place of a new one: the readings are of the railway as it is, and not of an option.
+    exported timetables that this one may stem from. Validation looks for them in the `warehouse`, if there is one. A
+    `calibration` is used in place of a new one: the readings are of the railway as it is, and not of an option.
     """
 
     study: Study
@@ -92,7 +99,7 @@ class Inputs:
 
 
 def collect_files(study: Study, or_cached: bool = True) -> Inputs:
-    """The bytes of every file that a key of the study names. No later step opens a file."""
+    """Returns the bytes of every file that a key of the study names. No later step opens a file."""
     findings = Findings(list(study.notes))
     fetch_sources(study, findings, or_cached)
     findings.raise_errors()
@@ -117,7 +124,10 @@ def collect_files(study: Study, or_cached: bool = True) -> Inputs:
 
 
 def role_of(key: str) -> str:
-    """Of the file that a key names. That of `simulator.track` is a TTOBench track's if it is JSON."""
+    """Returns the role of the file that a key names.
+
+    If `simulator.track` is JSON, its role is a TTOBench track's instead.
+    """
     if key in TABLE_OF_KEY:
         return TABLE_OF_KEY[key].name
     if key.endswith(".file"):
@@ -147,7 +157,7 @@ def _instance_files(folder: Path, findings: Findings) -> list[InputFile]:
 
 
 def find_files(folder: Path) -> Mapping[str, Path]:
-    """By their names in lower case: Windows keeps no case."""
+    """Returns the files of a folder by their names in lower case, since Windows keeps no case."""
     try:
         return {path.name.lower(): path for path in sorted(folder.iterdir())}
     except (OSError, ValueError):
@@ -157,7 +167,7 @@ def find_files(folder: Path) -> Mapping[str, Path]:
 
 @contextmanager
 def noting_faults(findings: Findings) -> Iterator[None]:
-    """One file's fault must not hide those of the others."""
+    """Adds an `InputError` of the block to the findings, so that one file's fault does not hide those of others."""
     try:
         yield
     except InputError as error:

@@ -1,4 +1,4 @@
-"""The table of observed delays, which only `railregen stress` reads."""
+"""Reads the table of observed delays, which only `railregen stress` needs."""
 
 from railregen.problem.record import Problem
 from railregen.stress import Disturbances, disturbances
@@ -11,7 +11,10 @@ from tasks.ingest.validation import validate_table
 
 
 def read_disturbances(problem: Problem, findings: Findings) -> tuple[Disturbances, list[InputFile]]:
-    """What the study's `[stress]` table asks for, and the files read for it. Raises `InputError` with every fault."""
+    """Returns the disturbances that the study's `[stress]` table asks for, and the files that were read for them.
+
+    Raises `InputError` with every fault.
+    """
     study = problem.study
     if (path := study.stress.delays) is None:
         return disturbances(problem, None, findings), []

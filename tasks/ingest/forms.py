@@ -28,7 +28,10 @@ FEED_FILES = {f"{table}.{suffix}" for table in ("stop_times", "stops", "trips") 
 
 
 def form_of(path: Path) -> str:
-    """'gtfs', 'railml' or 'sheets'. Whatever is not plainly one of the other two is left to the reader of feeds."""
+    """Returns the form of the timetable at a path: 'gtfs', 'railml' or 'sheets'.
+
+    Whatever is not plainly one of the other two is left to the reader of feeds.
+    """
     if path.is_dir():
         if any(file.name.lower() in FEED_FILES for pattern in ("*", "*/*") for file in path.glob(pattern)):
             return "gtfs"
@@ -45,13 +48,13 @@ def form_of(path: Path) -> str:
 
 
 def files_in(folder: Path, suffixes: tuple[str, ...]) -> list[Path]:
-    """Without hidden files, and the lock that Excel keeps beside an open workbook."""
+    """Returns a folder's files with these suffixes, without hidden ones and the locks of open Excel workbooks."""
     files = (file for file in sorted(folder.iterdir()) if file.is_file() and not file.name.startswith((".", "~$")))
     return [file for file in files if file.suffix.lower() in suffixes]
 
 
 def only_railml(path: Path) -> Path:
-    """The file itself, or the one in a folder."""
+    """Returns the path if it is a file, or else the one railML file in that folder."""
     files = files_in(path, RAILML_SUFFIXES) if path.is_dir() else [path]
     if len(files) > 1:
         refuse_foreign_path(path)
@@ -100,7 +103,7 @@ def _checked(source: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, A
 
 
 def timetable_sheets(path: Path) -> tuple[list[Path], list[Path]]:
-    """The files of a folder that hold a timetable, and its other tables."""
+    """Returns the files of a folder that hold a timetable, and its other tables."""
     if not path.is_dir():
         return [path], []
     contents = {file: read_bytes(file) for file in files_in(path, SHEET_SUFFIXES)}
@@ -113,7 +116,10 @@ def timetable_sheets(path: Path) -> tuple[list[Path], list[Path]]:
 
 
 def _holds_trains(file: Path, content: bytes, code_page: str | None) -> bool:
-    """A file that cannot be read, or not one way only, is taken to: reading it will then say what is wrong."""
+    """Returns whether a file holds a timetable.
+
+    One that cannot be read, or can be read in several ways, counts as one: reading it will then say what is wrong.
+    """
     try:
         grids = read_grids(file.name, content, code_page)
         return any(":" in "".join(grid.text.flat) or len(grid.text.T) > 4 for grid in grids if read_blocks(grid))

@@ -1,4 +1,4 @@
-"""From a study's files to its problem, in four steps that each add to `Inputs`.
+"""Turns a study's files into its problem, in four steps that each add to `Inputs`.
 
     collect_files → parse_files → validate_tables → problem_of
 
@@ -51,20 +51,24 @@ OWN_TABLES = (*own.OWN, *visits.INPUTS)
 
 
 def read_inputs(study: Study) -> Inputs:
-    """Raises `InputError` if a URL cannot be fetched, and no earlier copy of it can stand in.
+    """Returns the study's files, parsed but not yet validated.
 
-    Timetables that we exported will be looked for in the default warehouse.
+    Raises `InputError` if a URL cannot be fetched, and no earlier copy of it can stand in. Timetables that we exported
+    will be looked for in the default warehouse.
     """
     return replace(parse_files(collect_files(study)), warehouse=warehouse_path(None))
 
 
 def validate_inputs(read: Inputs) -> Problem:
-    """Raises `InputError` with every fault: those of each table, and those between the tables that could be read."""
+    """Returns the problem of the inputs, whose tables are validated first if they have not been.
+
+    Raises `InputError` with every fault: those of each table, and those between the tables that could be read.
+    """
     return problem_of(validate_tables(read) if read.tables is None else read)
 
 
 def parse_files(collected: Inputs) -> Inputs:
-    """With the text cells of every table."""
+    """Parses every input file into a table of text cells, ready for validation."""
     read = parse_timetable(collected)
     findings, files = Findings(list(read.findings)), []
     places = (cells for cells in read.cells.values() if cells.table in (gtfs.STOPS, timpasslib.EVENTS))
@@ -87,7 +91,7 @@ def parse_files(collected: Inputs) -> Inputs:
 
 
 def parse_timetable(collected: Inputs) -> Inputs:
-    """Only the timetable's own files, which every export needs: it writes the new times into them."""
+    """Returns the inputs with only the timetable's own files parsed. Every export writes the new times into those."""
     findings, encoding = Findings(list(collected.findings)), collected.study.encoding
     if collected.study.timetable.is_working:
         return replace(collected, working=_converted(collected, findings), findings=list(dict.fromkeys(findings.items)))
@@ -103,8 +107,13 @@ def parse_timetable(collected: Inputs) -> Inputs:
     return replace(collected, files=files, findings=findings.items)
 
 
+def with_parsed_timetable(inputs: Inputs) -> Inputs:
+    """Returns the inputs with the timetable's own files parsed, which those of a stored version are not yet."""
+    return inputs if inputs.cells or inputs.working else parse_timetable(inputs)
+
+
 def _converted(read: Inputs, findings: Findings) -> Converted | None:
-    """None if a file has faults, or could not be opened."""
+    """Returns the feed that the sheets or railML file make, or None if a file has faults or could not be opened."""
     keys, contents = read.study.timetable, read.working_files
     given = [file for file in read.files if file.role in ROLES]
     if len(contents) < len(given):
@@ -138,7 +147,7 @@ def validate_feed(cells: dict[str, Cells], findings: Findings) -> Feed:
 
 
 def _feed_tables(cells: Mapping[str, Cells], findings: Findings) -> dict[str, Checked]:
-    """A table that the feed lacks is empty."""
+    """Returns each table of a feed, validated. A table that the feed lacks is empty."""
     return {t.name: validate_table(cells.get(t.name) or no_cells(f"{t.name}.txt", t), findings) for t in FEED_TABLES}
 
 
@@ -148,9 +157,9 @@ def _feed(tables: Mapping[str, Checked]) -> Feed:
 
 
 def validate_tables(read: Inputs) -> Inputs:
-    """With every table typed and checked by itself. Faults are added to the findings, not raised."""
+    """Returns the inputs with every table typed and checked by itself. Faults are added to the findings, not raised."""
     findings, cells = Findings(list(read.findings)), read.cells
-    with _keeping(findings):
+    with _with_earlier_findings(findings):
         tables = _feed_tables(cells, findings) if read.study.timetable.gtfs else {}
         tables |= {table.name: getattr(read.working.feed, table.name) for table in FEED_TABLES} if read.working else {}
         tables |= validate_observed([file.cells for file in read.files if file.cells], findings)
@@ -179,9 +188,9 @@ def with_own_calibration(read: Inputs) -> Inputs:
 
 
 def uncalibrated_problem(read: Inputs) -> Problem:
-    """From the validated tables. Raises `InputError` with their faults, and with those between them."""
+    """Returns the problem of the validated tables. Raises `InputError` with their faults, and those between them."""
     findings, tables = Findings([*read.study.unsuited_methods(), *read.findings]), read.tables or {}
-    with _keeping(findings):
+    with _with_earlier_findings(findings):
         contents = {(file.role, file.path): (file.name, file.content) for file in read.files if file.path}
         study, lines = with_train_files(read.study, contents, findings), read_lines(read.study, contents, findings)
         # Several entries may name one file.
@@ -197,7 +206,10 @@ def uncalibrated_problem(read: Inputs) -> Problem:
 
 
 def timetable_feed(read: Inputs) -> Feed:
-    """Of validated inputs without errors. Stored tables lack each time's cell, so sheets and railML are read anew."""
+    """Returns the feed of validated inputs that have no errors.
+
+    Stored tables lack the cell of each time, so sheets and railML are read anew.
+    """
     if read.study.timetable.is_working:
         return (read.working or convert(read.study, read.working_files, Findings())).feed
     return _feed(read.tables or {})
@@ -214,8 +226,8 @@ def _has_whole_timetable(read: Inputs) -> bool:
 
 
 @contextmanager
-def _keeping(findings: Findings) -> Iterator[None]:
-    """A fault that stops the work must not hide those found before it."""
+def _with_earlier_findings(findings: Findings) -> Iterator[None]:
+    """Adds the findings to any error of the block, so that a fault that stops the work hides none found before it."""
     try:
         yield
     except RailregenError as error:

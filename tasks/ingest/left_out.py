@@ -1,4 +1,4 @@
-"""Findings that say what a reader has left out of a timetable, so that `init` and `check` can list them all."""
+"""Makes findings of what a reader has left out of a timetable, so that `init` and `check` can list them all."""
 
 from schemas.findings import Finding, Place, Severity, note
 

@@ -1,4 +1,4 @@
-"""A table that comes in many files, as observed days and meter readings do: a folder or zip with one for each day."""
+"""Reads a table that comes as a folder or zip with a file for each day, as observed days and meter readings do."""
 
 import io
 import re
@@ -59,7 +59,10 @@ def validate_together(files: Sequence[Cells], findings: Findings) -> Checked:
 
 
 def _without_stray_faults(cells: Cells, findings: Findings) -> Checked:
-    """A row that is cut short or unreadable must not stop a scheduled refresh."""
+    """Returns the validated table, and only warns if few of its rows are faulty.
+
+    A row that is cut short or unreadable must not stop a scheduled refresh.
+    """
     table = validate_table(cells, findings)
     lines = {found.line for found in findings.items if found.severity == "error" and found.file == cells.file} - {None}
     if lines and max(len(lines), table.faulty.height) <= max(
@@ -70,7 +73,7 @@ def _without_stray_faults(cells: Cells, findings: Findings) -> Checked:
 
 
 def _contents(path: Path, choose: Choose) -> dict[str, bytes]:
-    """By their paths from the folder or zip, in order."""
+    """Returns the content of each chosen file by its path from the folder or zip, in order."""
     if not path.is_dir():
         return _unzipped(path.name, read_bytes(path), choose)
     try:
@@ -87,7 +90,7 @@ def _contents(path: Path, choose: Choose) -> dict[str, bytes]:
 
 
 def _unzipped(name: str, content: bytes, choose: Choose) -> dict[str, bytes]:
-    """The tables in a zip. Any other file, a workbook too, is one table."""
+    """Returns the tables in a zip, by their names. Any other file, a workbook too, is one table."""
     if not content.startswith(ZIP):
         return {name: content}
     try:

@@ -1,4 +1,4 @@
-"""The files of observed days: one table of stop visits, or a folder or zip of them, with or without TIDES's others."""
+"""Reads the files of observed days: one table of stop visits, or a folder or zip, perhaps with other TIDES tables."""
 
 import re
 from collections.abc import Sequence
@@ -21,7 +21,10 @@ BYTES_PER_VISIT = 1_300
 
 
 def observed_files(path: Path, findings: Findings) -> dict[str, bytes]:
-    """The content of each table, by its name: a path from the folder or zip, if it is in one. Raises `InputError`."""
+    """Returns the content of each table by its name, which is its path in the folder or zip if it is in one.
+
+    Raises `InputError`.
+    """
     contents = table_files(path, "stop visits", findings, _is_other)
     if all(table_of(name) is TRIPS_PERFORMED for name in contents):
         raise fault("there is no table of stop visits in it.", path.name, None, "Give CSV, xlsx or Parquet files.")
@@ -33,7 +36,7 @@ def _is_other(path: str) -> bool:
 
 
 def validate_observed(files: Sequence[Cells], findings: Findings) -> dict[str, Checked]:
-    """One table of each kind, by its name, in which each row names its `file`."""
+    """Returns one validated table of each kind, by its name, in which each row names its `file`."""
     tables, files = {}, [tab for cells in files for tab in cells.tabs or [cells]]
     for table in INPUTS:
         if given := [cells for cells in files if cells.table.name == table.name]:

@@ -1,4 +1,4 @@
-"""From one file of observed days to its text cells, under our headings or under those that the study names."""
+"""Parses one file of observed days into text cells, under our headings or under those that the study names."""
 
 import re
 from collections.abc import Collection, Mapping

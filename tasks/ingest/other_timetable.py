@@ -1,4 +1,4 @@
-"""Another feed's times for a problem's calls: our own export, or a timetable that anyone has made."""
+"""Reads the times that another feed gives a problem's calls: our own export, or a timetable that anyone has made."""
 
 from dataclasses import replace
 
@@ -22,12 +22,15 @@ INDEX = pl.int_range(pl.len()).over("day", "trip_id")
 
 
 def read_times(problem: Problem, archive: Archive) -> Ints:
-    """Raises `InputError` unless the feed has the problem's trips, on their dates and with their stops."""
+    """Returns the feed's time for each event of the problem.
+
+    Raises `InputError` unless the feed has the problem's trips, on their dates and with their stops.
+    """
     return problem_as_read(problem, archive)[1]
 
 
 def problem_as_read(problem: Problem, archive: Archive) -> tuple[Problem, Ints]:
-    """The times of `read_times`, and the problem with that feed's file and lines: `verify` then points into it."""
+    """Returns the problem with that feed's file and lines, so that `verify` points into it, and the feed's times."""
     findings = Findings()
     try:
         as_read, times = problem_in_feed(problem, _read_feed(archive, problem, findings), findings)
@@ -38,7 +41,7 @@ def problem_as_read(problem: Problem, archive: Archive) -> tuple[Problem, Ints]:
 
 
 def problem_in_feed(problem: Problem, feed: Feed, findings: Findings) -> tuple[Problem, Ints]:
-    """As `problem_as_read`, for a feed that was read with these `findings`.
+    """Returns what `problem_as_read` does, for a feed that was read with these `findings`.
 
     The same faults are let pass as in the study's feed: the export has them as they came.
     """
@@ -62,7 +65,7 @@ def with_file(problem: Problem, file: str) -> Problem:
 
 
 def _within(archive: Archive, file: str | None) -> str:
-    """Both feeds have a stop_times.txt, so a message says whose it is."""
+    """Returns the file's name with that of its feed, since both feeds have a stop_times.txt."""
     return archive.name if file in (None, archive.name) else f"{archive.name}/{file}"
 
 
@@ -77,7 +80,7 @@ def _read_feed(archive: Archive, problem: Problem, findings: Findings) -> Feed:
 
 
 def _matching_calls(problem: Problem, feed: Feed) -> pl.DataFrame:
-    """`line, arrival_s, departure_s` for each of the problem's calls, in their order and on their clock."""
+    """Returns the feed's `line, arrival_s, departure_s` for each of the problem's calls, in order and on its clock."""
     findings, service = Findings(), problem.service
     own_trains = trips.departures(service.feed)
     trains = _named_alike(trips.departures(feed), own_trains)
@@ -105,7 +108,10 @@ def _matching_calls(problem: Problem, feed: Feed) -> pl.DataFrame:
 
 
 def _named_alike(trains: pl.DataFrame, own_trains: pl.DataFrame) -> pl.DataFrame:
-    """A departure of a frequency is named by its time. Where both feeds have as many, they match in order."""
+    """Returns `trains` with the study's names for the departures of a frequency.
+
+    Such a departure is named by its time, so they are matched in order where both feeds have as many.
+    """
     place = {"number": pl.col("start_s").rank("ordinal").over("template_id"), "of": pl.len().over("template_id")}
     names = own_trains.select("template_id", own_id="trip_id", **place)
     return (
@@ -119,7 +125,7 @@ def _named_alike(trains: pl.DataFrame, own_trains: pl.DataFrame) -> pl.DataFrame
 def _running(
     wanted: pl.DataFrame, trains: pl.DataFrame, feed: Feed, service: Service, findings: Findings
 ) -> pl.DataFrame:
-    """Those of the `wanted` trips that the feed runs on their `day`; the others are faults."""
+    """Returns those of the `wanted` trips that the feed runs on their `day`, and reports the others as faults."""
     calendar = Calendar(feed)
     found = wanted.select("day", "trip_id").join(trains, on="trip_id", how="left", maintain_order="left")
     absent = found.filter(pl.col("template_id").is_null()).unique("trip_id", maintain_order=True)
@@ -136,7 +142,7 @@ def _running(
 def _report_extra_trips(
     trains: pl.DataFrame, own_trains: pl.DataFrame, feed: Feed, problem: Problem, findings: Findings
 ) -> None:
-    """Trains that only the other feed runs on the date: on a studied route, or at a stop of one."""
+    """Reports the trains that only the other feed runs on the date, on a studied route or at a stop of one."""
     service, stops = problem.service, problem.calls.filter("studied")["stop_id"].implode()
     visitors = feed.stop_times.rows.filter(pl.col("stop_id").is_in(stops))["trip_id"].implode()
     own = own_trains.filter(pl.col("service_id").is_in(list(service.calendar.services(service.date))))
@@ -151,7 +157,7 @@ def _report_extra_trips(
 
 
 def _report_other_stops(both: pl.DataFrame, file: str, findings: Findings) -> None:
-    """The first difference of each trip: the later ones mostly follow from it."""
+    """Reports the first stop at which each trip differs. The later differences mostly follow from it."""
     ours, theirs = pl.col("stop_id"), pl.col("their_stop_id")
     first = (
         both.sort("day", "trip_id", "index")

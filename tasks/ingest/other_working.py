@@ -1,4 +1,4 @@
-"""The times that other sheets, another railML file or a timetable.xlsx give a problem's calls."""
+"""Reads the times that other sheets, another railML file or a timetable.xlsx give a problem's calls."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -22,14 +22,14 @@ from tasks.ingest.working_timetable import convert
 
 
 def is_working(problem: Problem, path: Path) -> bool:
-    """Whether `problem_at` is the one to read this path. A run's folder of results stands for its timetable."""
+    """Returns whether `problem_at` is the one to read this path. A run's folder of results stands for its timetable."""
     if problem.study.timetable.periodic:
         return path.suffix.lower() == ".xlsx"
     return form_of(_timetable_in(path)) != "gtfs"
 
 
 def problem_at(problem: Problem, contents: Contents, path: Path, day_type: str = "") -> tuple[Problem, Ints]:
-    """The problem with that timetable's places, and its times. Raises `InputError`.
+    """Returns the problem with the places in the timetable at `path`, and its times. Raises `InputError`.
 
     `contents` are the study's own files. Files of the same names take their places. One of several sheets stands for
     its folder: half of a retimed timetable says nothing of its rules or its energy.
@@ -53,7 +53,10 @@ def problem_at(problem: Problem, contents: Contents, path: Path, day_type: str =
 def problem_in_files(
     problem: Problem, study: Study, contents: Contents, shown: Mapping[str, str]
 ) -> tuple[Problem, Ints]:
-    """The files are read by the keys of `study`. `shown` has what messages are to call them."""
+    """Returns the problem with the places in these files, and their times.
+
+    The files are read by the keys of `study`. `shown` has what messages are to call them.
+    """
     findings = Findings()
     try:
         feed = convert(study, contents, findings).feed
@@ -72,7 +75,10 @@ def _timetable_in(path: Path) -> Path:
 
 
 def _in_place_of(contents: Contents, path: Path) -> dict[tuple[str, str], Path]:
-    """By the role and name of the study's file. A name can say which days a sheet is for, so the study's is kept."""
+    """Returns the files at `path` that replace the study's, by the role and name of the study's file.
+
+    A name can say which days a sheet is for, so the study's is kept.
+    """
     own = [(role, name) for role, name in contents if role != POSITIONS]
     if path.is_dir():
         return {(role, name): path / name for role, name in own if (path / name).is_file()}
@@ -83,7 +89,10 @@ def _in_place_of(contents: Contents, path: Path) -> dict[tuple[str, str], Path]:
 
 
 def _with_files(study: Study, path: Path, problem: Problem) -> Study:
-    """For files that stand for none of the study's, and so must have all of its trains."""
+    """Returns the study with the files at `path` as its timetable.
+
+    They replace no single file of the study's, and so must have all of its trains.
+    """
     keys = study.timetable
     if form_of(path) == "railml":
         timetable = Timetable(railml=only_railml(path), date=problem.date)

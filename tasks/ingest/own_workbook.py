@@ -30,7 +30,10 @@ def own_sheets(grids: Sequence[Grid], day_type: str = "") -> list[Grid]:
 
 
 def workbook_times(problem: Problem, grids: Sequence[Grid]) -> tuple[Ints, dict[int, Place]]:
-    """The timetable, and the place of each studied call. Raises `InputError` unless it has just the studied trips."""
+    """Returns the workbook's times, and the place of each studied call in it.
+
+    Raises `InputError` unless it has just the studied trips.
+    """
     findings, times, places = Findings(), problem.original.copy(), dict[int, Place]()
     trips = problem.calls.filter("studied").group_by("trip_id", maintain_order=True).agg("call", "station")
     wanted = {trip_id.strip(): (calls, stations) for trip_id, calls, stations in trips.iter_rows()}
@@ -55,7 +58,7 @@ def workbook_times(problem: Problem, grids: Sequence[Grid]) -> tuple[Ints, dict[
 
 
 def _visits(grid: Grid, column: int, findings: Findings) -> Iterator[Visit]:
-    """A lone time stands for both."""
+    """Yields the station, arrival, departure and place of each call in a column. A lone time stands for both."""
     for top in range(FIRST_ROW, len(grid.text), len(EVENTS)):
         rows = [row for row in range(top, min(top + len(EVENTS), len(grid.text))) if grid.text[row, column]]
         if wrong := [row for row in rows if np.isnan(grid.times[row, column])]:

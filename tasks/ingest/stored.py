@@ -1,4 +1,4 @@
-"""A study and its files from the warehouse alone: those of a version, or of a past run."""
+"""Reads a study and its files from the warehouse alone: those of a version, or of a past run."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -21,7 +21,10 @@ from warehouse.extract import Extract, RunFile
 
 @dataclass(frozen=True)
 class Stored:
-    """`settings` has the keys as they applied, and `findings` what was found as the files were opened."""
+    """A study's files as the warehouse has them.
+
+    `settings` has the keys as they applied, and `findings` what was found as the files were opened.
+    """
 
     study_file: RunFile
     files: Sequence[RunFile]
@@ -29,7 +32,7 @@ class Stored:
     findings: Sequence[Finding] = ()
 
     def resolved(self) -> dict[str, Any]:
-        """By dotted key, what stood for each URL, and for a date in words."""
+        """Returns, by dotted key, the value that stood for each URL and for a date in words."""
         changes: dict[str, Any] = {}
         for table, keys in toml.loads(self.study_file.content.decode(), self.study_file.name).items():
             for key, value in keys.items() if isinstance(keys, dict) else ():
@@ -41,7 +44,7 @@ class Stored:
         return changes
 
     def inputs(self, folder: Path) -> Inputs:
-        """As `collect_files` gave them, with the study taken to stand in `folder`. No file is opened."""
+        """Returns the inputs as `collect_files` gave them, for a study that stands in `folder`. No file is opened."""
         changes = self.resolved()
         study = parse_study(self.study_file.content.decode(), folder / self.study_file.name, changes)
         named, findings = dict(paths_in(study)), [*study.notes, *self.findings]
@@ -66,7 +69,7 @@ def stored_version(extract: Extract, version_id: str) -> Stored:
 
 
 def stored_for_run(extract: Extract, run: Mapping[str, Any]) -> Stored:
-    """Raises `InputError` if the warehouse does not have the run's inputs."""
+    """Returns the study and files of a past run. Raises `InputError` if the warehouse does not have them."""
     name = f"Run {run['run_id']}"
     if run["pruned_at"] and not extract.has_version(run["version_id"]):
         raise fault(f"{name} was pruned, so its inputs are gone.")
@@ -81,12 +84,12 @@ def stored_for_run(extract: Extract, run: Mapping[str, Any]) -> Stored:
 
 
 def _is_url(value: object) -> bool:
-    """As the warehouse has one: cut to its host or, if it had none, to nothing."""
+    """Returns whether a value is a URL as the warehouse keeps one: cut to its host or, if it had none, to nothing."""
     return isinstance(value, str) and value.endswith("/…") and (value == "/…" or bool(URL.match(value)))
 
 
 def _key_of(file: RunFile, study: Study) -> str | None:
-    """Format 1 kept a file's role, but not its key."""
+    """Returns the study key that names a file, since format 1 kept only the file's role."""
     if file.role == "gtfs":
         return FEED_KEY
     if file.role in (table.name for table in timpasslib.FILES.values()):

@@ -29,7 +29,10 @@ DECIMALS = 6
 
 
 def read_table(data: bytes, file: str, table: Table, findings: Findings, code_page: str | None) -> Cells:
-    """Without a header, the columns are in the format's order. Raises `InputError` if no table can be made out."""
+    """Returns the text cells of one file of an instance.
+
+    Without a header, the columns are in the format's order. Raises `InputError` if no table can be made out.
+    """
     text, encoding = decode(data, file, code_page=code_page)
     lines = split_lines(text)
     header = next((number for number, line in enumerate(lines[:HEADER_WITHIN_LINES]) if _is_header(line, table)), None)
@@ -54,19 +57,22 @@ def _is_comment(line: str) -> bool:
 
 
 def _is_header(line: str, table: Table) -> bool:
-    """It has the names of at least half the columns, each in a field of its own."""
+    """Returns whether a line has the names of at least half the columns, each in a field of its own."""
     fields = {re.sub(r"[\W_]+", "", field.lower()) for field in re.split(f"[{SEPARATORS}]", line)}
     return sum(name.replace("_", "") in fields for name in table.names) >= max(2, len(table.names) / 2)
 
 
 def _separator(lines: list[str]) -> str:
-    """A comma only where there is no other, since it may be a decimal mark."""
+    """Returns the separator of the lines.
+
+    It is a comma only where there is no other, since that may be a decimal mark.
+    """
     opening = "".join([line for line in lines if line.strip()][:HEADER_WITHIN_LINES])
     return next((mark for mark in ";\t|," if mark in opening), ";")
 
 
 def written_timetable(content: bytes, cells: Cells, problem: Problem, instance: Instance, times: Ints) -> bytes:
-    """The instance's own file with the new times in it; every other byte is as it came."""
+    """Returns the instance's own file with the new times in it. Every other byte is as it came."""
     patch, number = Patch(content, cells), dict(event_numbers(problem.calls).rows())
     for line, event_id, text in cells.rows.select("line", "event_id", "time").iter_rows():
         event = number[event_id]
@@ -82,16 +88,16 @@ def _spelled(time: float) -> str:
 
 
 def timetable_file(path: Path) -> tuple[bytes, str]:
-    """The content and name of a timetable, given as its file or as the folder that holds it."""
+    """Returns the content and name of a timetable, given as its file or as the folder that holds it."""
     if path.is_dir():
         path = find_files(path).get(TIMETABLE.lower(), path / TIMETABLE)
     return read_bytes(path), str(Path(path.parent.name, path.name))
 
 
 def instance_as_read(problem: Problem, instance: Instance, content: bytes, file: str) -> tuple[Problem, Ints]:
-    """Another timetable's times, each in the period nearest the original's; and the problem to `verify` them by.
+    """Returns the problem to `verify` another timetable by, and its times, each in the period nearest the original's.
 
-    That has the instance's activities modulo the period, and points into this file.
+    That problem has the instance's activities modulo the period, and points into this file.
     """
     findings, period_s = Findings(), instance.period_s
     table = validate_table(read_table(content, file, timpasslib.TIMETABLE, findings, problem.study.encoding), findings)

@@ -1,4 +1,4 @@
-"""A working timetable's trains, as the readers of sheets and railML give them, and the feed that they make."""
+"""Defines a working timetable's trains, as the readers of sheets and railML give them, and makes a feed of them."""
 
 import datetime as dt
 from collections import Counter
@@ -29,7 +29,10 @@ Rows = Sequence[tuple[Place, Mapping[str, Any]]]
 
 @dataclass(slots=True)
 class Call(Generic[Time]):
-    """`arrivals` and `departures` are the written times that move with each. `length_m` is from the call before."""
+    """A train's stop or pass at one station.
+
+    `arrivals` and `departures` are the written times that move with each. `length_m` is from the call before.
+    """
 
     stop_id: str
     place: Place
@@ -101,7 +104,10 @@ class Station:
 
 
 def name_apart(trains: Iterable[Train[Any]], date: dt.date | None) -> None:
-    """Numbers repeat from one day type to the next. The studied day keeps them plain, and the others get #2, #3."""
+    """Gives each train an identifier of its own.
+
+    Numbers repeat from one day type to the next. The studied day keeps them plain, and the others get #2, #3.
+    """
     seen: Counter[str] = Counter()
     for train in sorted(trains, key=lambda train: (date or STAND_IN_MONDAY) not in train.days):
         seen[train.trip_id] += 1
@@ -128,7 +134,10 @@ def as_feed(
     turnaround_s: int,
     findings: Findings,
 ) -> Feed:
-    """Line n of stop_times is the nth call of `trains`. Every table is validated as that of any feed is."""
+    """Returns the trains as a feed, whose tables are validated as those of any feed are.
+
+    Line n of stop_times is the nth call of `trains`.
+    """
     services = {days: f"days-{n}" for n, days in enumerate(dict.fromkeys(train.days for train in trains), start=1)}
     calls, nowhere = [call for train in trains for call in train.calls], Place(str(files), None)
     first_of_route = {train.route_id: train for train in reversed(trains)}
@@ -187,7 +196,10 @@ def as_feed(
 
 
 def _stop_times(trains: Sequence[Train[Any]], calls: Sequence[Call[Any]]) -> pl.DataFrame:
-    """An unknown length adds nothing to the distance, which is how a feed leaves one out."""
+    """Returns the rows of stop_times.
+
+    An unknown length adds nothing to the distance, which is how a feed leaves one out.
+    """
     frame = pl.DataFrame(
         {
             "trip_id": [train.trip_id for train in trains for _ in train.calls],

@@ -1,4 +1,4 @@
-"""The dates that ran a new timetable: written on the command line, or in a file."""
+"""Reads the dates that ran a new timetable, from the command line or from a file."""
 
 import datetime as dt
 import json

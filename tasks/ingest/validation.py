@@ -47,7 +47,10 @@ def validate_table(cells: Cells, findings: Findings) -> Checked:
 
 
 def _repeats(cells: Cells, rows: pl.DataFrame, findings: Findings) -> pl.DataFrame:
-    """Rows that repeat an earlier row's key. Nothing can be misread where the whole row is the same."""
+    """Reports the rows that repeat an earlier row's key, and returns those that differ from it.
+
+    Where the whole row is the same nothing can be misread, so that is only a warning.
+    """
     key = list(cells.table.key)
     repeats = (
         rows.drop_nulls(key)

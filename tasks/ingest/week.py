@@ -1,4 +1,4 @@
-"""From the validated inputs of a study with `date = "all"` to the problem of each day type."""
+"""Builds the problem of each day type from the validated inputs of a study with `date = "all"`."""
 
 from dataclasses import replace
 

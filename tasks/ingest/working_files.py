@@ -1,4 +1,4 @@
-"""The files of a working timetable, and what they are called. Light enough for a run that reuses a stored result."""
+"""Lists and names the files of a working timetable. A run that reuses a stored result needs this, so it stays light."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -14,7 +14,10 @@ Contents = Mapping[tuple[str, str], bytes]
 
 
 def working_files(study: Study) -> list[tuple[str, str, Path]]:
-    """Role, name and path of each; nothing for any other form. A name has its folder's if another input shares it."""
+    """Returns the role, name and path of each file of a working timetable, or nothing for any other form.
+
+    A name includes its folder's if another input shares it.
+    """
     keys, named = study.timetable, {path for key, path in paths_in(study) if not key.startswith("stress.")}
     files = [(SHEETS, path) for path in dict.fromkeys(keys.sheets or ())]
     files += [(role, path) for role, path in ((RAILML, keys.railml), (POSITIONS, keys.positions)) if path]
@@ -25,7 +28,7 @@ def working_files(study: Study) -> list[tuple[str, str, Path]]:
 
 
 def exported_names(study: Study) -> list[str]:
-    """In the folder of results."""
+    """Returns the names that the retimed files have in the output folder."""
     return [exported_name(name) for role, name, _ in working_files(study) if role != POSITIONS]
 
 

@@ -1,4 +1,4 @@
-"""Sheets and railML as a feed. Only bytes come in, so a stored run is read as its first run was."""
+"""Converts sheets and railML to a feed. Only bytes come in, so a stored run is read as its first run was."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -21,7 +21,10 @@ from tasks.ingest.working_files import POSITIONS, RAILML, Contents
 
 @dataclass(frozen=True, eq=False)
 class Railway:
-    """Only a railML file has a `document`, and `single_tracks`: the `stops` of entries for `[[rules.single_track]]`."""
+    """The trains and stations of a working timetable.
+
+    Only a railML file has a `document`, and `single_tracks`: the `stops` of entries for `[[rules.single_track]]`.
+    """
 
     trains: list[Train[Any]] = field(repr=False)
     stations: dict[str, Station] = field(repr=False)
@@ -32,13 +35,16 @@ class Railway:
 
 @dataclass(frozen=True, eq=False)
 class Converted(Railway):
-    """Line n of the feed's stop_times is the nth call of `trains`."""
+    """A working timetable with its feed. Line n of the feed's stop_times is the nth call of `trains`."""
 
     feed: Feed
 
 
 def convert(study: Study, contents: Contents, findings: Findings) -> Converted:
-    """Raises `InputError` if no trains can be made out. Faults in their times are left to the checks of any feed."""
+    """Returns the trains of the study's sheets or railML file, with the feed that they make.
+
+    Raises `InputError` if no trains can be made out. Faults in their times are left to the checks of any feed.
+    """
     own = Findings()
     read = read_railway(study, contents, own)
     files = Origin(some([name for role, name in contents if role != POSITIONS], 2))
@@ -52,7 +58,10 @@ def convert(study: Study, contents: Contents, findings: Findings) -> Converted:
 
 
 def read_railway(study: Study, contents: Contents, findings: Findings) -> Railway:
-    """`findings` must have no error yet. Raises `InputError`."""
+    """Returns the trains and stations of the study's sheets or railML file.
+
+    `findings` must have no error yet. Raises `InputError`.
+    """
     keys, document, single_tracks, stated = study.timetable, None, list[list[str]](), Stated()
     for (_, name), content in contents.items():
         refuse_foreign(content, name)

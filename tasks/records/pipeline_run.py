@@ -143,7 +143,7 @@ def week_hash(week: "Week") -> str:
 
 
 def hash_with_product(*parts: object) -> str:
-    return hashlib.sha256(json.dumps([*parts, _product()]).encode()).hexdigest()
+    return hashlib.sha256(json.dumps([*parts, _product_digest()]).encode()).hexdigest()
 
 
 def resolved(study: Study) -> dict[str, Any]:
@@ -167,7 +167,7 @@ def settings(study: Study) -> str:
 
 
 @cache
-def _product() -> str:
+def _product_digest() -> str:
     """Returns a digest of railregen's version and source, since installs from git share a version number."""
     root, digest = Path(railregen.__file__).parents[1], hashlib.sha256(version("railregen").encode())
     for package in ("railregen", "schemas", "tasks"):

@@ -116,11 +116,6 @@ def input_files_for(warehouse: Path, pipeline_run: BasePipelineRun, inputs: Inpu
     return of_run(pipeline_run, run_files=file_rows(inputs.files)) | _unstored(warehouse, pipeline_run, inputs.files)
 
 
-def input_files(pipeline_run: BasePipelineRun, inputs: Inputs, stored: Collection[str]) -> Records:
-    """The run's files, with the content of those whose hash is not among the `stored` ones."""
-    return of_run(pipeline_run, run_files=file_rows(inputs.files)) | _contents(inputs.files, stored)
-
-
 def _unstored(warehouse: Path, pipeline_run: BasePipelineRun, files: Sequence[InputFile]) -> Records:
     kept = pipeline_run.version
     files = [*files, *(kept.files if kept else ())]

@@ -16,7 +16,7 @@ from tasks.examples import cycle_study
 from tasks.records.pipeline_run import BasePipelineRun, hash_with_product
 from tasks.records.rows import finished_with
 from tasks.steps import progress
-from tasks.steps.optimize import as_task, step
+from tasks.steps.task import as_task, step
 from warehouse import pending
 from warehouse.file import WarehouseLockedError
 

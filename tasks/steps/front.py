@@ -14,7 +14,7 @@ from tasks.ingest.inputs import Inputs
 from tasks.records.pipeline_run import PipelineRun
 from tasks.records.rows import finished_with, input_files_for
 from tasks.steps import progress
-from tasks.steps.optimize import as_task, step
+from tasks.steps.task import as_task, step
 from warehouse import pending
 
 

@@ -172,8 +172,7 @@ def reuse(job: Job, inputs: Inputs, as_latest: bool = False) -> dict[str, Any] |
         if not is_latest:
             again = pl.DataFrame({"run_id": [day["run_id"] for day in days], "reused_at": utc_now()})
             pending.stage(store, pipeline_run.run_id, {"core.reuses": shaped("core.reuses", again)})
-            if locked := pending.commit_or_keep(store):
-                raise locked
+            pending.commit_or_raise(store)
     return summary
 
 

@@ -15,7 +15,7 @@ from schemas.findings import Finding, RailregenError
 from schemas.results.options import OPTIONS
 from schemas.study.option import Option
 from tasks.export.outputs import Export, verified_export
-from tasks.ingest.inputs import Inputs, parse_timetable, problem_of
+from tasks.ingest.inputs import Inputs, problem_of, with_parsed_timetable
 from tasks.records.analysis import all_findings, analyse
 from tasks.records.frames import Records, shaped
 from tasks.records.pipeline_run import PipelineRun
@@ -83,7 +83,7 @@ def try_option(trial: OptionTrial) -> TriedOption:
             raise trial.placed
         result = carried_out(problem_of(inputs), option.retime)
         status = status_of(result)
-        parsed = inputs if inputs.cells or inputs.working else parse_timetable(inputs)
+        parsed = with_parsed_timetable(inputs)
         export = verified_export(parsed, result.problem, result.times)
         analysis = analyse(result)
         row = row_of(option, result, analysis.figures, trial.baseline, lambda: problem_of(trial.as_written))

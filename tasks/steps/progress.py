@@ -22,7 +22,7 @@ def say(text: str) -> None:
 def step(name: str, seconds: dict[str, float] | None = None) -> Iterator[Show]:
     """Yields a function that takes the share of the step that is done; adds the time taken to `seconds`."""
     began, label = time.monotonic(), f"  {name:<12}"
-    with _bar(label) if sys.stderr.isatty() and not is_quiet else nullcontext(_lines(label)) as show:
+    with _progress_bar(label) if sys.stderr.isatty() and not is_quiet else nullcontext(_progress_lines(label)) as show:
         yield show
     took_s = time.monotonic() - began
     say(f"{label} {took_s:5.1f} s")
@@ -31,7 +31,7 @@ def step(name: str, seconds: dict[str, float] | None = None) -> Iterator[Show]:
 
 
 @contextmanager
-def _bar(label: str) -> Iterator[Show]:
+def _progress_bar(label: str) -> Iterator[Show]:
     """Yields a function that moves a progress bar. The bar pulses until it is given a share, and goes with the step."""
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
@@ -43,7 +43,7 @@ def _bar(label: str) -> Iterator[Show]:
         yield lambda share: bar.update(task, total=1, completed=share)
 
 
-def _lines(label: str) -> Show:
+def _progress_lines(label: str) -> Show:
     """Returns a function that shows progress in a log file, by a line now and then during a long step."""
     last_said = time.monotonic()
 

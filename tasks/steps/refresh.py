@@ -97,8 +97,7 @@ def refresh_study(file: Path, results: Path, warehouse: Path, has_duplicate_name
 def ingest_study(file: Path, warehouse: Path) -> dict[str, Any]:
     """Stores the version of a study's inputs, and returns what there is to say of it."""
     problem, version = _ingest(Refresh(file, command="ingest"), collect_files, warehouse)
-    if locked := pending.commit_or_keep(warehouse):
-        raise locked
+    pending.commit_or_raise(warehouse)
     return {
         "study": problem.study.name,
         "version_id": version.version_id,

@@ -21,7 +21,7 @@ from tasks.ingest.inputs import Inputs
 from tasks.library import Loaded
 from tasks.records.pipeline_run import PipelineRun, hash_with_product
 from tasks.records.rows import finished_with, input_files_for
-from tasks.steps.optimize import step
+from tasks.steps.task import step
 from warehouse import pending
 from warehouse.file import WarehouseLockedError
 

@@ -58,12 +58,14 @@ def retimed_week(
         run.problem_hash, run.basis_hash = problem_hashes(problem)
         first = original(run, problem)
         if not day.is_free.any():
-            stages = _kept(problem, first, day.times(shifts), "Every trip has been retimed with an earlier day type.")
+            stages = _stages_with_times(
+                problem, first, day.times(shifts), "Every trip has been retimed with an earlier day type."
+            )
         elif any(result.stages[-1].status == "interrupted" for result in results):
-            stages = _kept(
+            stages = _stages_with_times(
                 problem, first, day.times(shifts), "It was not retimed, after an interruption.", "interrupted"
             )
-        elif not (stages := _as_before(job, run, problem, first)):
+        elif not (stages := _earlier_stages(job, run, problem, first)):
             share = day.is_free.sum() / sum(later.is_free.sum() for later in week.days[index:])
             study = problem.study.changed("optimize", time_limit_s=max(float(left_s * share), LEAST_S))
             stages = solve(replace(job, pipeline_run=run, repeats=None), replace(problem, study=study), first).stages
@@ -74,13 +76,13 @@ def retimed_week(
     return shifts, results
 
 
-def _kept(problem: Problem, original: Stage, times: Ints, why: str, status: str = KEPT) -> Sequence[Stage]:
+def _stages_with_times(problem: Problem, original: Stage, times: Ints, why: str, status: str = KEPT) -> Sequence[Stage]:
     evaluation = evaluate(problem, times)
     findings = [Finding("assumption", why), *evaluation.findings]
     return [original, Stage(problem.study.optimize.methods[-1], status, 0.0, times, evaluation, findings=findings)]
 
 
-def _as_before(job: Job, run: PipelineRun, problem: Problem, original: Stage) -> Sequence[Stage]:
+def _earlier_stages(job: Job, run: PipelineRun, problem: Problem, original: Stage) -> Sequence[Stage]:
     """Returns the stages of a day type that nothing has touched since an earlier week, or else none."""
     if job.repeats and (part := json.loads(job.repeats["summary"]).get("week")):
         alike = history.runs_of_week(job.warehouse, part["week_id"])
@@ -95,7 +97,7 @@ def _as_before(job: Job, run: PipelineRun, problem: Problem, original: Stage) ->
     except KeyError:
         return []
     why = f"Its times are those of run {summary['run_id']}, since nothing has changed for it. --force retimes all."
-    return [] if verify(problem, times) else _kept(problem, original, times, why)
+    return [] if verify(problem, times) else _stages_with_times(problem, original, times, why)
 
 
 def _with_shared_noted(day: WeekDay, posed: Problem) -> Problem:

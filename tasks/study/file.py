@@ -96,7 +96,7 @@ def parse_settings(
     """
     text = re.sub(r"\r\n?", "\n", text)
     try:
-        written = _composed(toml.loads(text, path.name), _path_keys(root))
+        written = _in_nfc(toml.loads(text, path.name), _path_keys(root))
     except tomllib.TOMLDecodeError as error:
         place = re.search(r" \(at line (\d+), column \d+\)", str(error))
         cause, line = (str(error)[: place.start()], int(place[1])) if place else (str(error), text.count("\n") + 1)
@@ -106,7 +106,7 @@ def parse_settings(
     lines = _lines_of_keys(text)
     for dotted, value in changes.items():
         key = tuple(dotted.split("."))
-        set_key(written, key, _composed({key[-1]: value}, _path_keys(root))[key[-1]])
+        set_key(written, key, _in_nfc({key[-1]: value}, _path_keys(root))[key[-1]])
         lines[key] = 0
     resolve(written)
     try:
@@ -152,15 +152,15 @@ def set_key(table: dict[str, Any], key: tuple[str, ...], value: Any) -> None:
     table[key[-1]] = value
 
 
-def _composed(value: Any, paths: frozenset[str]) -> Any:
+def _in_nfc(value: Any, paths: frozenset[str]) -> Any:
     """Returns the value with accents joined to their letters, as the names in the tables have them.
 
     A path must stay as it is spelled.
     """
     if isinstance(value, dict):
-        return {key: item if key in paths else _composed(item, paths) for key, item in value.items()}
+        return {key: item if key in paths else _in_nfc(item, paths) for key, item in value.items()}
     if isinstance(value, list):
-        return [_composed(item, paths) for item in value]
+        return [_in_nfc(item, paths) for item in value]
     return unicodedata.normalize("NFC", value) if isinstance(value, str) else value
 
 

@@ -67,7 +67,7 @@ def fetch_sources(study: Study, findings: Findings, or_cached: bool) -> None:
         if not _origin(url):
             findings.error(f"{table}.{key} is no valid http or https URL.", *place)
         elif (headers := _headers(study, url, findings)) is not None:
-            for copy, address in (_of_instance(url, path) if key == "periodic" else {path: url}).items():
+            for copy, address in (_instance_urls(url, path) if key == "periodic" else {path: url}).items():
                 what = f"{copy.name} of {table}.{key}" if key == "periodic" else f"{table}.{key}"
                 _fetch(address, headers, key, copy, what, place, findings, or_cached)
 
@@ -130,7 +130,7 @@ def _fetch(
         findings.error(f"{what} cannot be kept in {_cache()}: {error.strerror}.", *place, remedy)
 
 
-def _of_instance(url: str, folder: Path) -> dict[Path, str]:
+def _instance_urls(url: str, folder: Path) -> dict[Path, str]:
     parts = urlsplit(url)
     return {
         folder / name: parts._replace(path=f"{parts.path.rstrip('/')}/{name}").geturl() for name in timpasslib.FILES

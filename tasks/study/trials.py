@@ -32,15 +32,15 @@ def compared_studies(
     # These would hide what each method saves by itself.
     base = base.changed("optimize", simplify=0.0, pilot=None)
     if chains:
-        studies = [_suited(overridden(base, {"optimize": {"methods": chain}})) for chain in chains]
+        studies = [_with_methods_checked(overridden(base, {"optimize": {"methods": chain}})) for chain in chains]
     else:
-        alone = [_after_its_leader(base, method) for method in get_args(Method)]
+        alone = [_chain_for(base, method) for method in get_args(Method)]
         every = (base.changed("optimize", methods=chain) for chain in (*alone, base.optimize.methods))
-        studies = [study for study in every if not study.unsuited_methods()] or [_suited(base)]
+        studies = [study for study in every if not study.unsuited_methods()] or [_with_methods_checked(base)]
     return base, list({study.optimize.methods: study for study in studies}.values())
 
 
-def _after_its_leader(study: Study, method: str) -> tuple[str, ...]:
+def _chain_for(study: Study, method: str) -> tuple[str, ...]:
     """Returns the chain that tries `method`: itself, or for `peak-search` a method whose overlap it can keep first."""
     if method == "peak-search":
         return ("periodic" if study.timetable.repeats else "lp", method)
@@ -54,7 +54,9 @@ def swept_studies(
     base, grid = overridden(read_study(path), {"optimize": flags}), combinations(settings)
     if both := [key for key, value in flags.items() if value is not None and f"optimize.{key}" in grid[0]]:
         raise InputError(f"optimize.{both[0]} is given both by --set and by its own flag.")
-    return base, [(shown(keys), _suited(overridden(read_study(path, keys), {"optimize": flags}))) for keys in grid]
+    return base, [
+        (shown(keys), _with_methods_checked(overridden(read_study(path, keys), {"optimize": flags}))) for keys in grid
+    ]
 
 
 def shown(keys: Mapping[str, Any]) -> dict[str, Any]:
@@ -70,7 +72,7 @@ def _without_secrets(value: Any) -> Any:
     return without_urls(value) if isinstance(value, str) else value
 
 
-def _suited(study: Study) -> Study:
+def _with_methods_checked(study: Study) -> Study:
     if unsuited := study.unsuited_methods():
         raise InputError(unsuited)
     return study

@@ -262,7 +262,7 @@ def test_the_headway_is_the_longest_that_carries_the_demand():
 @pytest.mark.slow
 def test_a_line_that_no_fleet_can_run_is_a_failed_run_in_the_warehouse(tmp_path):
     from tasks.steps.cycle import CycleRun
-    from tasks.steps.optimize import recorded
+    from tasks.steps.opening import recorded
 
     line = parse_line(SMALL.replace("[6, 8]", "[2, 4]"), Path("line.toml"))
     with pytest.raises(RulesError), recorded(CycleRun(line), tmp_path / "w.duckdb"):

@@ -14,7 +14,7 @@ from tasks.ingest.inputs import read_inputs
 from tasks.ingest.ttobench.track import read_track
 from tasks.ingest.ttobench.train import read_train
 from tasks.records.pipeline_run import PipelineRun, input_hash
-from tasks.records.rows import input_files
+from tasks.records.rows import input_files_for
 from tasks.study.file import read_study
 from tests.support import builders
 
@@ -268,7 +268,7 @@ def test_train_files_go_under_other_keys_and_all_files_are_hashed_and_stored(tmp
     assert trains == {"": (200, 10, 90), "full": (200, 70, 90), "other": (150, 0, 60)}
     assert runs_on(problem, "B", "C", B_TO_C, "other")
 
-    records = input_files(PipelineRun(inputs.study), inputs, ())
+    records = input_files_for(tmp_path / "new.duckdb", PipelineRun(inputs.study), inputs)
     assert {("ttobench_track", "track.json"), ("ttobench_train", "b/train.json")} < set(
         records["core.run_files"].select("role", "name").rows()
     )

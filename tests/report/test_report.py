@@ -57,7 +57,7 @@ def solved(folder, toml="", trips=None, **more):
 
 def publish(path, loaded, run, rows_of):
     with pending.under_way(path, run.run_id, records.killed(run)):
-        rows = rows_of(run) | records.input_files(run, loaded.inputs, stored=())
+        rows = rows_of(run) | records.input_files_for(path, run, loaded.inputs)
         pending.stage(path, run.run_id, rows)
     pending.commit(path, 0)
     return rows

@@ -41,7 +41,7 @@ def staged(job, path):
     (loaded, analysis), run = job, PipelineRun(job[0].problem.study)
     with pending.under_way(path, run.run_id, records.killed(run)):
         rows = records.finished(run, [], analysis)
-        pending.stage(path, run.run_id, rows | records.input_files(run, loaded.inputs, stored=()))
+        pending.stage(path, run.run_id, rows | records.input_files_for(path, run, loaded.inputs))
     return run.run_id
 
 
@@ -103,7 +103,8 @@ def test_two_files_of_one_table_both_reach_raw(job, tmp_path):
     (loaded, _), run = job, PipelineRun(job[0].problem.study)
     (tmp_path / "one.csv").write_text("stop_id,section_id\nA1,all\n")
     other = read_inputs(loaded.problem.study.changed("supply", sections=tmp_path / "one.csv"))
-    rows = records.input_files(run, replace(other, files=loaded.inputs.files + other.files), stored=())
+    both = replace(other, files=loaded.inputs.files + other.files)
+    rows = records.input_files_for(tmp_path / "new.duckdb", run, both)
     assert sorted(rows["raw.sections"]["content_hash"].value_counts()["count"]) == [1, 10]
     assert rows["raw.stop_times"].height == 60
 

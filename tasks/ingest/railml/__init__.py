@@ -1,4 +1,4 @@
-"""railML 2.0 to 2.5 timetables.
+"""This package reads railML 2.0 to 2.5 timetables.
 
 A file's bytes come in. `document` parses them, `periods` reads the operating days and `parts` each train part. `trips`
 chains the parts of each train, and `reader` makes trains of them. `rosters` joins those into blocks, and `bounds` reads

@@ -1,4 +1,4 @@
-"""What a railML file demands of its times, beside minimal times: reserves, connections and times to reverse."""
+"""Reads what a railML file demands beside minimal times: reserves, connections and times to reverse."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence

@@ -1,4 +1,4 @@
-"""An XML file as elements that know where they stand. No entity is expanded, and nothing is fetched."""
+"""Parses an XML file into elements that know where they stand. No entity is expanded, and nothing is fetched."""
 
 import codecs
 import re
@@ -19,7 +19,7 @@ DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.:-]+)""")
 
 @dataclass(slots=True, eq=False)
 class Element:
-    """`tag` has no prefix. `start` is where its tag opens in the document's `utf8`."""
+    """An XML element. `tag` has no prefix. `start` is where its tag opens in the document's `utf8`."""
 
     tag: str
     attributes: dict[str, str]
@@ -31,7 +31,7 @@ class Element:
         return self.attributes.get(name, "").strip()
 
     def all(self, *path: str) -> Iterator["Element"]:
-        """The elements at the end of a path of tags."""
+        """Yields the elements at the end of a path of tags."""
         for child in self.children:
             if child.tag == path[0]:
                 yield from child.all(*path[1:]) if path[1:] else (child,)
@@ -40,7 +40,7 @@ class Element:
         return next(self.all(*path), None)
 
     def value(self, *path: str) -> str:
-        """The attribute at the end of a path of tags; empty if there is none."""
+        """Returns the attribute at the end of a path of tags, or an empty text if there is none."""
         element = self.first(*path[:-1])
         return element.get(path[-1]) if element else ""
 
@@ -79,7 +79,10 @@ def is_xml(content: bytes) -> bool:
 
 
 def parse(content: bytes, file: str, code_page: str | None) -> Document:
-    """`code_page` is for a file that declares none, or the wrong one. Raises `InputError`."""
+    """Returns the parsed railML file.
+
+    `code_page` is for a file that declares none, or the wrong one. Raises `InputError`.
+    """
     check_limit(len(content), MOST_BYTES, "the railML file has", file)
     if not is_xml(content):
         raise fault("this is not XML.", file, 1, "Unpack it, if it is a zip.")

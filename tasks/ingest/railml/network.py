@@ -1,4 +1,4 @@
-"""railML's infrastructure, as far as a timetable needs it: the names of points, and the lengths between them."""
+"""Reads as much of railML's infrastructure as a timetable needs: the names of points, and the lengths between them."""
 
 import re
 from collections import defaultdict
@@ -26,7 +26,7 @@ def read_stations(document: Document, with_coordinates: bool) -> dict[str, Stati
 
 
 def _coordinates(ocp: Element) -> tuple[float, ...]:
-    """Latitude and longitude, where they are WGS 84."""
+    """Returns a point's latitude and longitude, or nothing unless they are WGS 84."""
     point = tuple(map(float, re.findall(NUMBER, ocp.value("geoCoord", "coord"))))[:2]
     system = ocp.value("geoCoord", "epsgCode")
     is_usable = (
@@ -55,7 +55,7 @@ def measure_parts(document: Document, parts: Sequence[Part], unit: str | None, f
 
 
 def _speed(part: Part) -> float | None:
-    """In the file's unit for each second."""
+    """Returns a part's mean speed in the file's unit of length per second, or None if it cannot be told."""
     timed = [index for index, call in enumerate(part.calls) if call.arrivals or call.departures]
     if len(timed) < 2 or (time_s := part.calls[timed[-1]].reached_s - part.calls[timed[0]].left_s) <= 0:
         return None
@@ -65,7 +65,7 @@ def _speed(part: Part) -> float | None:
 
 
 def _positions(document: Document) -> dict[str, dict[str, float]]:
-    """For each point, the metres from the start of each track that it lies on."""
+    """Returns, for each point, the metres from the start of each track that it lies on."""
     positions: dict[str, dict[str, float]] = defaultdict(dict)
     for track in document.root.all("infrastructure", "tracks", "track"):
         ends = [

@@ -1,4 +1,4 @@
-"""One train part: the points that it stops at or passes, with their times."""
+"""Reads one train part: the points that it stops at or passes, with their times."""
 
 import math
 import re
@@ -50,7 +50,7 @@ class Point(Call[Attribute]):
 
 @dataclass(eq=False)
 class Part:
-    """`calls` has every point, also those without times. Lengths are in the file's unit."""
+    """One `<trainPart>`. `calls` has every point, also those without times. Lengths are in the file's unit."""
 
     element: Element
     calls: list[Point]
@@ -63,7 +63,7 @@ class Part:
 
 
 def seconds_of(text: str) -> int | None:
-    """To the nearest second."""
+    """Returns a time of day to the nearest second, or None if the text is not one."""
     found = TIME.fullmatch(text)
     if not found:
         return None
@@ -75,13 +75,13 @@ def is_true(text: str) -> bool:
 
 
 def in_order(elements: list[Element]) -> list[Element]:
-    """By `sequence`, where they all have one."""
+    """Returns the elements sorted by `sequence` if they all have one, and otherwise as they stand."""
     is_numbered = all(one.get("sequence").isdecimal() for one in elements)
     return sorted(elements, key=lambda one: int(one.get("sequence"))) if is_numbered else elements
 
 
 def read_part(document: Document, part: Element, periods: Periods, ocps: set[str]) -> Part:
-    """Raises `InputError`."""
+    """Returns a train part with its calls and its days. Raises `InputError`."""
     points = in_order(list(part.all("ocpsTT", "ocpTT")))
     timed = {scope for point in points for scope in _scopes(point)}
     scope = next((scope for scope in SCOPES if scope in timed), min(timed, default=SCOPES[0]))
@@ -99,7 +99,7 @@ def read_part(document: Document, part: Element, periods: Periods, ocps: set[str
             call.min_run_s = duration_s(document, section.first("runTimes"), "minimalTime")
         calls.append(call)
         section = point.first("sectionTT")
-    _forget_misfits(calls, scope)
+    _drop_times_out_of_order(calls, scope)
     return Part(part, calls, days, scope)
 
 
@@ -119,7 +119,7 @@ def _point(document: Document, point: Element, scope: str) -> Point:
     )
 
 
-def _forget_misfits(calls: list[Point], scope: str) -> None:
+def _drop_times_out_of_order(calls: list[Point], scope: str) -> None:
     """Takes away the times of another scope that lie outside those of their neighbours, as rounded ones may."""
     timed = [call for call in calls if call.is_timed]
     for index, call in enumerate(timed):

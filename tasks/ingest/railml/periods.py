@@ -1,4 +1,4 @@
-"""The days on which railML's train parts run."""
+"""Reads the days on which railML's train parts run."""
 
 import datetime as dt
 import re
@@ -23,15 +23,15 @@ class Periods:
         self._days: dict[str, Days] = {}
 
     def of_part(self, part: Element) -> tuple[Days, int]:
-        """Its days, and by how many days its times lie after them. A part that names none runs every day."""
+        """Returns a part's days, and by how many days its times lie after them. One that names none runs every day."""
         reference, season = part.first("operatingPeriodRef"), part.get("timetablePeriodRef")
         if reference is None:
-            return self._of(part, season), 0
+            return self._days_of(part, season), 0
         if not reference.get("ref"):
-            return self._narrowed(self._of(reference, season), part), 0
+            return self._narrowed(self._days_of(reference, season), part), 0
         days, period = self.named(reference, "ref"), self._periods[reference.get("ref")]
         if reference.get("bitMask"):
-            masked = self._of(reference, season or period.get("timetablePeriodRef"))
+            masked = self._days_of(reference, season or period.get("timetablePeriodRef"))
             dates = (date for date in days.dates | masked.dates if date in days and date in masked)
             days = Days(days.weekdays & masked.weekdays, frozenset(dates))
         days = self._narrowed(self._narrowed(days, reference), part)
@@ -50,11 +50,11 @@ class Periods:
         return self._with_exceptions(days, element, (min(days.dates, default=None), max(days.dates, default=None)))
 
     def named(self, element: Element, attribute: str) -> Days:
-        """The operating period that an attribute refers to."""
+        """Returns the days of the operating period that an attribute refers to."""
         if (name := element.get(attribute)) not in self._periods:
             raise self._document.fault(element, f"there is no operatingPeriod {name!r}.")
         if name not in self._days:
-            self._days[name] = self._of(self._periods[name], self._periods[name].get("timetablePeriodRef"))
+            self._days[name] = self._days_of(self._periods[name], self._periods[name].get("timetablePeriodRef"))
         return self._days[name]
 
     def date(self, element: Element, attribute: str) -> dt.date | None:
@@ -64,8 +64,8 @@ class Periods:
             raise self._document.fault(element, f"{attribute} is {text!r}, not a date such as 2026-03-02.") from None
         return date and min(max(date, FIRST_DATE), LAST_DATE)
 
-    def _of(self, period: Element, season_id: str) -> Days:
-        """A bit mask has the last word. Without one: days of the week, holidays, and single dates."""
+    def _days_of(self, period: Element, season_id: str) -> Days:
+        """Returns the days of a period: by its bit mask, or else by its days of the week, holidays and single dates."""
         season = self._seasons.get(season_id) or (
             next(iter(self._seasons.values())) if len(self._seasons) == 1 else None
         )

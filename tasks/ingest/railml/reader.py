@@ -1,4 +1,4 @@
-"""From a railML document to its trains and stations."""
+"""Reads the trains and stations of a railML document."""
 
 import datetime as dt
 from collections import Counter
@@ -26,7 +26,7 @@ ROAD = {"bus", "sev", "ersatzverkehr", "coach"}
 
 
 class Read(NamedTuple):
-    """`single_tracks` has the stops of each single track."""
+    """What a railML file holds. `single_tracks` has the stops of each single track."""
 
     trains: list[Train[Attribute]]
     stations: dict[str, Station]
@@ -160,7 +160,7 @@ def _report_ends(document: Document, trains: Sequence[Train[Attribute]], doubts:
 
 
 def _start_on_its_day(train: Train[Attribute]) -> None:
-    """A train that sets out before its operating day is a late one of the day before."""
+    """Makes a train that sets out before its operating day a late one of the day before."""
     if (days := train.calls[0].reached_s // DAY_S) < 0:
         train.days = train.days.later(days)
         for call in train.calls:

@@ -1,4 +1,4 @@
-"""Which train a vehicle runs next, and the time that it needs in between, from the file's rosterings."""
+"""Reads from the rosterings which train a vehicle runs next, and the time that it needs in between."""
 
 import datetime as dt
 from collections.abc import Iterator, Mapping, Sequence
@@ -34,7 +34,7 @@ class Roster(NamedTuple):
 
 
 def follow_times(document: Document, parts: Mapping[str, Part]) -> None:
-    """A block part repeats the times at which its train part begins and ends, and must go on doing so."""
+    """Makes each block part's times move with those of its train part, where it repeats that part's start or end."""
     for duty in document.root.all("timetable", "rosterings", "rostering", "blockParts", "blockPart"):
         if (part := parts.get(duty.get("trainPartRef"))) and (calls := part.timed):
             first, last = _stretch(duty, calls, [call.stop_id for call in calls])
@@ -53,7 +53,7 @@ def _stretch(duty: Element, calls: Sequence[Stop], ocps: list[str]) -> tuple[Sto
 
 
 def read_rosters(document: Document, parts: Mapping[str, Part], trips: Trips) -> Iterator[Roster]:
-    """Raises `InputError`."""
+    """Yields the blocks and circulations of each rostering. Raises `InputError`."""
     for rostering in document.root.all("timetable", "rosterings", "rostering"):
         duties = {part.get("id"): part for part in rostering.all("blockParts", "blockPart")}
         blocks: dict[str, list[Duty]] = {}
@@ -115,7 +115,10 @@ def _length_s(duty: Element) -> int:
 
 
 def _clear_of_each_other(one: Duty, other: Duty, trips: Trips) -> Iterator[Bound]:
-    """A duty without a train keeps its times, so the train before it must be in by then, and the next one wait."""
+    """Yields the bounds that keep a train clear of a duty without a train.
+
+    Such a duty keeps its times, so the train before it must be in by then, and the next one must wait.
+    """
     need_s = one.after_s + other.before_s
     if one.points and not other.points and (begin_s := seconds_of(other.part.get("begin"))) is not None:
         for event in trips.events(one.points[-1], False):
@@ -139,7 +142,7 @@ def _next_trains(
     periods: Periods,
     date: dt.date,
 ) -> list[Train[Attribute]]:
-    """Past blocks without trains, such as cleaning; and not into another day's."""
+    """Returns the trains of the vehicle's next block that day, past any without trains, such as cleaning."""
     for _ in blocks:
         circulation = today.get(name)
         if not circulation or (
@@ -160,7 +163,10 @@ def _applies(circulation: Element, periods: Periods, date: dt.date) -> bool:
 
 
 def join_blocks(links: Sequence[Link]) -> None:
-    """Each train hands on its block to the next of its vehicle. Where vehicles part or join, it feeds the others."""
+    """Gives each train the block of its vehicle's train before it.
+
+    Where vehicles part or join, a train feeds the others instead.
+    """
     onward = [
         (one, other)
         for one, other in dict.fromkeys(links)

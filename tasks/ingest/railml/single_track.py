@@ -1,4 +1,4 @@
-"""Where a railML file has one track for both directions."""
+"""Finds where a railML file has one track for both directions."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -14,7 +14,7 @@ Link = tuple[str, str]
 
 
 def two_way_tracks(parts: list[Part], document: Document) -> dict[Link, Place]:
-    """The pairs of points between which trains run both ways on one track, with where that shows."""
+    """Returns the pairs of points between which trains run both ways on one track, with where that shows."""
     ways: dict[tuple[str, str, str], set[bool]] = defaultdict(set)
     found: dict[Link, Place] = {}
     for part in parts:
@@ -31,7 +31,10 @@ def two_way_tracks(parts: list[Part], document: Document) -> dict[Link, Place]:
 def single_tracks(
     shared: Mapping[Link, Place], trains: Sequence[Train[Attribute]], study: Study, findings: Findings
 ) -> list[list[str]]:
-    """The stops of each stretch, for a day's `trains`. Where they meet on a link, its track is a whole line's."""
+    """Returns the stops of each stretch of single track, for a day's `trains`.
+
+    A link on which they meet is left out, since its track stands for a whole line.
+    """
     passages = defaultdict(list)
     for call, onward in (leg for train in trains for leg in pairwise(train.calls)):
         one, other = sorted((call.stop_id, onward.stop_id))
@@ -44,7 +47,7 @@ def single_tracks(
     while links:
         stops = list(links.pop(0))
         for _ in range(2):
-            while joined := next((link for link in links if _goes_on(stops, link, ways)), None):
+            while joined := next((link for link in links if _extends_stretch(stops, link, ways)), None):
                 links.remove(joined)
                 stops.append(joined[joined[0] == stops[-1]])
             stops.reverse()
@@ -52,8 +55,11 @@ def single_tracks(
     return stretches
 
 
-def _goes_on(stops: Sequence[str], link: Link, ways: Iterable[Sequence[str]]) -> bool:
-    """The rule takes a train at two stops of a stretch to use all between them, so none may go by another line."""
+def _extends_stretch(stops: Sequence[str], link: Link, ways: Iterable[Sequence[str]]) -> bool:
+    """Returns whether `link` extends the stretch of `stops`.
+
+    The rule takes a train at two stops of a stretch to use all between them, so none may go by another line.
+    """
     if set(link) & set(stops) != {stops[-1]}:
         return False
     place = {stop: at for at, stop in enumerate(dict.fromkeys([*stops, *link]))}
@@ -62,7 +68,10 @@ def _goes_on(stops: Sequence[str], link: Link, ways: Iterable[Sequence[str]]) ->
 
 
 def _take_turns(passages: list[tuple[int, int, bool]]) -> bool:
-    """Of when each train enters and leaves, and its way: both ways are used, and never at once."""
+    """Returns whether trains use a link both ways, and never at once.
+
+    A passage has the times at which a train enters and leaves, and its way.
+    """
     clear_s: dict[bool, int] = {}
     for enters_s, leaves_s, way in sorted(passages):
         if enters_s < clear_s.get(not way, enters_s):

@@ -116,7 +116,10 @@ def _in_turn(sections: list[list[Part]]) -> list[Part]:
 
 
 def _onto_one_day(before: Part, part: Part) -> None:
-    """A part that goes on after midnight may count from the next day, and then names the next day's dates."""
+    """Moves a part that goes on after midnight to the day of the part before it.
+
+    Such a part may count from the next day, and then names the next day's dates.
+    """
     if not (before.timed and part.timed) or part.timed[0].left_s >= before.timed[-1].reached_s - DAY_S // 2:
         return
     earlier = part.days.later(-1)
@@ -176,7 +179,10 @@ def chains(family: Family, span: Sequence[dt.date]) -> dict[Chain, Days]:
 
 
 def _chained(parts: Sequence[Part], family: Family) -> list[Chain]:
-    """Each part goes on from one that ends where it starts. The parts of one `<train>` have the first claim."""
+    """Returns the parts in chains, in which each part goes on from one that ends where it starts.
+
+    The parts of one `<train>` have the first claim.
+    """
     following: dict[Part, Part] = {}
     for same_train in (True, False):
         for index, part in enumerate(parts):

@@ -1,4 +1,4 @@
-"""The files of readings: one table, or a folder or zip of them."""
+"""Reads the files of meter readings: one table, or a folder or zip of them."""
 
 from collections.abc import Sequence
 from pathlib import Path

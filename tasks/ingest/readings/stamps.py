@@ -23,7 +23,10 @@ Kind = Literal["date", "clock", "span", "count", "moment"]
 
 
 class Stamps(NamedTuple):
-    """`times` has expressions for some of `start`, `end`, `stamp`, `period` and `periods`; `used` their columns."""
+    """The times of a table of readings.
+
+    `times` has expressions for some of `start`, `end`, `stamp`, `period` and `periods`; `used` their columns.
+    """
 
     times: dict[str, pl.Expr]
     used: set[int]
@@ -82,7 +85,10 @@ def heading_stamps(table: AnyColumns) -> dict[int, dict[str, pl.Expr]]:
 
 
 def _clock_columns(day: pl.Expr, clocks: dict[int, list[str]], mark: str) -> dict[int, dict[str, pl.Expr]]:
-    """A day whose columns reach 24:00 is stamped at the ends. One that begins with 00:00 may yet be either."""
+    """Returns the times of each column that is headed by a time of day.
+
+    A day whose columns reach 24:00 is stamped at the ends. One that begins with 00:00 may yet be either.
+    """
     in_order = moments(pl.Series([found[0] for found in clocks.values()]), True).to_list()
     ends_the_day = in_order[-1] in ("00:00:00", "24:00:00")
     side = "end" if ends_the_day and in_order[0] != "00:00:00" else "stamp"
@@ -179,7 +185,7 @@ def _day(index: int) -> pl.Expr:
 
 
 def _on_day(day: pl.Expr, clock: pl.Expr, side: str) -> pl.Expr:
-    """A 00:00 that follows 23:45 of the same date is that day's end."""
+    """Returns each date joined to its time of day. A 00:00 that follows 23:45 of the same date is that day's end."""
     is_day_over = clock.str.contains(r"^0?0:00(:00)?$") & clock.shift(1).str.starts_with("23:") & (day == day.shift(1))
     return day + pl.lit(" ") + pl.when(is_day_over & (side != "start")).then(pl.lit("24:00")).otherwise(clock)
 

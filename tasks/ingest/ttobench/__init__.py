@@ -1,1 +1,1 @@
-"""TTOBench tracks and trains. JSON files come in; lines and train keys go on to the simulator."""
+"""This package reads TTOBench tracks and trains. JSON files come in; lines and train keys go on to the simulator."""

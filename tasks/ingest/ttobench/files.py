@@ -1,4 +1,4 @@
-"""What the TTOBench files that a study names make of its tracks and trains."""
+"""Applies the TTOBench files that a study names to its tracks and trains."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -36,7 +36,7 @@ def read_lines(study: Study, contents: Contents, findings: Findings) -> tuple[Na
 
 
 def with_train_files(study: Study, contents: Contents, findings: Findings) -> Study:
-    """The study as if each train file's values were written in it. Unchanged if one has a fault."""
+    """Returns the study as if each train file's values were written in it, or unchanged if a file has a fault."""
     if not any(keys.file for keys in (study.train, *study.train.override)):
         return study
     errors, unread = findings.errors, []

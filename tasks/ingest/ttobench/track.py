@@ -15,7 +15,7 @@ Rows = list[tuple[float, ...]]
 
 
 def read_track(content: bytes, file: str, findings: Findings) -> Line:
-    """Raises `InputError` with the first fault of each list."""
+    """Returns the stops and the track in a file. Raises `InputError` with the first fault of each list."""
     document = Document(content, file, findings)
     if "mass" in document.keys and STOPS not in document.keys:
         raise document.fault("mass", "makes this a train, where a track is expected.", "Name it in train.file.")
@@ -69,7 +69,7 @@ def _require_rising(document: Document, key: str, positions_m: list[float]) -> N
 
 
 def _mean_radii(curvatures: Rows) -> Rows:
-    """For each section, the constant radius that takes as much work as its linearly changing curvature."""
+    """Returns, for each section, the constant radius that takes as much work as its linearly changing curvature."""
     radii: Rows = []
     for start_m, first_m, last_m in curvatures:
         first, last = 1 / first_m, 1 / last_m

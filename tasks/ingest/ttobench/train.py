@@ -21,7 +21,7 @@ NAMES = {value.key: name for name, value in TRAIN_VALUES.items()}
 
 
 def read_train(content: bytes, file: str, on_top: Mapping[str, Any], findings: Findings) -> Train:
-    """The file's train with the study's keys on top; what they replace is not read. Raises `InputError`."""
+    """Returns the file's train with the study's keys on top. What they replace is not read. Raises `InputError`."""
     document = Document(content, file, findings)
     if ttobench.STOPS in document.keys and "mass" not in document.keys:
         raise document.fault("stops", "makes this a track, where a train is expected.", "Name it in simulator.track.")
@@ -70,7 +70,7 @@ def _value(document: Document, name: str, findings: Findings) -> float:
 
 
 def _mean_efficiency(document: Document, name: str) -> float:
-    """Power out over power in, each summed over the table's points at which the motors work."""
+    """Returns power out over power in, each summed over the table's points at which the motors work."""
     is_traction = name == "efficiency traction"
     way = "traction" if is_traction else "reg braking"
     force_kn, power_kw = (
