@@ -1,4 +1,4 @@
-"""Dates in words, such as "next weekday"."""
+"""Reads dates in words, such as "next weekday"."""
 
 import datetime as dt
 
@@ -11,7 +11,7 @@ _NEXT = {f"next {name}": {day} for day, name in enumerate(DAYS)} | {
 
 
 def date_in_words(words: str, today: dt.date) -> dt.date | None:
-    """'Next' is the first such day after today. None for words that name no date."""
+    """Returns the date that the words name, or None if they name none. 'Next' is the first such day after today."""
     words = " ".join(words.lower().split())
     if words == "today":
         return today

@@ -1,4 +1,4 @@
-"""What validation has to say, and the errors that carry it to the user."""
+"""Defines what validation has to say, and the errors that carry it to the user."""
 
 import re
 from collections.abc import Container, Iterable, Mapping, Sequence
@@ -46,7 +46,7 @@ class Finding:
     kind: str = ""
 
     def __post_init__(self) -> None:
-        """A line of a converted table means nothing to the user, so it becomes the place that it came from."""
+        """Replaces a line of a converted table, which means nothing to the user, by the place that it came from."""
         if isinstance(self.file, Origin):
             file, line, cell = self.file.places[self.line - 1] if self.line else Place(str(self.file), None)
             message = f"cell {cell}: {self.message}" if cell else self.message
@@ -61,12 +61,15 @@ class Finding:
 
 
 def note(severity: Severity, place: Place, message: str, remedy: str = "", kind: str = "") -> Finding:
-    """A finding that names a cell."""
+    """Returns a finding that names a cell."""
     return Finding(severity, message, Origin(place.file).at([place]), 1, remedy, kind)
 
 
 def describe(findings: Iterable[Finding], shown: int | None = SHOWN_PER_KIND) -> list[str]:
-    """One line per finding, up to `shown` of each kind; the last of a kind counts the rest and gives the way out."""
+    """Returns a line for each finding, up to `shown` of each kind.
+
+    The last line of a kind counts the rest and gives the way out.
+    """
     kinds: dict[tuple[str | None, str], list[Finding]] = {}
     for finding in findings:
         kinds.setdefault((finding.file, finding.kind or str(finding)), []).append(finding)
@@ -79,19 +82,19 @@ def describe(findings: Iterable[Finding], shown: int | None = SHOWN_PER_KIND) ->
 
 
 def warnings_and_assumptions(findings: Sequence[Finding]) -> dict[str, list[str]]:
-    """The `assumptions` and `warnings` of a summary, in words."""
+    """Returns the `assumptions` and `warnings` of a summary, in words."""
     return {f"{kind}s": describe(f for f in findings if f.severity == kind) for kind in ("assumption", "warning")}
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
-    """' Did you mean …?' with the nearest known word, or nothing."""
+    """Returns ' Did you mean …?' with the nearest known word, or an empty text if none is near."""
     spellings = {name.casefold(): name for name in known}
     nearest = get_close_matches(word.casefold(), list(spellings), n=1, cutoff=0.5)
     return f" Did you mean {spellings[nearest[0]]}?" if nearest else ""
 
 
 def some(names: Sequence[object], most: int = 5) -> str:
-    """'a, b, c and 12 more'."""
+    """Returns the first few names and a count of the rest, as in 'a, b, c and 12 more'."""
     rest = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(map(str, names[:most])) + rest
 
@@ -122,7 +125,7 @@ class RulesError(RailregenError):
 
 
 def fault(message: str, file: str | None = None, line: int | None = None, remedy: str = "") -> InputError:
-    """An error with one finding, for a fault after which the file cannot be read on."""
+    """Returns an error with one finding, for a fault after which the rest of the file cannot be read."""
     return InputError([Finding("error", message, file, line, remedy)])
 
 
@@ -142,7 +145,7 @@ class Findings:
         self.items.append(Finding("assumption", message, file, None, remedy))
 
     def each(self, severity: Severity, file: str | None, rows: "pl.DataFrame", template: str, remedy: str = "") -> None:
-        """One finding per row, at the row's `line`, with `template` filled from its columns."""
+        """Adds a finding for each row, at the row's `line`, with `template` filled from its columns."""
         row: Mapping[str, Any]
         for row in rows.head(KEPT_PER_KIND).iter_rows(named=True):
             self.items.append(Finding(severity, template.format_map(row), file, row.get("line"), remedy, template))
@@ -151,7 +154,7 @@ class Findings:
             self.items.append(Finding(severity, rest, file, rows.row(KEPT_PER_KIND, named=True).get("line")))
 
     def downgrade_to_warning(self, file: str, lines: Container[int | None], remedy: str) -> None:
-        """Make warnings of the errors at these lines, since the work can go on without them."""
+        """Makes warnings of the errors at these lines, since the work can go on without them."""
         self.items[:] = [
             replace(found, severity="warning", remedy=remedy)
             if found.severity == "error" and found.file == file and found.line in lines

@@ -1,4 +1,4 @@
-"""The largest inputs that are read: well above a national rail feed, and short of what would exhaust a laptop."""
+"""Sets the largest inputs that are read: well above a national rail feed, and short of what would exhaust a laptop."""
 
 FILE_BYTES = 1 << 30
 UNPACKED_BYTES = 2 << 30

@@ -11,7 +11,9 @@ Kind = Literal["text", "integer", "number", "clock", "moment", "date", "timestam
 
 @dataclass(frozen=True)
 class Column:
-    """`doc` gives the meaning and the unit. `aliases` are other headings for it, the likeliest first, without a unit.
+    """One column of a table.
+
+    `doc` gives the meaning and the unit. `aliases` are other headings for it, the likeliest first, without a unit.
 
     A name that ends in a unit of `schemas.units` is also read in the other units listed there. `heading` is the one
     that a study gives the column, which is then read under no other.
@@ -29,7 +31,7 @@ class Column:
     heading: str | None = None
 
     def optional(self) -> "Column":
-        """The same column where it may be absent or blank."""
+        """Returns a copy of the column that may be absent or blank."""
         return replace(self, required=False, blank=True)
 
     def named(self, name: str, doc: str) -> "Column":
@@ -41,7 +43,10 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    """No two rows may agree in all of `key`. Headings that match the pattern `unneeded` are known, and not read."""
+    """An input table, or a table or view of the warehouse.
+
+    No two rows may agree in all of `key`. Headings that match the pattern `unneeded` are known, and not read.
+    """
 
     name: str
     doc: str
@@ -54,7 +59,10 @@ class Table:
         return [column.name for column in self.columns]
 
     def pandera(self) -> "pa.DataFrameSchema":
-        """The checks on typed values. Each check's name completes the sentence '<column> is <value>, but …'."""
+        """Returns the checks on the table's typed values.
+
+        Each check's name completes the sentence '<column> is <value>, but …'.
+        """
         import pandera.polars as pa
 
         def checks(column: Column) -> list[pa.Check]:

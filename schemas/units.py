@@ -1,4 +1,4 @@
-"""The units that a column may be given in, by the suffix of its name: each spelling, and its factor to ours."""
+"""Lists the units that a column may be given in, by the suffix of its name: each spelling, and its factor to ours."""
 
 FOOT_M, MILE_M = 0.3048, 1609.344
 

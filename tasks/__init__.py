@@ -1,4 +1,9 @@
-"""The steps of the flows, with all that reads or writes a file. `__all__` is public (see docs/library.md)."""
+"""This package has the steps of the flows, and all else that reads or writes a file.
+
+A study passes through `study` (the TOML file), `ingest` (its tables, parsed with `formats`) and `railregen` (the
+optimisation), and then through `records` (its rows), `export` and `report`. `steps` wraps these as Prefect tasks.
+`__all__` is public (see docs/library.md).
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING

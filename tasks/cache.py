@@ -1,4 +1,4 @@
-"""Where railregen keeps what it can make or fetch again."""
+"""Finds the folder in which railregen keeps what it can make or fetch again."""
 
 import os
 from pathlib import Path

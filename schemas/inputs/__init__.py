@@ -1,1 +1,1 @@
-"""The tables that users give: a timetable in its various forms, our own tables, and observed days."""
+"""These modules declare the tables that users give: timetables, our own tables, observed days and meter readings."""

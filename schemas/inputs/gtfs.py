@@ -1,4 +1,4 @@
-"""The GTFS tables that are read, and only the columns that are used.
+"""Declares the GTFS tables that are read, and only the columns that are used.
 
 Flags that only refine how a row is taken are text, so that an odd value in one is no reason to refuse a feed.
 """

@@ -1,4 +1,4 @@
-"""Our own input tables. Each may be CSV, xlsx or Parquet."""
+"""Declares our own input tables. Each may be CSV, xlsx or Parquet."""
 
 from schemas import limits
 from schemas.clock import DAY_S

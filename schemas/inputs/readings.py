@@ -1,4 +1,7 @@
-"""The table of meter readings. Every layout that a utility exports is brought to this one, with a value in each row."""
+"""Declares the table of meter readings.
+
+Every layout that a utility exports is brought to this one, with a value in each row.
+"""
 
 from schemas.inputs.substations import METER_ID
 from schemas.table import Column, Table

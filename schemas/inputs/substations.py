@@ -1,4 +1,4 @@
-"""The table of substations."""
+"""Declares the table of substations."""
 
 from schemas.inputs.gtfs import ROUTE_ID, STOP_ID
 from schemas.limits import LEAST_SUBSTATION_OHM

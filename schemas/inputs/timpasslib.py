@@ -1,4 +1,4 @@
-"""The files of a TimPassLib instance. Their times are in the instance's own unit, and the files name none."""
+"""Declares the files of a TimPassLib instance. Their times are in the instance's own unit, and the files name none."""
 
 from schemas.table import Column, Table
 

@@ -1,4 +1,4 @@
-"""The track and train files of TTOBench (Kouzoupis, Pendharkar and Corman, 2023): JSON, with each value's unit."""
+"""Declares the JSON tracks and trains of TTOBench (Kouzoupis, Pendharkar and Corman, 2023), with each value's unit."""
 
 from typing import NamedTuple
 
@@ -46,7 +46,7 @@ TRACK_UNUSED = ("metadata", "altitude")
 
 
 class TrainValue(NamedTuple):
-    """`key` is its name in our own `Train`."""
+    """One value of a TTOBench train. `key` is its name in our own `Train`."""
 
     key: str
     units: Units

@@ -1,11 +1,14 @@
-"""The tables of observed days, under their names in TIDES. Aliases in capitals are those of Swiss open data."""
+"""Declares the tables of observed days, under their names in TIDES.
+
+Aliases in capitals are those of Swiss open data.
+"""
 
 from schemas import limits
 from schemas.table import Column, Table
 
 
 def _times(name: str, words: str, prefixes: tuple[str, ...], swiss: str) -> Column:
-    """A time of arrival or departure, under any of the names that plain tables give it."""
+    """Returns the column of a time of arrival or departure, with all the names that plain tables give it."""
     event = name.split("_")[1]
     events = (f"{event}_time", event, f"{event[:3]}_time", event[:3])
     before = (f"{prefix}_{word}".lstrip("_") for prefix in prefixes for word in events)

@@ -1,4 +1,4 @@
-"""The `core` tables on what a new timetable asks of a railway and its passengers."""
+"""Declares the `core` tables on what a new timetable asks of a railway and its passengers."""
 
 from schemas.inputs.gtfs import ROUTE_ID
 from schemas.results.core import RUN_ID

@@ -1,4 +1,4 @@
-"""The bill, line by line."""
+"""Declares the table that holds the bill, line by line."""
 
 from schemas.inputs.substations import METER_ID
 from schemas.results.core import RUN_ID, STAGE

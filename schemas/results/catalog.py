@@ -1,4 +1,7 @@
-"""Every table and view of the warehouse, by its full name. Their comments and the data dictionary come from here."""
+"""Lists every table and view of the warehouse, by its full name.
+
+Their comments and the data dictionary come from here.
+"""
 
 from dataclasses import replace
 
@@ -91,7 +94,7 @@ SAVINGS = Table(
 
 
 def as_read(table: Table) -> Table:
-    """An input table as `raw` holds it: text, before any check or change of unit."""
+    """Returns an input table as `raw` holds it: text, before any check or change of unit."""
     cells = (replace(column, kind="text") for column in table.columns)
     return Table(table.name, f"{table.doc}; as read, once per file", (CONTENT_HASH, LINE, *cells))
 

@@ -1,4 +1,4 @@
-"""What is derived from a study: the warehouse's `core` tables."""
+"""Declares the warehouse's `core` tables, which hold what is derived from a study."""
 
 from schemas.clock import PEAK_WINDOWS_S
 from schemas.inputs.gtfs import FROM_STOP_ID, ROUTE_ID, STOP_ID, STOP_SEQUENCE, TO_STOP_ID, TRIP_ID

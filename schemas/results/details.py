@@ -1,4 +1,4 @@
-"""The `core` tables that explain a run's result. Those by stage hold the original and the last stage only."""
+"""Declares the `core` tables that explain a run's result. Those by stage hold the original and the last stage only."""
 
 from schemas.inputs.gtfs import ROUTE_ID, TRIP_ID
 from schemas.inputs.own import SECTION_ID

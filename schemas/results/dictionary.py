@@ -37,11 +37,14 @@ def _meaning(column: Column) -> Meaning:
 
 
 def _entry(name: str, view: Table, first: dict[Meaning, str]) -> str:
-    """`first` has the view under which each column was explained, and gains this one's."""
+    """Returns a view's section of the dictionary.
+
+    `first` has the view under which each column was explained, and gains the columns of this one.
+    """
     meanings = list(map(_meaning, view.columns))
     own = [meaning for meaning in meanings if meaning not in first]
     known = sorted((meaning for meaning in meanings if meaning in first), key=first.__getitem__)
-    said = [_shared([name for name, _ in alike], where) for where, alike in groupby(known, first.__getitem__)]
+    said = [_cross_reference([name for name, _ in alike], where) for where, alike in groupby(known, first.__getitem__)]
     first |= dict.fromkeys(own, name)
     if name != (twin := next((other for other, its in VIEWS.items() if its.columns == view.columns))):
         said = [f"the columns of `{twin}`"]
@@ -49,8 +52,8 @@ def _entry(name: str, view: Table, first: dict[Meaning, str]) -> str:
     return f"## {name}{mark}\n\n{view.doc.replace('One row per', 'Per')}.{has}\n" + f"\n{_table(own)}" * bool(own)
 
 
-def _shared(names: list[str], view: str) -> str:
-    """Of a long list that leaves out little of a view, only what it leaves out."""
+def _cross_reference(names: list[str], view: str) -> str:
+    """Returns the words for columns that `view` has explained: their list, or what a long list leaves out."""
     others = [name for name in VIEWS[view].names if name not in names and not _is_key(name)] if view else []
     if view and len(others) < len(names) - 3:
         return f"the columns of `{view}`{f' but {_listed(others)}' * bool(others)}"
@@ -62,7 +65,10 @@ def _listed(names: list[str]) -> str:
 
 
 def _table(meanings: list[Meaning]) -> str:
-    """Columns of one family share a row, which explains the first."""
+    """Returns the columns and their meanings as a Markdown table.
+
+    Columns of one family share a row, which explains the first.
+    """
     families: list[list[Meaning]] = []
     for meaning in meanings:
         if families and _is_like(meaning, families[-1][0]):
@@ -77,7 +83,7 @@ def _table(meanings: list[Meaning]) -> str:
 
 
 def _is_like(meaning: Meaning, first: Meaning) -> bool:
-    """Whether the two explanations differ only in words that the name has, or the names only in before and after."""
+    """Returns whether the explanations differ only in words of the name, or the names only in before and after."""
     (name, doc), (first_name, first_doc) = meaning, first
     words, first_words = (re.findall(r"\w+", text) for text in (doc, first_doc))
     if name != first_name and name == first_name.replace("before", "after"):

@@ -1,4 +1,4 @@
-"""The `core` tables that say how to drive a run's new timetable."""
+"""Declares the `core` tables that say how to drive a run's new timetable."""
 
 from schemas.inputs.gtfs import ROUTE_ID
 from schemas.results.core import RUN_ID, STAGE

@@ -1,4 +1,4 @@
-"""What a run knew of a timetable that railregen had exported before."""
+"""Declares what is stored of a run's knowledge of a timetable that railregen had exported before."""
 
 from schemas.inputs.gtfs import STOP_ID, STOP_SEQUENCE, TRIP_ID
 from schemas.results.core import RUN_ID

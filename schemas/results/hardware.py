@@ -1,4 +1,4 @@
-"""What inverters and stores did on the planned day."""
+"""Declares the tables on what inverters and stores did on the planned day."""
 
 from schemas.inputs.gtfs import STOP_ID
 from schemas.inputs.substations import SUBSTATION_ID

@@ -1,4 +1,4 @@
-"""Every KPI of a timetable, declared once. Its warehouse columns and its rows in every table of figures follow."""
+"""Declares every KPI of a timetable, once. Its warehouse columns and its rows in every table of figures follow."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields, replace

@@ -1,4 +1,7 @@
-"""Energy by leg and by date. `core` holds each power curve once, however many legs and runs use it."""
+"""Declares the tables of energy by leg and by date.
+
+`core` holds each power curve once, however many legs and runs use it.
+"""
 
 from schemas.inputs.gtfs import FROM_STOP_ID, ROUTE_ID, TO_STOP_ID, TRIP_ID
 from schemas.inputs.own import TRAIN
@@ -6,8 +9,8 @@ from schemas.results.core import NET_AFTER, NET_BEFORE, RUN_ID, STUDY
 from schemas.table import Column, Table
 
 
-def _both(name: str, unit: str, kind: str, words: str) -> tuple[Column, Column]:
-    """For the original timetable and for the new one."""
+def _before_and_after(name: str, unit: str, kind: str, words: str) -> tuple[Column, Column]:
+    """Returns a quantity's two columns: for the original timetable, and for the new one."""
     before = Column(f"{name}_before_{unit.lower()}", "integer" if kind == "integer" else "number", f"{words}, {unit}")
     return before, before.named(f"{name}_after_{unit.lower()}", f"The same under the new timetable, {unit}")
 
@@ -33,8 +36,8 @@ LEGS = Table(
         TRIP_ID,
         Column("stop_sequence", "integer", "That of the call at to_stop_id; null for a crossing-over between trips"),
         *SEGMENT,
-        *_both("departure", "s", "integer", "Departure after midnight"),
-        *_both("run_time", "s", "integer", "Time under way, without an assumed dwell"),
+        *_before_and_after("departure", "s", "integer", "Departure after midnight"),
+        *_before_and_after("run_time", "s", "integer", "Time under way, without an assumed dwell"),
         Column("assumed_dwell_s", "integer", "Dwell assumed inside the timetable's run time, s"),
         Column("expected_run_time_before_s", "number", "Mean time under way on the original's drawn days, s"),
         Column("expected_dwell_before_s", "number", "Mean dwell at to_stop_id on those days, s; null at a trip's end"),
@@ -69,8 +72,8 @@ LEG_ENERGY = Table(
         *LEGS.columns,
         Column("hour", "integer", "Whole hours from midnight to departure_before_s"),
         LENGTH,
-        *_both("traction", "kWh", "number", "Energy drawn"),
-        *_both("regen", "kWh", "number", "Braking energy fed back, reused or not"),
+        *_before_and_after("traction", "kWh", "number", "Energy drawn"),
+        *_before_and_after("regen", "kWh", "number", "Braking energy fed back, reused or not"),
     ),
 )
 
@@ -89,7 +92,7 @@ DAILY = Table(
         RUN_ID,
         NET_BEFORE,
         NET_AFTER,
-        *_both("expected_net", "kWh", "number", "Mean net energy over the drawn days"),
+        *_before_and_after("expected_net", "kWh", "number", "Mean net energy over the drawn days"),
         Column("cost_saving", "number", "Fall of the cost, in the tariff's currency; expected, with [operation]"),
         Column("co2_saving_kg", "number", "Fall of carbon dioxide, kg; expected, with [operation]"),
     ),

@@ -1,4 +1,4 @@
-"""The model against the meters, and what trials measured."""
+"""Declares the tables that hold the model against the meters, and those of what trials measured."""
 
 from schemas.inputs.substations import METER_ID
 from schemas.results.core import RUN_ID, STUDY

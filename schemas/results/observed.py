@@ -1,4 +1,4 @@
-"""What is fitted to observed days."""
+"""Declares the tables of what is fitted to observed days."""
 
 from schemas.inputs.gtfs import FROM_STOP_ID, ROUTE_ID, STOP_ID, TO_STOP_ID
 from schemas.results.core import RUN_ID

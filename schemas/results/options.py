@@ -1,4 +1,4 @@
-"""The rows of `railregen options`."""
+"""Declares the rows of `railregen options`."""
 
 from dataclasses import replace
 

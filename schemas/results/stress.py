@@ -1,4 +1,4 @@
-"""The figures that `railregen stress` publishes."""
+"""Declares the figures that `railregen stress` publishes."""
 
 from schemas.results.core import PEAKS, RUN_ID, STUDY
 from schemas.table import Column, Table

@@ -1,4 +1,4 @@
-"""Optimisations that are set side by side: the rows of a comparison or a sweep."""
+"""Declares the rows of a comparison or a sweep, which set optimisations side by side."""
 
 from dataclasses import replace
 

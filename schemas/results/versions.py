@@ -1,4 +1,4 @@
-"""A version of a study's inputs: its files, and the typed tables that validation made of them."""
+"""Declares how a version of a study's inputs is stored: its files, and the typed tables that validation made."""
 
 from dataclasses import replace
 
@@ -45,7 +45,7 @@ VERSION_TABLES = Table(
 
 
 def as_validated(table: Table) -> Table:
-    """An input table as `core` holds it: typed, checked, and in our own units."""
+    """Returns an input table as `core` holds it: typed, checked, and in our own units."""
 
     def stored(column: Column) -> Column:
         if column.kind == "clock":

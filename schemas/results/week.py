@@ -1,4 +1,4 @@
-"""What a study of every day type adds to the summary of each, and the summary of them all."""
+"""Defines what a study of every day type adds to the summary of each, and the summary of them all."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,7 @@
-"""The study file, with a module for each of its tables. Every table is frozen and refuses unknown keys."""
+"""This package declares the study file, with a module for each of its tables.
+
+Every table is frozen and refuses unknown keys.
+"""
 
 import codecs
 from pathlib import Path
@@ -74,13 +77,13 @@ class Study(SettingsFile):
     _notes: tuple[Finding, ...] = PrivateAttr(())
 
     def resolved(self, urls: dict[Path, tuple[str, str, str]], notes: tuple[Finding, ...]) -> Self:
-        """Remember what the file's URLs and its date in words were replaced by."""
+        """Notes what the file's URLs and its date in words were replaced by, and returns the study."""
         self._urls, self._notes = urls, notes
         return self
 
     @property
     def urls(self) -> dict[Path, tuple[str, str, str]]:
-        """Table, key and URL, by the path of the cached copy that the key holds."""
+        """Returns the table, key and URL of each source, by the path of the cached copy that the key holds."""
         return self._urls
 
     @property
@@ -97,7 +100,7 @@ class Study(SettingsFile):
         return encoding and codecs.lookup(encoding).name
 
     def unsuited_methods(self) -> list[Finding]:
-        """An error for each method that cannot work on this form of timetable, or cannot keep its bands."""
+        """Returns an error for each method that cannot work on this form of timetable, or cannot keep its bands."""
         unsuited: set[str]
         if self.rules.bands is not None:
             unsuited = set[str](self.optimize.methods) - {"lp", "refine"}

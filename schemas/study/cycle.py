@@ -1,4 +1,7 @@
-"""The line file, which describes a line that has no timetable yet. Every table is frozen and refuses unknown keys."""
+"""Declares the line file, which describes a line that has no timetable yet.
+
+Every table is frozen and refuses unknown keys.
+"""
 
 import datetime as dt
 from typing import Annotated, Literal
@@ -34,7 +37,10 @@ Name = Annotated[str, Field(max_length=200), AfterValidator(_not_blank)]
 
 
 class Service(Settings):
-    """`passengers_per_hour` is the demand in one direction at the line's busiest point."""
+    """The service that the line is to run.
+
+    `passengers_per_hour` is the demand in one direction at the line's busiest point.
+    """
 
     headway_s: Annotated[Seconds, Field(ge=LEAST_HEADWAY_S, le=MOST_HEADWAY_S)] | None = None
     passengers_per_hour: Annotated[Number, Field(gt=0, le=1_000_000)] | None = None
@@ -73,7 +79,7 @@ class LineTrain(Settings):
 
 
 class Station(Settings):
-    """`speed_limit_kmh` holds between this station and the next, both ways."""
+    """One station of the line. `speed_limit_kmh` holds between this station and the next, both ways."""
 
     name: Name
     position_m: Annotated[Number, Field(ge=-1e7, le=1e7)]
@@ -107,6 +113,6 @@ class Line(SettingsFile):
 
     @property
     def carrying_headway_s(self) -> int | None:
-        """The longest headway at which the trains carry the demand, or None without a demand and a capacity."""
+        """Returns the longest headway at which the trains carry the demand, or None without demand and capacity."""
         demand, capacity = self.service.passengers_per_hour, self.train.capacity
         return int(3600 * capacity / demand) if demand and capacity else None

@@ -1,4 +1,4 @@
-"""The DC supply: the study file's `[supply.dc]` table."""
+"""Declares the study file's `[supply.dc]` table, which describes a DC supply."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -92,13 +92,13 @@ class DcKeys(BaseModel):
         return PRESETS.get(name, {}) | given | {"preset": name}
 
     def over(self, base: "Dc") -> "Dc":
-        """The given keys on top of their preset or, if none is named, of `base`."""
+        """Returns the given keys on top of their preset or, if none is named, of `base`."""
         kept = {} if "preset" in self.model_fields_set else base.model_dump(exclude_unset=True)
         return Dc.model_validate(kept | self.model_dump(exclude_unset=True) | {"lines": base.lines})
 
 
 class Dc(DcKeys):
-    """A whole, sound set of keys."""
+    """A DC supply with every key filled in, and with its voltages checked against each other."""
 
     lines: tuple[Annotated[tuple[str, ...], Field(min_length=1)], ...] = Field(
         default=(), description="The routes of each line with track of its own; other routes are grouped by the feed."
@@ -106,7 +106,7 @@ class Dc(DcKeys):
 
     @property
     def ohm_per_m(self) -> float:
-        """Out along the contact line and back along the rails."""
+        """Returns the resistance of a metre of line, out along the contact line and back along the rails."""
         return (self.contact_ohm_per_km + self.rail_ohm_per_km) / 1000
 
     @property
@@ -115,7 +115,7 @@ class Dc(DcKeys):
 
     @property
     def nominal_v(self) -> int:
-        """The preset's, unless `no_load_v` is far from it."""
+        """Returns the preset's nominal voltage or, if `no_load_v` is far from that, the one that it implies."""
         implied_v = self.no_load_v / NO_LOAD
         return int(self.preset) if abs(implied_v / int(self.preset) - 1) < 0.15 else 50 * round(implied_v / 50)
 
@@ -155,7 +155,10 @@ ASSUMED = "assumed-"
 
 
 def assumed_name(number: int, count: int) -> str:
-    """For a substation or feeder section of our own making. In a table too, it is assumed while it keeps this name."""
+    """Returns the name of a substation or feeder section of our own making.
+
+    Even in a user's table, it counts as assumed while it keeps this name.
+    """
     return f"{ASSUMED}{number:0{max(2, len(str(count)))}}"
 
 

@@ -1,4 +1,4 @@
-"""Inverters and storage at a substation: the keys, which are also columns of the table of substations."""
+"""Declares the keys for inverters and storage at a substation, which are also columns of the table of substations."""
 
 from typing import Annotated, Self
 

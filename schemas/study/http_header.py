@@ -1,4 +1,4 @@
-"""The study file's `[[http_header]]` entries."""
+"""Declares the study file's `[[http_header]]` entries."""
 
 from pydantic import Field
 

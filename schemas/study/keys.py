@@ -1,4 +1,4 @@
-"""The types of keys, and of the tables and files that hold them, in the TOML that users write."""
+"""Defines the types of keys, and of the tables and files that hold them, in the TOML that users write."""
 
 import datetime as dt
 import re
@@ -36,7 +36,7 @@ def _clock_s(value: object, info: ValidationInfo) -> object:
 
 
 def _date(value: object) -> object:
-    """Without this, pydantic would take 20260302 for seconds since 1970."""
+    """Returns eight digits as a date, since pydantic would take 20260302 for seconds since 1970."""
     return dt.date.fromisoformat(str(value)) if re.fullmatch(r"\d{8}", str(value)) else value
 
 
@@ -70,7 +70,7 @@ class SettingsFile(Settings):
     _lines: dict[tuple[str | int, ...], int] = PrivateAttr(default_factory=dict)
 
     def written_in(self, file: str, lines: dict[tuple[str | int, ...], int], text: str) -> Self:
-        """Remember where each key stands, for messages."""
+        """Notes the file's name and text and the line of each key, for messages, and returns the settings."""
         self._file, self._lines, self._text = file, lines, text
         return self
 
@@ -79,15 +79,15 @@ class SettingsFile(Settings):
         return self.written_in(self._file or "", {key: at or line or 1 for key, at in self._lines.items()}, text)
 
     def as_written(self) -> tuple[str | None, str]:
-        """The file's name and text."""
+        """Returns the file's name and text."""
         return self._file, self._text
 
     def place(self, *key: str | int) -> tuple[str | None, int | None]:
-        """The file and line of a key or, where it is not written, of the nearest table around it."""
+        """Returns the file and line of a key or, where it is not written, of the nearest table around it."""
         return self._file, nearest_line(self._lines, key)
 
     def changed(self, table: str, **keys: Any) -> Self:
-        """A copy with other values for some keys of one table, validated as the file's are."""
+        """Returns a copy with other values for some keys of one table, validated as the file's are."""
         old: BaseModel = getattr(self, table)
         kept = {key: getattr(old, key) for key in old.model_fields_set - keys.keys()}
         new = type(old).model_validate(kept | keys, context={"parsed": kept})
@@ -99,7 +99,7 @@ def nearest_line(lines: dict[tuple[str | int, ...], int], key: tuple[str | int, 
 
 
 def paths_in(value: object, key: str = "") -> Iterator[tuple[str, Path]]:
-    """Every file that settings name, in any table or entry, with its key."""
+    """Yields the key and path of every file that the settings name, in any table or entry."""
     if isinstance(value, Path):
         yield key, value
     elif isinstance(value, BaseModel | tuple):
@@ -108,7 +108,7 @@ def paths_in(value: object, key: str = "") -> Iterator[tuple[str, Path]]:
 
 
 def with_paths(value: Any, change: Callable[[Path], Path]) -> Any:
-    """The same settings with every path changed. Keys that were not written stay so."""
+    """Returns the same settings with every path changed. Keys that were not written stay so."""
     if isinstance(value, Path):
         return change(value)
     if isinstance(value, tuple):

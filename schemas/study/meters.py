@@ -1,4 +1,4 @@
-"""The study file's `[meters]` table: the readings to which the model is calibrated."""
+"""Declares the study file's `[meters]` table, which names the readings to which the model is calibrated."""
 
 from pathlib import Path
 from typing import Annotated, Literal

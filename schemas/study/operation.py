@@ -1,4 +1,4 @@
-"""The study file's `[operation]` table: how closely trains keep to the plan."""
+"""Declares the study file's `[operation]` table, which says how closely trains keep to the plan."""
 
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -74,7 +74,10 @@ class Operation(Settings):
 
     @property
     def is_simulated(self) -> bool:
-        """Whether the study's days are simulated. Without `days`, one that writes a displaced day's key is not."""
+        """Returns whether the study's days are simulated.
+
+        Without `days`, a study that writes a key of displaced days has displaced ones.
+        """
         if self.days:
             return self.days == "simulated"
         if self.spread_s is not None or self.persistence is not None:

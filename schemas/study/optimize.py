@@ -1,4 +1,4 @@
-"""The study file's `[optimize]` table."""
+"""Declares the study file's `[optimize]` table."""
 
 from pathlib import Path
 from typing import Annotated, Literal
@@ -116,5 +116,5 @@ class Optimize(Settings):
     @computed_field  # type: ignore[prop-decorator]
     @property
     def anneals(self) -> bool:
-        """Whether `refine` uses up the time limit: by default, if one was given."""
+        """Returns whether `refine` uses up the time limit. By default it does if one was given."""
         return "time_limit_s" in self.model_fields_set if self.anneal is None else self.anneal

@@ -1,4 +1,4 @@
-"""The study file's `[[option]]` entries, which `railregen options` sets side by side."""
+"""Declares the study file's `[[option]]` entries, which `railregen options` sets side by side."""
 
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any

@@ -40,16 +40,19 @@ Keys = Mapping[str, FieldInfo]
 
 
 def reference() -> str:
-    """A table that shares keys with one before it refers to that."""
+    """Returns the whole page as Markdown. A table that shares keys with an earlier one refers to that."""
     shown: dict[type, str] = {Scope: "[scope](#scope)"}
     return "\n".join([INTRODUCTION, *_tables(Study, "", shown), SCOPE, _rows(Scope.model_fields)])
 
 
 def _tables(model: type[BaseModel], path: str, shown: dict[type, str]) -> Iterator[str]:
-    """`shown` has the table under which each class's keys stand, and gains those that are printed."""
+    """Yields the Markdown for a table and those within it.
+
+    `shown` has the table under which each class's keys stand, and gains those that are printed.
+    """
     fields = model.model_fields
     inner = {key: found for key, field in fields.items() if (found := _model(field.annotation))}
-    homes = {key: _home(model, key) for key in fields if key not in inner}
+    homes = {key: _declaring_class(model, key) for key in fields if key not in inner}
     if own := {key: fields[key] for key, home in homes.items() if home not in shown}:
         yield _rows(own)
     for key, home in homes.items():
@@ -58,7 +61,9 @@ def _tables(model: type[BaseModel], path: str, shown: dict[type, str]) -> Iterat
     for key, table in inner.items():
         name = f"{path}.{key}".lstrip(".")
         title = f"`[[{name}]]`" if get_origin(fields[key].annotation) is tuple else f"`[{name}]`"
-        shared = [shown[home] for inherited in table.model_fields if (home := _home(table, inherited)) in shown]
+        shared = [
+            shown[home] for inherited in table.model_fields if (home := _declaring_class(table, inherited)) in shown
+        ]
         notes = [_sentence(fields[key])]
         notes += [f"Takes keys of {' and '.join(dict.fromkeys(shared))}."] if shared else []
         notes += [f"See {', '.join(f'[{page}]({page}.md)' for page in PAGES[name])}."] if name in PAGES else []
@@ -67,7 +72,7 @@ def _tables(model: type[BaseModel], path: str, shown: dict[type, str]) -> Iterat
 
 
 def _rows(keys: Keys) -> str:
-    """Keys of one default and meaning share a row."""
+    """Returns the keys as a Markdown table, in which those of one default and meaning share a row."""
     alike: dict[tuple[str, str], list[str]] = {}
     for key, field in keys.items():
         alike.setdefault((_values(field), _sentence(field).replace("|", "/")), []).append(f"`{key}`")
@@ -76,7 +81,10 @@ def _rows(keys: Keys) -> str:
 
 
 def _values(field: FieldInfo) -> str:
-    """The default, and after it the other choices. The study's name is filled in as its file is read."""
+    """Returns a key's default and then its other choices.
+
+    The study's name is not required, since it is filled in as its file is read.
+    """
     if field.is_required() and field is not Study.model_fields["name"]:
         return "required"
     default = None if field.is_required() else field.get_default(call_default_factory=True)
@@ -91,7 +99,7 @@ def _toml(value: object) -> str:
 
 
 def _sentence(field: FieldInfo) -> str:
-    """Without the unit, which the key's name has."""
+    """Returns a key's description as a sentence, without the unit, which the key's name has."""
     return re.sub(r", (s|%)(?=;|$)", "", field.description or "").removesuffix(".") + "."
 
 
@@ -104,7 +112,7 @@ def _choices(annotation: Any) -> Iterator[object]:
 
 
 def _model(annotation: Any) -> type[BaseModel] | None:
-    """That of a table, or of a list of entries."""
+    """Returns the model of a key that is a table or a list of entries, or None for any other key."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return annotation
     return next(filter(None, map(_model, _inner(annotation))), None)
@@ -114,8 +122,8 @@ def _inner(annotation: Any) -> tuple[Any, ...]:
     return get_args(annotation)[:1] if get_origin(annotation) is Annotated else get_args(annotation)
 
 
-def _home(model: type[BaseModel], key: str) -> type:
-    """The class that declares a key."""
+def _declaring_class(model: type[BaseModel], key: str) -> type:
+    """Returns the class that declares a key."""
     return next(base for base in model.__mro__ if key in inspect.get_annotations(base))
 
 

@@ -1,7 +1,7 @@
-"""A study with all that decides its results spelled out, which is what its hashes are made of.
+"""Spells out all that decides a study's results, which is what its hashes are made of.
 
-Values alone do not say it all. Some keys mean one thing when they are written with their default, and another when
-they are left out: an unwritten `[supply.dc] preset` is guessed from the run times, and a written one is not.
+Values alone do not say it all. Some keys mean one thing when they are written with their default, and another when they
+are left out: an unwritten `[supply.dc] preset` is guessed from the run times, and a written one is not.
 """
 
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""The study file's `[rules]` table."""
+"""Declares the study file's `[rules]` table."""
 
 from pathlib import Path
 from typing import Annotated, Literal
@@ -72,7 +72,7 @@ class Windows(Settings):
 
 
 class Override(Windows, Scope):
-    """Only the keys that are written apply; the others stay as `[rules]` has them."""
+    """Other rules for some calls. Only the keys that are written apply; the others stay as `[rules]` has them."""
 
     @model_validator(mode="after")
     def _changes_something(self) -> "Override":
@@ -171,7 +171,7 @@ class Rules(Windows):
 
     @property
     def added_delay_limit_s(self) -> float:
-        """`max_added_delay_s`, or its default."""
+        """Returns `max_added_delay_s`, or its default."""
         return 5 if self.max_added_delay_s is None else self.max_added_delay_s
 
     @field_validator("bands", mode="wrap")

@@ -1,4 +1,4 @@
-"""The keys by which an entry of any table picks its calls."""
+"""Declares the keys by which an entry of any table picks its calls."""
 
 from pydantic import Field, field_validator
 

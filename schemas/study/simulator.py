@@ -1,4 +1,4 @@
-"""The study file's `[simulator]` and `[train]` tables."""
+"""Declares the study file's `[simulator]` and `[train]` tables."""
 
 from pathlib import Path
 from typing import Annotated, Self
@@ -79,7 +79,7 @@ class TrainKeys(Train):
         return preset
 
     def over(self, base: Train) -> Train:
-        """The given keys on top of the preset or, if none is named, of `base`."""
+        """Returns the given keys on top of the preset or, if none is named, of `base`."""
         given = {key: getattr(self, key) for key in self.model_fields_set & set(Train.model_fields)}
         return Train.model_validate((PRESETS[self.preset] if self.preset else base).model_dump() | given)
 
@@ -91,7 +91,7 @@ class TrainOverride(TrainKeys, Scope):
 
     @property
     def only_couples(self) -> bool:
-        """Whether it sets the number of units, and nothing else of the train."""
+        """Returns whether the entry sets the number of units, and nothing else of the train."""
         return self.model_fields_set & set(TrainKeys.model_fields) == {"units"}
 
     @model_validator(mode="after")
@@ -119,6 +119,6 @@ class Trains(TrainKeys):
         return self
 
     def by_name(self) -> dict[str, Train]:
-        """Every train of the study; the default one has the empty name."""
+        """Returns every train of the study by its name. The default train has the empty name."""
         default = self.over(PRESETS["metro"])
         return {"": default} | {override.name: override.over(default) for override in self.override}

@@ -1,4 +1,4 @@
-"""The study file's `[stress]` table."""
+"""Declares the study file's `[stress]` table."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""The study file's `[supply]` table."""
+"""Declares the study file's `[supply]` table."""
 
 from pathlib import Path
 from typing import Annotated, Literal, NamedTuple, Self
@@ -22,7 +22,7 @@ class System(NamedTuple):
 
     @property
     def name(self) -> str:
-        """Short enough to be part of a section's name."""
+        """Returns a name for the supply that is short enough to be part of a section's name."""
         if self.dc:
             return f"dc{self.dc.nominal_v}"
         return self.model
@@ -86,7 +86,7 @@ class SupplyKeys(Settings):
         return {self.model, *(override.model for override in self.override if override.model)}
 
     def system(self, override: SupplyOverride | None = None) -> System:
-        """That of an override's routes, or of all others."""
+        """Returns the supply of an override's routes or, without an override, that of all other routes."""
         model = (override and override.model) or self.model
         if model == "dc":
             return System(model, override.dc.over(self.dc) if override else self.dc)
@@ -94,6 +94,6 @@ class SupplyKeys(Settings):
         return System(model, None, credit if model == "ac" else 0.0)
 
     def description(self) -> str:
-        """Such as '750 V DC; 1,500 V DC on RED, BLUE'."""
+        """Returns the supplies in words, such as '750 V DC; 1,500 V DC on RED, BLUE'."""
         others = (f"{self.system(one).description()} on {', '.join(one.routes)}" for one in self.override)
         return "; ".join([self.system().description(), *others])

@@ -1,4 +1,4 @@
-"""The study file's `[tariff]` table."""
+"""Declares the study file's `[tariff]` table."""
 
 import calendar
 from itertools import combinations, product
@@ -143,7 +143,7 @@ class Tariff(Settings):
 
     @property
     def demands(self) -> tuple[Demand, ...]:
-        """All of its demand charges, with the one that holds at any time first."""
+        """Returns all of the tariff's demand charges, with the one that holds at any time first."""
         at_any_time = (Demand(charge_per_kw_month=self.demand_charge_per_kw_month),)
         return at_any_time * bool(self.demand_charge_per_kw_month) + self.demand
 

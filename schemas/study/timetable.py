@@ -1,4 +1,4 @@
-"""The study file's `[timetable]` table."""
+"""Declares the study file's `[timetable]` table."""
 
 import datetime as dt
 import re
@@ -125,7 +125,10 @@ class Timetable(Settings):
     @field_validator("date", mode="wrap")
     @classmethod
     def _no_other_words(cls, date: object, _: object) -> object:
-        """The words that do name a date have been replaced by it as the file was read."""
+        """Returns the date or "all", and refuses other words.
+
+        Words that do name a date have been replaced by it as the file was read.
+        """
         if isinstance(date, str) and date.strip().lower() == "all":
             return "all"
         if isinstance(date, str) and not date.strip()[:1].isdigit():
@@ -134,12 +137,12 @@ class Timetable(Settings):
 
     @property
     def is_week(self) -> bool:
-        """Whether every day type of the calendar is studied."""
+        """Returns whether every day type of the calendar is studied."""
         return self.date == "all"
 
     @property
     def one_date(self) -> dt.date | None:
-        """The date, if the study names one."""
+        """Returns the date, or None unless the study names a single one."""
         return self.date if isinstance(self.date, dt.date) else None
 
     @property
@@ -152,7 +155,7 @@ class Timetable(Settings):
 
     @property
     def is_working(self) -> bool:
-        """Whether this is a planner's working timetable, as sheets or railML."""
+        """Returns whether this is a planner's working timetable, as sheets or railML."""
         return bool(self.sheets or self.railml)
 
     @model_validator(mode="after")

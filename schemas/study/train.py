@@ -1,4 +1,4 @@
-"""The train that the built-in simulator drives: the study file's `[train]` table."""
+"""Declares the study file's `[train]` table, which describes the train that the built-in simulator drives."""
 
 from itertools import pairwise
 from typing import Literal, Self

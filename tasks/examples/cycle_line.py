@@ -1,4 +1,4 @@
-"""The line file that `railregen cycle` starts from."""
+"""Writes the example line file that `railregen cycle` starts from."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""A chosen cycle as files: a feed, and the study that `railregen run` needs to take it further."""
+"""Writes a chosen cycle as files: a feed, and the study that `railregen run` needs to take it further."""
 
 import datetime as dt
 import hashlib
@@ -40,7 +40,7 @@ LATITUDE, LONGITUDE, METRES_PER_DEGREE = 45.0, 0.0, 78_626
 
 
 def export_files(plan: Plan) -> dict[str, bytes]:
-    """Every file but the summary."""
+    """Returns every file of the output folder but the summary, by its name."""
     loop, option = plan.loop, plan.chosen
     sections = [(_station(number), station.section) for number, station in enumerate(loop.line.station)]
     return {
@@ -53,7 +53,7 @@ def export_files(plan: Plan) -> dict[str, bytes]:
 
 
 def check_export(plan: Plan, files: Mapping[str, bytes]) -> None:
-    """The files are read as anybody's study, and the evaluator of `run` must find the cycle's energy in them."""
+    """Raises unless the evaluator of `run` finds the cycle's energy in the files, read as anybody's study is."""
     with tempfile.TemporaryDirectory(prefix="railregen-") as folder:
         write_together(Path(folder), files)
         problem = load(Path(folder, STUDY)).problem
@@ -72,7 +72,10 @@ def digests(files: Mapping[str, bytes]) -> dict[str, str]:
 
 
 def check_replaceable(out: Path, line_file: Path, force: bool) -> None:
-    """These files have the names of a study's inputs, so only what an earlier cycle wrote is replaced unasked."""
+    """Raises `InputError` if a file would be replaced that no earlier cycle wrote, unless that is forced.
+
+    These files have the names of a study's inputs, so one of that name may be the user's own.
+    """
     there = [name for name in FILES if (out / name).exists()]
     if any((out / name).samefile(line_file) for name in there):
         raise fault(f"the results would overwrite the input {line_file.name}.", str(out), None, "Give another --out.")
@@ -123,7 +126,10 @@ def _stops(line: Line) -> Iterator[Row]:
 
 
 def _service(loop: Loop, option: Option) -> tuple[list[Row], list[Row]]:
-    """A train leaves the first station every headway of the period, and runs out and back."""
+    """Returns the rows of trips and of stop_times.
+
+    A train leaves the first station every headway of the period, and runs out and back.
+    """
     trips: list[Row] = []
     stop_times: list[Row] = []
     positions_m = [station.position_m for station in loop.line.station]

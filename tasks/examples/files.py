@@ -1,4 +1,4 @@
-"""What the examples share: a line's departures and feed, and the writing of their files."""
+"""Provides what the examples share: a line's departures and feed, and the writing of their files."""
 
 import csv
 import io
@@ -16,7 +16,10 @@ Row = Mapping[str, object]
 
 @dataclass(frozen=True)
 class Line:
-    """Its stations lie on a straight line, due east from the first. Each has the platforms E and W."""
+    """An example's line.
+
+    Its stations lie on a straight line, due east from the first. Each has the platforms E and W.
+    """
 
     route_id: str
     name: str
@@ -29,7 +32,7 @@ class Line:
         return f"{self.route_id}{number + 1:02}"
 
     def feed(self, trips: Sequence[Row], stop_times: Sequence[Row]) -> dict[str, Sequence[Row]]:
-        """The tables by their paths. The service "weekday" runs through 2026."""
+        """Returns the feed's tables by their paths. The service "weekday" runs through 2026."""
         agency = {"agency_name": "Example", "agency_url": "https://example.org", "agency_timezone": "Asia/Shanghai"}
         route = {"route_id": self.route_id, "route_short_name": self.route_id, "route_long_name": self.name}
         weekdays = {day: int(number < 5) for number, day in enumerate(WEEKDAYS)}
@@ -54,7 +57,7 @@ class Line:
 
 
 def departures_s(headways_s: Mapping[float, int]) -> Iterator[int]:
-    """`headways_s` holds from each hour on; its last entry ends the service."""
+    """Yields the times of departure. `headways_s` holds from each hour on, and its last entry ends the service."""
     leaves_s = int(min(headways_s) * 3600)
     for hour, until in pairwise(headways_s):
         while leaves_s < until * 3600:
@@ -75,7 +78,7 @@ def write_tables(folder: Path, tables: Mapping[str, Sequence[Row]]) -> None:
 
 
 def _write_new(folder: Path, files: Mapping[str, bytes], remedy: str) -> None:
-    """A file that is there with other content is never replaced."""
+    """Writes the files, but raises `InputError` first if one is there already with other content."""
     for name, content in files.items():
         if (folder / name).exists() and (folder / name).read_bytes() != content:
             raise fault(

@@ -1,4 +1,4 @@
-"""From a timetable alone to a study that runs as it is."""
+"""Makes a study that runs as it is from a timetable alone."""
 
 import datetime as dt
 import io
@@ -75,14 +75,16 @@ def init_study(
     observed: Path | None = None,
     settings: Sequence[str] = (),
 ) -> Started:
-    """Raises `InputError`, and then writes nothing. The study is loaded as a run would before it is written.
+    """Writes a first study into `folder`, and returns what was written and assumed.
+
+    If it raises `InputError`, it has written nothing. The study is loaded as a run would before it is written.
 
     `gtfs` is a timetable in any form, `supply` one of `SUPPLIES` for all routes, and `observed` has stop visits.
     `settings` are keys of `[timetable]` that say how sheets are read, each as KEY=VALUE.
     """
     _check_room(folder, [STUDY, TABLES["sections"]], force)
     found = Findings()
-    read, draft = _drafted(gtfs, reading_keys(settings), folder, date, routes, supply, found)
+    read, draft = _inputs_and_draft(gtfs, reading_keys(settings), folder, date, routes, supply, found)
     placed = validate_inputs(replace(read, study=parse_study(study_text(draft), folder / STUDY)))
     tables = {key: _csv(rows) for key, rows in zip(TABLES, assumed_tables(placed), strict=True) if rows is not None}
     _check_room(folder, [TABLES[key] for key in tables], force)
@@ -91,8 +93,8 @@ def init_study(
         tables={key: TABLES[key] for key in tables},
         observed=_path_from(folder, observed) if observed else None,
     )
-    problem = _loaded(draft, tables, folder, read.study, observed)
-    _report(draft, supply, found)
+    problem = _problem_of_draft(draft, tables, folder, read.study, observed)
+    _note_assumptions(draft, supply, found)
     if not observed and (beside := _observed_beside(gtfs)):
         found.assume("these observed days are not used.", beside.name, "Name them by --observed to fit how trains run.")
     files = {TABLES[key]: content for key, content in tables.items()} | {STUDY: study_text(draft).encode()}
@@ -107,7 +109,7 @@ def init_study(
     return started
 
 
-def _drafted(
+def _inputs_and_draft(
     path: Path,
     given: Mapping[str, Any],
     folder: Path,
@@ -116,7 +118,7 @@ def _drafted(
     supply: str | None,
     found: Findings,
 ) -> tuple[Inputs, Draft]:
-    """The timetable's files, and all that can be chosen before the supply is laid out."""
+    """Returns the timetable's files, and all that can be chosen before the supply is laid out."""
     routes = [unicodedata.normalize("NFC", route) for route in routes]
     keys: dict[str, Any] = _timetable_keys(path, given, found)
     timetable = Timetable(**keys, date=date, routes=tuple(routes) or None, skip_bad_trips=True)
@@ -164,7 +166,7 @@ def _timetable_keys(path: Path, given: Mapping[str, Any], found: Findings) -> di
 
 
 def _supplies(trains: Sequence[Choice], supply: str | None) -> dict[str, list[str]]:
-    """The routes of each supply."""
+    """Returns the routes of each supply."""
     routes: dict[str, list[str]] = defaultdict(list)
     for choice in trains:
         routes[supply or LIKELIEST[choice.candidate.preset]] += choice.routes
@@ -176,8 +178,13 @@ def _observed_beside(timetable: Path) -> Path | None:
     return next((file for file in beside if file.is_file()), None)
 
 
-def _loaded(draft: Draft, tables: Mapping[str, bytes], folder: Path, given: Study, observed: Path | None) -> Problem:
-    """Its folder may not be there yet, so the study takes its files from where they were `given`."""
+def _problem_of_draft(
+    draft: Draft, tables: Mapping[str, bytes], folder: Path, given: Study, observed: Path | None
+) -> Problem:
+    """Returns the problem of the drafted study.
+
+    Its folder may not be there yet, so it takes its files from where they were `given`.
+    """
     study = parse_study(study_text(draft), folder / STUDY)
     study = study.changed("timetable", **{key: getattr(given.timetable, key) for key in draft.source})
     with tempfile.TemporaryDirectory(prefix="railregen-") as staging:
@@ -204,7 +211,10 @@ def _check_room(folder: Path, names: Sequence[str], force: bool) -> None:
 
 
 def _service(read: Inputs) -> Service:
-    """Faults in rows that the study does not depend on are no reason to stop, so only `select_service` judges them."""
+    """Returns the studied day's service, or raises `InputError`.
+
+    Faults in rows that the study does not depend on are no reason to stop, so only `select_service` judges them.
+    """
     findings = Findings(list(read.findings))
     if gtfs_tables.STOP_TIMES.name not in (read.tables or {}):
         raise InputError(findings.items)
@@ -217,7 +227,7 @@ def _service(read: Inputs) -> Service:
 
 
 def _name(file: Path, routes: Sequence[str]) -> str:
-    """Fit to name a folder of results."""
+    """Returns a name for the study, made of the timetable's and the routes', that can name a folder of results."""
     path = file.resolve()
     feed = path.parent.name if path.stem.lower() in NAMELESS else path.stem
     return re.sub(r"[\W_]+", "-", " ".join([feed, *routes]).lower())[:60].strip("-") or "study"
@@ -230,7 +240,10 @@ def _as_written(value: object, folder: Path) -> object:
 
 
 def _path_from(folder: Path, file: Path) -> str:
-    """Relative where the two lie near each other, so that they can be moved together."""
+    """Returns the file's path for a study in `folder`.
+
+    It is relative where the two lie near each other, so that they can be moved together.
+    """
     start, end = folder.resolve(), file.absolute().parent.resolve() / file.name
     near = any(end.is_relative_to(above) for above in (start, *start.parents[:2]) if above.name)
     relative = Path(os.path.relpath(end, start)) if near else end
@@ -249,8 +262,8 @@ def _csv(rows: pl.DataFrame) -> bytes:
     return text.getvalue().encode()
 
 
-def _report(draft: Draft, supply: str | None, findings: Findings) -> None:
-    """What the study's own findings will not say, since it has these choices in writing."""
+def _note_assumptions(draft: Draft, supply: str | None, findings: Findings) -> None:
+    """Adds the assumptions that the study's own findings will not have, since it has these choices in writing."""
     if supply is None:
         each = [f"{SUPPLIES[name].words} for {some(routes)}" for name, routes in draft.supplies.items()]
         remedy = "If that is wrong, give --supply, or edit [supply]."
@@ -275,7 +288,7 @@ def _report(draft: Draft, supply: str | None, findings: Findings) -> None:
 
 
 def _write(folder: Path, files: dict[str, bytes]) -> None:
-    """The folder is the user's choice, so failing to write there is a fault of the input."""
+    """Writes the files. The folder is the user's choice, so failing to write there raises `InputError`."""
     try:
         write_together(folder, files)
     except RailregenError as error:

@@ -1,4 +1,4 @@
-"""The metered example: a made-up line, eight weeks as its trains ran, and readings that are generated, not measured."""
+"""Makes the metered example: a made-up line, eight weeks as its trains ran, and generated, not measured, readings."""
 
 import datetime as dt
 import random
@@ -97,7 +97,10 @@ def _plan() -> tuple[list[Row], list[Row]]:
 
 
 def _visits(calls: Sequence[Row]) -> Iterator[Row]:
-    """Trains leave a little late, and make some of that up. Some run with two units, most of them in the peaks."""
+    """Yields the stop visits of every day.
+
+    Trains leave a little late, and make some of that up. Some run with two units, most of them in the peaks.
+    """
     chance, late_s, units = random.Random(0), 0, 1
     times_s = [[_seconds(call[key]) for key in ("arrival_time", "departure_time")] for call in calls]
     for day in WEEKDAYS:

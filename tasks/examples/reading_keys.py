@@ -1,4 +1,4 @@
-"""The keys that `init --set` takes: those that a refusal of sheets names, before there is a study to put them in."""
+"""Reads the keys that `init --set` takes: those that a refusal of sheets names, before there is a study for them."""
 
 import tomllib
 from collections.abc import Sequence

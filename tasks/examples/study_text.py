@@ -1,4 +1,4 @@
-"""The text of a first study file."""
+"""Writes the text of a first study file."""
 
 import datetime as dt
 import json
@@ -97,7 +97,10 @@ class Draft:
 
 
 def study_text(draft: Draft) -> str:
-    """Users' text goes in only through `toml`, which also keeps it on one line inside a comment."""
+    """Returns the study file as TOML.
+
+    Users' text goes in only through `toml`, which also keeps it on one line inside a comment.
+    """
     lines = [
         "# A first study, made from the timetable alone. Paths are relative to this file.",
         "# The train and the supply are assumed, so the saving is an estimate until you give the real ones.",
@@ -140,7 +143,7 @@ def study_text(draft: Draft) -> str:
 
 
 def supply_lines(supplies: Mapping[str, Sequence[str]], tables: Mapping[str, str]) -> list[str]:
-    """The content of `[supply]`, with an override for each supply but the first."""
+    """Returns the lines of `[supply]`, with an override for each supply but the first."""
     usual, *others = supplies
     models = {SUPPLIES[name].model for name in supplies}
     lines = [

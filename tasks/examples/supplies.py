@@ -1,10 +1,10 @@
-"""The supplies that `--supply` names. Light enough for `railregen --help` to import."""
+"""Lists the supplies that `--supply` names. `railregen --help` imports this, so it stays light."""
 
 from typing import NamedTuple
 
 
 class NamedSupply(NamedTuple):
-    """`model` and `preset` are the study's `supply.model` and `supply.dc.preset`."""
+    """A supply that `--supply` can name. `model` and `preset` are the study's `supply.model` and `supply.dc.preset`."""
 
     words: str
     model: str

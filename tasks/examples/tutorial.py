@@ -1,4 +1,4 @@
-"""The tutorial's files: a made-up line's working timetable as a planner keeps it, and some days as they ran."""
+"""Makes the tutorial's files: a made-up line's working timetable as a planner keeps it, and some days as they ran."""
 
 import datetime as dt
 import random
@@ -51,7 +51,7 @@ def _calls(at_s: int, way: int) -> Iterator[Call]:
 
 
 def _sheet(trains: Trains) -> list[Row]:
-    """A column for each train, and a row for each arrival and departure."""
+    """Returns a sheet with a column for each train, and a row for each arrival and departure."""
     rows: list[Row] = []
     for calls in zip(*trains.values(), strict=True):
         place = {"Station": calls[0].station, "km": STATIONS_KM[calls[0].station]}
@@ -62,16 +62,16 @@ def _sheet(trains: Trains) -> list[Row]:
 
 def _visits(trains: Trains) -> Iterator[Row]:
     """Yields the calls of simulated days, on which trains start late, wait for their time and hurry a little."""
-    chance = random.Random(0)
+    rng = random.Random(0)
     for day in DAYS:
         for train, calls in trains.items():
             arrived_s = calls[0].arrival_s
-            left_s = arrived_s + round(chance.expovariate(1 / START_DELAY_S))
+            left_s = arrived_s + round(rng.expovariate(1 / START_DELAY_S))
             for call, before in zip(calls, [None, *calls], strict=False):
                 if before:
                     run_s, late_s = call.arrival_s - before.departure_s, left_s - before.departure_s
                     arrived_s = left_s + run_s - round(min(RECOVERY * late_s, HURRY * run_s))
-                    need_s = round(chance.gauss(*BUSY_NEED_S.get(call.station, USUAL_NEED_S)))
+                    need_s = round(rng.gauss(*BUSY_NEED_S.get(call.station, USUAL_NEED_S)))
                     left_s = max(arrived_s + need_s, call.departure_s)
                 times = {"arrival": clock(arrived_s), "departure": clock(left_s)}
                 yield {"date": day, "train": train, "station": call.station, **times}

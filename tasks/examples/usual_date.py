@@ -1,4 +1,4 @@
-"""The date of a first study: the busiest, unless that is a one-off such as a festival."""
+"""Chooses the date of a first study: the busiest, unless that is a one-off such as a festival."""
 
 import datetime as dt
 from typing import cast
@@ -19,7 +19,7 @@ LEAST_SHARE = 0.75
 
 
 def usual_date(service: Service, findings: Findings) -> dt.date:
-    """`service` is that of the busiest day. Says what was chosen, and why."""
+    """Returns the date to study, and notes what was chosen and why. `service` is that of the busiest day."""
     ours = departures(service.feed).filter(pl.col("route_id").is_in(service.routes))
     days = _days(service.calendar, service.date, dict(ours.group_by("service_id").len().rows()))
     _, trips, dates = days.row(by_predicate=pl.col("date") == service.date)
@@ -38,7 +38,7 @@ def usual_date(service: Service, findings: Findings) -> dt.date:
 
 
 def _days(calendar: Calendar, around: dt.date, trips_of_service: dict[str, int]) -> pl.DataFrame:
-    """For each date with trips: how many it has, and on how many dates its median trip runs."""
+    """Returns a row for each date with trips: how many it has, and on how many dates its median trip runs."""
     before, after = (around - dt.date.min).days, (dt.date.max - around).days
     dates = (around + days * DAY for days in range(-min(REACH_DAYS, before), min(REACH_DAYS, after) + 1))
     running = pl.DataFrame(

@@ -1,4 +1,4 @@
-"""The default example: a weekday of our own making, on the published station spacing of Beijing's Yizhuang line."""
+"""Makes the default example: a weekday of our own, on the published station spacing of Beijing's Yizhuang line."""
 
 from collections import deque
 from collections.abc import Mapping, Sequence
@@ -110,7 +110,10 @@ def _options() -> str:
 
 
 def _service(headways_s: Mapping[float, int]) -> tuple[list[Row], list[Row]]:
-    """Each train runs out and back. A departure takes the train that has waited longest, or else a fresh one."""
+    """Returns the rows of trips and of stop_times.
+
+    Each train runs out and back. A departure takes the train that has waited longest, or else a fresh one.
+    """
     trips: list[Row] = []
     stop_times: list[Row] = []
     waiting: deque[tuple[int, int]] = deque()

@@ -195,8 +195,8 @@ def uncalibrated_problem(read: Inputs) -> Problem:
         study, lines = with_train_files(read.study, contents, findings), read_lines(read.study, contents, findings)
         # Several entries may name one file.
         findings.items[:] = dict.fromkeys(findings.items)
-        own = Tables(**{table.name: tables[table.name] for table in OWN_TABLES if table.name in tables}, lines=lines)
-        own = own if study.timetable.start_afresh else replace(own, exports=read.exports)
+        given: dict[str, Any] = {table.name: tables[table.name] for table in OWN_TABLES if table.name in tables}
+        own = Tables(**given, lines=lines, exports=None if study.timetable.start_afresh else read.exports)
         if len(_without_times(tables)) == len(tables):
             raise InputError(findings.items)
         if study.timetable.periodic:

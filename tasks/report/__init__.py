@@ -1,4 +1,8 @@
-"""report.html and brief.html, made from a run's rows alone, whether they are in the warehouse or on their way there."""
+"""This package writes report.html and brief.html from a run's rows alone, whether they are stored yet or not.
+
+`published` gives access to the rows, `page` fills the templates, and most other modules each prepare one part of a
+page.
+"""
 
 from contextlib import suppress
 from pathlib import Path
@@ -19,7 +23,9 @@ def stored_records(warehouse: Path, run_id: str | None) -> Records:
 
 
 def write_report(file: Path, records: Records, warehouse: Path | None = None) -> None:
-    """The `warehouse` adds what other commands have found out about the same study.
+    """Writes the report on a run to `file`.
+
+    The `warehouse` adds what other commands have found out about the same study.
 
     A result's report.html has its brief.html beside it, and never that of an earlier result.
     """

@@ -1,4 +1,4 @@
-"""The changes that bring most of the saving, and what passengers get."""
+"""Prepares the report's list of the changes that bring most of the saving, and what passengers get."""
 
 from dataclasses import dataclass
 
@@ -15,7 +15,10 @@ MOST_EARLY, MOST_STATIONS = 5, 60
 
 @dataclass(frozen=True)
 class Leading:
-    """Of `all` changes, the first `needed` bring `LEADING_PCT` of the saving. `rows` are those that are shown."""
+    """The changes that save most.
+
+    Of `all` changes, the first `needed` bring `LEADING_PCT` of the saving. `rows` are those that are shown.
+    """
 
     rows: list[Row]
     needed: int

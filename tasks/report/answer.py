@@ -1,4 +1,4 @@
-"""The figures that the report opens with: those to expect where the study has `[operation]`, else the planned ones."""
+"""Prepares the report's opening figures: those to expect if the study has `[operation]`, or else the planned ones."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,10 @@ from tasks.report.published import Published, Row
 
 @dataclass(frozen=True)
 class Figure:
-    """`before` and `after` are in `unit`, and are shown with so many `digits` after the point."""
+    """One KPI under both timetables.
+
+    `before` and `after` are in `unit`, and are shown with so many `digits` after the point.
+    """
 
     label: str
     unit: str
@@ -21,7 +24,10 @@ class Figure:
 
 @dataclass(frozen=True)
 class Card:
-    """`interval_pct` is that of the figure's change. The `second` figure is the same quantity, `when` that holds."""
+    """A headline figure of the report.
+
+    `interval_pct` is that of the figure's change. The `second` figure is the same quantity, `when` that holds.
+    """
 
     figure: Figure
     is_worse: bool
@@ -31,7 +37,7 @@ class Card:
 
 
 def figures(run: Published, before: Row, after: Row, prefix: str = "") -> dict[str, Figure]:
-    """The planned ones or, with the prefix `EXPECTED`, the means of the drawn days."""
+    """Returns the planned figures by their KPI's name or, with the prefix `EXPECTED`, the means of the drawn days."""
     names = dict.fromkeys(name.removeprefix(EXPECTED) for name in sorted(KPIS, key=lambda name: EXPECTED in name))
     kpis = {name: kpi for name in names if (kpi := KPIS.get(prefix + name)) and kpi.shown_in != "evaluate"}
     # These would only repeat another row, or compete with the expected figures.
@@ -52,7 +58,7 @@ def figures(run: Published, before: Row, after: Row, prefix: str = "") -> dict[s
 
 
 def jitter_s(run: Published) -> float:
-    """0 with `[operation]`, whose drawn days take its place."""
+    """Returns the study's jitter, or 0 if it has `[operation]`, whose drawn days take its place."""
     return 0.0 if run.operation else float(run.settings["optimize"]["jitter_s"])
 
 
@@ -113,7 +119,10 @@ def _cards(
 
 
 def _year(run: Published, before: Row, after: Row, prefix: str, intervals: dict[str, Row]) -> Row | None:
-    """The day's savings times the service days, where a tariff vouches for their number; each with any interval."""
+    """Returns the day's savings times the service days, each with any interval.
+
+    Returns None unless a tariff vouches for the number of days.
+    """
     days = run.summary.get("week", {}).get("days_per_year", run.settings["tariff"]["service_days_per_year"])
     saved = {}
     for name in ("net_kwh", "cost", "co2_kg"):

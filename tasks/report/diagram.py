@@ -1,4 +1,4 @@
-"""The time-distance diagram: the original timetable above the new one, on one clock."""
+"""Draws the time-distance diagram: the original timetable above the new one, on one clock."""
 
 from collections.abc import Mapping
 from itertools import groupby, pairwise
@@ -66,7 +66,7 @@ def _first_sight(run: Published, rows: pl.DataFrame) -> list[int]:
 
 
 def _spaced(places: list[Row], apart_pct: float) -> list[Row]:
-    """Those whose names do not run into each other."""
+    """Returns the places that are far enough apart for their names not to run into each other."""
     named = places[:1]
     for place in places[1:]:
         if place["position_pct"] - named[-1]["position_pct"] >= 0.7 * apart_pct:
@@ -75,7 +75,10 @@ def _spaced(places: list[Row], apart_pct: float) -> list[Row]:
 
 
 def _traces(rows: list[Row], position: Mapping[str, float]) -> list[Json]:
-    """A gap in a line is a null. A train's path goes on through its stops."""
+    """Returns the lines of the trains' paths and of their phases.
+
+    A gap in a line is a null. A train's path goes on through its stops.
+    """
     paths: list[tuple[Point, str] | None] = []
     phases: dict[str, list[Point | None]] = {phase: [] for phase in PHASES}
     reached = None
@@ -96,7 +99,7 @@ def _traces(rows: list[Row], position: Mapping[str, float]) -> list[Json]:
 
 
 def _course(row: Row, position: Mapping[str, float]) -> list[Point]:
-    """When the train is where: at its two stops, and where each phase starts and ends."""
+    """Returns a run's points of time and position: at its two stops, and where each phase starts and ends."""
     start, end = position[row["from_station_id"]], position[row["to_station_id"]]
     ends = [f"{phase}_{end}" for phase in PHASES for end in ("start", "end")]
     covered_pct = {row[f"{name}_s"]: row[f"{name}_pct"] for name in ends} | {0: 0, row["run_time_s"]: 100}
@@ -110,20 +113,20 @@ def _columns(points: list[Point | None]) -> tuple[list[float | None], list[float
 
 
 def _spans(places: list[Row]) -> list[Span]:
-    """Each reaches halfway to the next one's station."""
+    """Returns each section with its two ends on the axis, which lie halfway to the next section's station."""
     groups = [list(alike) for _, alike in groupby(places, lambda place: place["section_id"])]
     edges = [-2, *((one[-1]["position_pct"] + other[0]["position_pct"]) / 2 for one, other in pairwise(groups)), 102]
     return [(group[0]["section_id"], start, end) for group, (start, end) in zip(groups, pairwise(edges), strict=True)]
 
 
 def _bands(spans: list[Span], panel: str) -> list[Json]:
-    """Every other section is shaded."""
+    """Returns the rectangles that shade every other section."""
     band = {"type": "rect", "xref": "paper", "x0": 0, "x1": 1, "yref": panel, "layer": "below", "line": {"width": 0}}
     return [band | {"y0": start, "y1": end, "fillcolor": "rgba(28, 39, 51, 0.05)"} for _, start, end in spans[::2]]
 
 
 def _meetings(rows: pl.DataFrame, stations: pl.DataFrame, spans: list[Span]) -> Json:
-    """A patch across the section for as long as one of the line's trains accelerates in it and another brakes."""
+    """Returns patches that cover a section for as long as one of the line's trains accelerates in it and one brakes."""
 
     def seconds(phase: str, station: str) -> pl.DataFrame:
         ends = (pl.col("starts_s") + pl.col(f"{phase}_{end}_s") for end in ("start", "end"))

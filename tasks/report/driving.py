@@ -1,4 +1,4 @@
-"""How to drive the new timetable: speed against distance, and a card for each route."""
+"""Prepares the report's part on how to drive the new timetable: speed against distance, and a card for each route."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""Inverters and stores: what each does under both timetables, and the stores' charge over the day."""
+"""Prepares the report's part on inverters and stores: what each does under both timetables, and the stores' charge."""
 
 from tasks.report.plot import TIMETABLES, View, axis, clock_axis, line, values
 from tasks.report.published import Published, Row

@@ -1,4 +1,4 @@
-"""What `stress`, `front`, `compare`, `sweep` and `cycle` have published."""
+"""Prepares the report's parts on what `stress`, `front`, `compare`, `sweep` and `cycle` have published."""
 
 import json
 from itertools import cycle
@@ -39,7 +39,7 @@ def stress_days(run: Published) -> list[View]:
 
 
 def front(run: Published) -> list[View]:
-    """One view for each weighting, since their slacks are not on one scale."""
+    """Returns a plot of the front for each weighting, since their slacks are not on one scale."""
     views = []
     for rows, colour in zip(run.table("front").partition_by("weighting"), cycle((BLUE, GREEN, ORANGE))):
         found, given = rows.filter(rows["level"] > 0).sort("robustness_s"), rows.filter(level=0)
@@ -58,7 +58,7 @@ def has_expected(run: Published) -> bool:
 
 
 def trials(run: Published) -> list[Row]:
-    """Each with its `name`, and the `pct` that leads: the expected saving, if the trials have one."""
+    """Returns the trials' rows, each with its `name` and leading `pct`: the expected saving, if they have one."""
 
     def name(row: Row) -> str:
         changed = json.loads(row["changed"] or "{}")
@@ -70,7 +70,10 @@ def trials(run: Published) -> list[Row]:
 
 
 def trial_savings(run: Published) -> list[View]:
-    """A name that is too long for the axis gives way to its number in the table."""
+    """Returns a plot of the trials' savings.
+
+    A name that is too long for the axis gives way to its number in the table.
+    """
     rows = [row for row in trials(run) if row["pct"] is not None and row["status"] != "given"]
     is_short = all(len(row["name"]) <= 30 for row in rows)
     names = [row["name"] if is_short else f"No. {row['trial']}" for row in rows]

@@ -55,7 +55,7 @@ PARTS = (
 
 def page(run: Published, others: Sequence[Published] = ()) -> str:
     template = _templates().get_template("run.html" if run.command == "run" else "other.html")
-    return template.render(run=run, others=others, plotly=_plotly())
+    return template.render(run=run, others=others, plotly=_plotly_source())
 
 
 def brief_page(run: Published) -> str:
@@ -68,8 +68,11 @@ def week_page(run: Published, week: Mapping[str, Any], links: Sequence[str]) -> 
     return _templates().get_template("week.html").render(run=run, week=week, links=links, plotly="")
 
 
-class _Compiled(FileSystemBytecodeCache):
-    """Compiling the templates takes longer than filling them. A cache that is damaged or read-only is passed over."""
+class _TemplateCache(FileSystemBytecodeCache):
+    """A cache of compiled templates, since compiling takes longer than filling them.
+
+    One that is damaged or read-only is passed over.
+    """
 
     def load_bytecode(self, bucket: Bucket) -> None:
         with suppress(OSError, EOFError, ValueError, UnpicklingError):
@@ -84,7 +87,7 @@ class _Compiled(FileSystemBytecodeCache):
 @cache
 def _templates() -> Environment:
     templates = Environment(loader=PackageLoader("tasks.report"), autoescape=True, undefined=StrictUndefined)
-    templates.bytecode_cache = _Compiled(str(cache_folder() / "templates"), f"%s-{version('jinja2')}")
+    templates.bytecode_cache = _TemplateCache(str(cache_folder() / "templates"), f"%s-{version('jinja2')}")
     templates.filters |= words.FILTERS | {"plot_data": _plot_data}
     templates.globals |= {part.__name__.rpartition(".")[2]: part for part in PARTS}
     return templates
@@ -95,8 +98,8 @@ def _plot_data(views: Sequence[View]) -> Markup:
     return htmlsafe_json_dumps(shallow, json.dumps, separators=(",", ":"), allow_nan=False)
 
 
-def _plotly() -> Markup:
-    """Read without importing the package, which a reused run has no time for."""
+def _plotly_source() -> Markup:
+    """Returns the source of plotly.js, read without importing the package, which a reused run has no time for."""
     spec = find_spec("plotly")
     if not spec or not spec.origin:
         raise ModuleNotFoundError("No module named 'plotly'", name="plotly")

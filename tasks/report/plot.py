@@ -1,4 +1,4 @@
-"""A plot as plotly.js takes it. The look that all plots share is in report.js."""
+"""Builds plots as plotly.js takes them. The look that all plots share is in report.js."""
 
 import html
 from collections.abc import Iterable
@@ -26,7 +26,7 @@ class View:
 
 
 def label(text: object, letters: int = 200) -> str:
-    """Plotly reads tags in its texts, so a user's goes in escaped."""
+    """Returns a user's text shortened and escaped, since Plotly reads tags in its texts."""
     plain = " ".join(str(text).split())
     return html.escape(plain if len(plain) <= letters else f"{plain[: letters - 1]}…", quote=False)
 
@@ -45,7 +45,7 @@ def clock_axis(**more: object) -> Json:
 
 
 def named_axis(names: Iterable[object], letters: int = NAME_LETTERS, **more: object) -> Json:
-    """One name for each of 0, 1, 2…, from the top. Unlike categories, two of them may be alike."""
+    """Returns an axis with a name for each of 0, 1, 2…, from the top. Unlike categories, two names may be alike."""
     texts = [label(name, letters) for name in names]
     ticks = {"tickvals": list(range(len(texts))), "ticktext": texts, "range": [len(texts) - 0.5, -0.5]}
     return ticks | {"showgrid": False, "zeroline": False} | more
@@ -64,13 +64,13 @@ def dots(name: str, x: object, y: object, colour: str, symbol: str = "circle", *
 
 
 def bars(name: str, lengths: list[float | None], colour: object, **more: object) -> Json:
-    """Lying, against a `named_axis`."""
+    """Returns a trace of horizontal bars, to be drawn against a `named_axis`."""
     placed = {"orientation": "h", "x": lengths, "y": list(range(len(lengths))), "hoverinfo": "x+name"}
     return {"type": "bar", "name": name, "marker": {"color": colour}, **placed, **more}
 
 
 def ranking(names: list[str], pct: list[float | None], texts: list[str], colours: list[str], title: str) -> View:
-    """Percentages as lying bars, each with its text at its end."""
+    """Returns a plot of percentages as horizontal bars, each with its text at its end."""
     known = [0, *(value for value in pct if value is not None)]
     room = 0.22 * (max(known) - min(known) or 1)
     span = [min(known) - room * (min(known) < 0), max(known) + room]

@@ -1,4 +1,4 @@
-"""A finished run, as its rows tell of it."""
+"""Gives the report access to the rows of a finished run."""
 
 import json
 from collections.abc import Iterator, Mapping
@@ -46,11 +46,11 @@ class Published:
 
     @property
     def is_dc(self) -> bool:
-        """Whether any of its routes is."""
+        """Returns whether any of the run's routes has a DC supply."""
         return self.stages[0]["line_loss_kwh"] is not None
 
     def table(self, name: str) -> pl.DataFrame:
-        """The run's rows of a `core` table."""
+        """Returns the run's rows of a `core` table."""
         return self._records.get(f"core.{name}", pl.DataFrame(schema=_schema(f"core.{name}")))
 
     def rows(self, name: str) -> list[Row]:
@@ -61,17 +61,17 @@ class Published:
         return self.table("stages").sort("stage_number").to_dicts()
 
     def both(self, name: str) -> tuple[pl.DataFrame, pl.DataFrame]:
-        """The rows of the original and of the last stage."""
+        """Returns a table's rows for the original, and its rows for the last stage."""
         rows = self.table(name)
         return rows.filter(stage=self.stages[0]["stage"]), rows.filter(stage=self.stages[-1]["stage"])
 
     def paired(self, name: str, *key: str) -> list[Row]:
-        """The original's rows, each with the last stage's columns as `<name>_after`."""
+        """Returns the original's rows, each with the last stage's columns as `<name>_after`."""
         before, after = self.both(name)
         return before.join(after, on=key, suffix="_after", maintain_order="left").to_dicts()
 
     def keys_unlike(self, other: "Published") -> list[str]:
-        """The study keys that both runs have, with different values."""
+        """Returns the study keys that both runs have, with different values."""
         ours, theirs = dict(_flat(self.settings)), dict(_flat(other.settings))
         return [key for key, value in ours.items() if theirs.get(key, value) != value]
 

@@ -1,4 +1,4 @@
-"""What the saving is made of, and how it changes with punctuality and with the supply."""
+"""Prepares the report's part on what the saving is made of, and how it changes with punctuality and the supply."""
 
 from tasks.report import words
 from tasks.report.plot import BLUE, GREY, Json, View, axis, dots, line, ranking, values
@@ -20,7 +20,7 @@ LAYOUTS = {
 
 
 def parts(run: Published) -> list[Row]:
-    """A run of an earlier release has the planned balance of energy in their place."""
+    """Returns the parts of the saving. A run of an earlier release has the planned balance of energy in their place."""
     if rows := {row["part"]: row for row in run.rows("saving_split")}:
         return [rows[part] | {"label": label} for part, label in PARTS.items() if part in rows]
     before, after = run.stages[0], run.stages[-1]
@@ -64,7 +64,10 @@ def against_spread(run: Published) -> list[View]:
 
 
 def supplies(run: Published) -> list[Row]:
-    """The study's own first, each with the `pct` that compares with the headline. None unless the supply is assumed."""
+    """Returns a row for each supply, the study's own first, with the `pct` that compares with the headline.
+
+    There are no rows unless the supply is assumed.
+    """
     rows = run.table("other_supplies").sort("is_studied", "supply", descending=[True, False]).to_dicts()
     rows = [row | {"pct": row["expected_saving_pct" if run.operation else "saving_pct"]} for row in rows]
     rows = [row for row in rows if row["pct"] is not None]
@@ -72,13 +75,16 @@ def supplies(run: Published) -> list[Row]:
 
 
 def sized_pct(run: Published) -> list[float]:
-    """The planned savings under other sections, where the study is summed by sections too."""
+    """Returns the planned savings under other sections, where the study is summed by sections too."""
     pct = [row["saving_pct"] for row in run.rows("section_sizes") if row["saving_pct"] is not None]
     return pct if len(pct) > 1 and run.models == {"sections"} else []
 
 
 def section_sizes(run: Published) -> list[View]:
-    """From no reuse at all to the whole network as one section. Not for AC, whose credit these sums leave out."""
+    """Returns a plot of the saving, from no reuse at all to the whole network as one section.
+
+    There is none for AC, whose credit these sums leave out.
+    """
     if "ac" in run.models:
         return []
     rows, before, after = run.rows("section_sizes"), run.stages[0], run.stages[-1]

@@ -1,4 +1,4 @@
-"""The study's overrides and locks in words, each with how much of the day it applied to."""
+"""Puts the study's overrides and locks in words, each with how much of the day it applied to."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""What the new timetable costs passengers and operations."""
+"""Prepares the report's part on what the new timetable costs passengers and operations."""
 
 import polars as pl
 
@@ -36,7 +36,7 @@ def changes(run: Published) -> dict[str, Row]:
 
 
 def longest_shift_s(run: Published) -> int:
-    """Of any departure."""
+    """Returns the furthest that any departure has moved, earlier or later."""
     departures = changes(run).get("departure")
     return max(-departures["least_s"], departures["most_s"]) if departures else 0
 
@@ -61,7 +61,7 @@ def slack(run: Published) -> list[Row]:
 
 
 def binding(run: Published) -> list[Row]:
-    """The rules, from that with the largest share of its times at a limit."""
+    """Returns a row for each rule, starting from the one with the largest share of its times at a limit."""
     rows = [row | {"bound": row["at_least_after"] + row["at_most_after"]} for row in run.paired("slack", "rule")]
     return sorted(rows, key=lambda row: -row["bound"] / row["bounds"])
 

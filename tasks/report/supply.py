@@ -1,4 +1,4 @@
-"""Plots of the supply: over time, by duration, by place, and its voltages."""
+"""Plots the supply's power over time, by duration and by place, and its voltages."""
 
 import math
 
@@ -58,7 +58,7 @@ def _five_minutes(run: Published) -> View:
 
 
 def power(run: Published) -> list[View]:
-    """The view that comes first is the finest in which the whole can still be read."""
+    """Returns the plots of power over time. The first is the finest in which the whole can still be read."""
     if run.table("minutes").is_empty():
         return []
     seconds = _over_time(run, "busiest_seconds", "mean_kw", "Power", "Every second of one hour", 1)
@@ -147,20 +147,20 @@ def savings_map(run: Published) -> list[View]:
 
 
 def limit_v(run: Published, key: str) -> float | None:
-    """A limit of the DC supply, unless its routes differ in it."""
+    """Returns a voltage limit of the DC supply, or None if its routes differ in it."""
     systems = map(run.supply.system, (None, *run.supply.override))
     volts: set[float] = {getattr(system.dc, key) for system in systems if system.dc}
     return volts.pop() if len(volts) == 1 else None
 
 
 def overloads(run: Published) -> list[Row]:
-    """The substations that exceed their rating under either timetable, from the worst under the new one."""
+    """Returns the substations that exceed their rating under either timetable, the worst under the new one first."""
     rows = [row for row in run.paired("substations", "substation_id") if row["overload_s"] or row["overload_s_after"]]
     return sorted(rows, key=lambda row: (-row["overload_s_after"], -row["overload_s"]))
 
 
 def voltages(run: Published) -> list[View]:
-    """Of the sections with the lowest, if there are too many to show."""
+    """Returns a plot of each section's voltages. If there are too many sections, it has those with the lowest."""
     rows = [
         r for r in run.paired("sections", "section_id") if None not in (r["min_voltage_v"], r["min_voltage_v_after"])
     ]
@@ -180,7 +180,7 @@ def voltages(run: Published) -> list[View]:
 
 
 def substations(run: Published) -> list[View]:
-    """The most loaded, if there are too many to show."""
+    """Returns plots of each substation's peaks and energy. If there are too many, they have the most loaded."""
     rows = run.paired("substations", "substation_id")
     highest = sorted(rows, key=lambda row: -row["peak_1s_kw"])[:MOST_ROWS]
     rows = [row for row in rows if row in highest]

@@ -1,4 +1,4 @@
-"""The timing patterns of each band, as a planner types them in. timetable.xlsx has the same, and all of them."""
+"""Prepares the timing patterns of each band, as a planner types them in. timetable.xlsx has all of them."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,7 @@ MOST_PATTERNS, MOST_CALLS = 12, 5000
 
 @dataclass(frozen=True)
 class Direction:
-    """Of its `count` patterns, those that are shown, in the order of their bands."""
+    """One direction of a route. Of its `count` patterns, `patterns` has those that are shown, by band."""
 
     name: str
     count: int
@@ -21,9 +21,10 @@ class Direction:
 
 
 def directions(run: Published) -> list[Direction]:
-    """None without bands, where nearly every trip has a pattern of its own.
+    """Returns the patterns of each route and direction, or nothing if the study has no bands.
 
-    Where there are too many to show, each band's most used pattern comes first.
+    Without bands nearly every trip has a pattern of its own. Where there are too many to show, each band's most used
+    pattern comes first.
     """
     if run.settings["rules"].get("bands") is None:
         return []

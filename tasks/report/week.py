@@ -1,4 +1,4 @@
-"""The report of a whole week: one page with the year and a row for each day type, which links to its own report."""
+"""Writes the report of a whole week: one page with the year, and a row for each day type that links to its report."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Numbers and names as the report's reader sees them. The templates have these as filters."""
+"""Formats numbers and names for the report's reader. The templates have these as filters."""
 
 import datetime as dt
 import math
@@ -38,7 +38,7 @@ def signed(value: float | None, digits: int = 0) -> str:
 
 
 def amount(value: float | None, unit: str = "") -> str:
-    """To three significant figures, or whole."""
+    """Returns the value to three significant figures, or as a whole number if it has more."""
     return number(value, _digits(value)) + (SPACE + unit if unit and value is not None else "")
 
 
@@ -53,25 +53,25 @@ def _digits(value: float | None) -> int:
 
 
 def scale(largest: float, unit: str) -> tuple[float, str]:
-    """The divisor and the unit in which kW, kWh or kg of this size read best."""
+    """Returns the divisor and the unit in which kW, kWh or kg of this size read best."""
     larger = {"kW": ("MW", "GW"), "kWh": ("MWh", "GWh"), "kg": ("t",)}.get(unit, ())
     steps = sum(abs(largest) >= 10 ** (3 * step + 4) for step in range(len(larger)))
     return 1000.0**steps, (unit, *larger)[steps]
 
 
 def scaled(value: float, unit: str) -> str:
-    """In the unit that suits it."""
+    """Returns the value as text, in the unit that suits its size."""
     return part_of(value, value, unit)
 
 
 def part_of(value: float, whole: float, unit: str) -> str:
-    """With the unit and the digits of the whole."""
+    """Returns the value as text, with the unit and the digits that suit `whole`."""
     divisor, unit = scale(whole, unit)
     return number(value / divisor, _digits(whole / divisor)) + (SPACE + unit if unit else "")
 
 
 def interval(ends: Sequence[float], middle: float, unit: str) -> str:
-    """As `scaled` gives the middle, but without the unit."""
+    """Returns the two ends as text, on the scale that `scaled` gives the middle, but without the unit."""
     divisor, _ = scale(middle, unit)
     return " to ".join(number(end / divisor, _digits(middle / divisor)) for end in ends)
 
@@ -91,7 +91,7 @@ def change(before: float | None, after: float | None, digits: int = 6) -> str:
 
 
 def share(part: float, whole: float) -> str:
-    """A few of many are not none, and nearly all are not all."""
+    """Returns the part as a whole percentage, with <1% for a few of many and >99% for nearly all."""
     if not whole:
         return NOTHING
     pct = 100 * part / whole
@@ -105,7 +105,7 @@ def duration(seconds: float | None) -> str:
 
 
 def spread(seconds: float) -> str:
-    """A fitted one has more digits than mean anything."""
+    """Returns a spread as a rounded duration, since a fitted one has more digits than mean anything."""
     return duration(round(seconds, 0 if seconds >= 10 else 1))
 
 

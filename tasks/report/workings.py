@@ -1,4 +1,4 @@
-"""How the result was reached: the fits, the stages and the iterations of peak-search."""
+"""Prepares the report's part on how the result was reached: the fits, the stages and the iterations of peak-search."""
 
 import polars as pl
 
@@ -28,7 +28,7 @@ def fit_quality(run: Published) -> list[Row]:
 
 
 def fits(run: Published) -> list[View]:
-    """For each quantity, the worst fit first."""
+    """Returns the fits to plot, grouped by quantity, with the lowest R² first."""
     points = run.table("fit_samples").group_by(KEY, maintain_order=True).agg("time_s", "value")
     rows = points.join(run.table("fits"), on=KEY, nulls_equal=True, maintain_order="left")
     rows = rows.sort("r_squared", nulls_last=True, maintain_order=True)
