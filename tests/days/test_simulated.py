@@ -79,6 +79,7 @@ def test_trains_that_nothing_delays_are_as_planned(tmp_path, supply):
     assert kpis.expected_net_kwh == pytest.approx(kpis.net_kwh)
 
 
+@pytest.mark.slow
 def test_a_period_expects_what_the_middle_of_a_long_day_does(tmp_path):
     def line(count):
         ways = (("A1 B1 C1 D1", 0), ("D2 C2 B2 A2", 45))

@@ -55,6 +55,7 @@ def test_coasting_takes_least_and_flat_out_most(track):
     assert coasting < 0.99 * cruising < 0.9 * flat_out
 
 
+@pytest.mark.slow
 def test_the_key_reaches_every_train_and_longer_runs_then_save_nothing(tmp_path):
     override = '[[train.override]]\nname = "tram"\npreset = "tram"\ntrips = ["T2"]\n'
     flat = problem_of(tmp_path / "flat", TRIPS, f'[train]\ndriving = "flat_out"\n{override}', power=False)
@@ -67,6 +68,7 @@ def test_the_key_reaches_every_train_and_longer_runs_then_save_nothing(tmp_path)
     assert [any("taken to coast" in f.message for f in one.findings) for one in (usual, flat)] == [True, False]
 
 
+@pytest.mark.slow
 def test_a_power_file_is_used_as_given_with_a_warning(tmp_path):
     problem = problem_of(tmp_path / "flat", TRIPS, '[train]\ndriving = "flat_out"\n')
     (found,) = (finding for finding in problem.findings if "train.driving" in finding.message)

@@ -79,6 +79,7 @@ def test_changed_keys_are_checked(study, changes, message):
         tasks.load(study, **changes)
 
 
+@pytest.mark.slow
 def test_a_changed_path_is_read(study, tmp_path):
     (tmp_path / "one.csv").write_text("stop_id,section_id\n" + "".join(f"{s}{w},all\n" for s in "ABCDE" for w in "12"))
     assert tasks.load(study, supply={"sections": tmp_path / "one.csv"}).problem.section_ids == ["all"]

@@ -35,6 +35,7 @@ def test_reuse_is_capped_by_what_is_drawn(tmp_path):
     assert evaluate(two_trains(tmp_path, 6)).kpis.regen_used_kwh == pytest.approx(1900 / 3600)
 
 
+@pytest.mark.slow
 def test_nothing_passes_between_sections(tmp_path):
     kpis = evaluate(two_trains(tmp_path, 8, {"A": "west", "B": "west", "C": "east", "D": "east"})).kpis
     assert (kpis.regen_used_kwh, kpis.pairs, kpis.overlap_s) == (0, 0, 0)
@@ -99,6 +100,7 @@ def test_another_timetable_is_evaluated_with_its_own_run_times(tmp_path):
 
 
 @pytest.mark.parametrize("case", ["kochi", "mid", "dense", "hyderabad"])
+@pytest.mark.slow
 def test_agrees_with_the_independent_evaluator(case):
     lines = shared("cases", "README.md").read_text().splitlines()
     header, row = (

@@ -20,6 +20,7 @@ from tests.support.periodic import Instance
 OPERATION = "[operation]\nspread_s = {}\npersistence = {}\n"
 
 
+@pytest.mark.slow
 def test_a_deviation_has_the_spread_and_persists_along_its_trip_alone(tmp_path):
     trips = [trip(f"T{n}", "A B C D", 21_600 + 300 * n) for n in range(2)]
     problem = problem_of(tmp_path, trips, OPERATION.format(20, 0.8))
@@ -30,6 +31,7 @@ def test_a_deviation_has_the_spread_and_persists_along_its_trip_alone(tmp_path):
     assert np.corrcoef(days.T) == pytest.approx(np.kron(np.eye(2), along), abs=0.08)
 
 
+@pytest.mark.slow
 def test_a_route_deviates_by_its_own_spread(tmp_path):
     trips = [trip("T", "A B", 21_600), trip("U", "C D", 21_600, route_id="Q")]
     problem = replace(problem_of(tmp_path, trips), punctuality=Punctuality(5, 0.9, {"Q": (50, 0.9)}))
@@ -43,6 +45,7 @@ def test_no_search_sees_the_published_days(tmp_path):
     assert len({displacements(problem, draws, day).tobytes() for draws in Draws for day in range(5)}) == 5 * len(Draws)
 
 
+@pytest.mark.slow
 def test_the_expected_reuse_of_one_meeting_is_as_on_paper(tmp_path):
     """One train brakes with 2,000 kW for its last 15 s, just as the other draws 3,000 kW for its first 20 s."""
     trips = [trip("brakes", "A B", 21_600), trip("starts", "B2 C", 21_665)]
@@ -71,6 +74,7 @@ def test_trains_that_do_not_deviate_are_as_planned(tmp_path, supply):
         assert kpis[f"expected_{name}"] == pytest.approx(kpis[name])
 
 
+@pytest.mark.slow
 def test_a_period_expects_what_the_middle_of_a_long_day_does(tmp_path):
     """Trips outlast the period, so each meets its own repetitions, which deviate on their own."""
     sections, toml = dict.fromkeys("ABCD", "all"), OPERATION.format(10, 0.9)

@@ -121,6 +121,7 @@ def test_a_period_ends_with_the_charge_that_it_began_with(tmp_path, cells):
     assert abs(flow.energy.imbalance_kwh) < 1e-6
 
 
+@pytest.mark.slow
 def test_hardware_counts_on_drawn_days(tmp_path):
     trips, toml = builders.two_way_line()[0], "[operation]\nspread_s = 10"
     table = "substation_id,stop_id,inverter_kw,storage_kwh,storage_kw\nS,A1,500,,\nT,C1,,4,900\nU,E1,,,"

@@ -76,6 +76,7 @@ def test_a_bill_worked_by_hand(tmp_path):
     assert (found.kpis.demand_cost, found.kpis.cost) == pytest.approx((18, sum(by_hand.values())), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_drawn_days_are_billed_by_meter_too(tmp_path):
     problem = metered(tmp_path, [(28_900,), (36_100,)], f"[operation]\nspread_s = 5\n{TARIFF}")
     kpis = evaluate(problem).kpis

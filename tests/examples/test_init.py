@@ -149,6 +149,7 @@ def test_a_sheet_with_next_to_no_time_between_two_stops_still_gets_a_supply(tmp_
     assert (problem.runs.height, railregen.evaluate(problem).kpis.unserved_kwh) == (9, 0)
 
 
+@pytest.mark.slow
 def test_a_given_date_and_route_are_written(tmp_path):
     trips = [*LINE, trip("Q1", "A B", SIX + 900, route_id="Q")]
     timetable = read_study(start(tmp_path, trips, dt.date(2026, 3, 9), ["Q"]).study).timetable

@@ -231,6 +231,7 @@ def test_rows_that_name_a_template_follow_its_trips(repeated):
     assert sorted(translated) == [("stops", "out"), *(("trips", out) for out in OUT)]
 
 
+@pytest.mark.slow
 def test_gtfs_kit_reads_the_export(repeated, tmp_path):
     import gtfs_kit
 

@@ -85,6 +85,7 @@ def warnings(loaded, **shifts_s):
     )
 
 
+@pytest.mark.slow
 def test_a_pass_where_the_days_change_has_one_time_and_no_stop(tmp_path):
     passing = 'ocpType="pass"><times scope="scheduled" departure="08:03:50"/>'
     parts = [part("a", "ABC", EIGHT, C=passing), part("b", "CDE", EIGHT + 230, "work", C=passing)]
@@ -108,6 +109,7 @@ def test_a_stop_where_the_days_change_stays_one_stop_whichever_day_is_studied(tm
 
 
 @pytest.mark.parametrize(("scope", "main", "other"), [("secondaryEnd", "ab", "CD"), ("secondaryStart", "ba", "FC")])
+@pytest.mark.slow
 def test_a_secondary_run_keeps_its_stop_with_the_primary_run(tmp_path, scope, main, other):
     days = {"a": "daily", "b": "work"}
     parts = [part(main[0], "ABC", EIGHT, days[main[0]]), part(main[1], "CDE", EIGHT + 260, days[main[1]])]
@@ -121,6 +123,7 @@ def test_a_secondary_run_keeps_its_stop_with_the_primary_run(tmp_path, scope, ma
             assert time_s(root, leaves, "C", "departure") - time_s(root, arrives, "C", "arrival") == 30
 
 
+@pytest.mark.slow
 def test_a_part_that_other_days_share_is_checked_on_them_and_tied_across_the_night(tmp_path):
     night = 86_400 - 200
     parts = [part("a", "ABC", night), part("b", "CDE", night + 260, "work"), part("first", "FG", 300)]
@@ -152,6 +155,7 @@ def test_an_operational_reserve_is_kept_and_an_additional_one_takes_up_the_chang
     assert min(found) == 97
 
 
+@pytest.mark.slow
 def test_what_no_longer_agrees_with_the_new_times_is_named(tmp_path):
     section = '<runTimes minimalTime="PT1M30S" operationalReserve="PT10S"/>'
     start = 'ocpType="stop"><times scope="scheduled" {0}/><times scope="published" {0}/><times scope="latest" {0}/>'

@@ -50,6 +50,7 @@ def saved(loaded, times, out):
     return out
 
 
+@pytest.mark.slow
 def test_a_csv_keeps_every_byte_but_its_times(tmp_path):
     loaded = sheet_study(tmp_path, PLAIN.encode("cp1252"))
     wanted = PLAIN
@@ -83,6 +84,7 @@ def test_another_library_finds_the_new_times_in_a_workbook_and_can_see_their_sec
     assert found == [(21_607, "h:mm:ss"), (22_200, "h:mm")]
 
 
+@pytest.mark.slow
 def test_formulas_stay_where_they_give_the_new_time(tmp_path):
     buffer = io.BytesIO()
     with xlsxwriter.Workbook(buffer) as book:

@@ -278,6 +278,7 @@ def test_too_many_rows_are_refused(way, monkeypatch):
     assert "rows; the limit is 1." in refusal(SAVED[way])
 
 
+@pytest.mark.slow
 def test_a_far_row_keeps_its_line_and_values_all_over_a_sheet_are_refused():
     def with_strays(cells):
         file = io.BytesIO()

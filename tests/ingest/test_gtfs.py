@@ -206,6 +206,7 @@ def test_a_dwell_is_assumed_inside_the_run_time_as_far_as_the_train_can_spare_it
     assert problem_of(tmp_path, trips, "assumed_dwell_s = 0").runs["was_s"].to_list() == [110, 80, 110]
 
 
+@pytest.mark.slow
 def test_whole_minutes_are_only_indicative(tmp_path):
     assert "only indicative" in said(problem_of(tmp_path, [trip("T", "A B C", SIX, 120, 60)]))
     assert "only indicative" not in said(problem_of(tmp_path))

@@ -136,6 +136,7 @@ def test_a_train_alone_spends_its_dwell_on_running_and_reuses_nothing(tmp_path):
     assert simple_kwh(problem) == pytest.approx((116_000 - 0.9 * 60_000) / 3600)
 
 
+@pytest.mark.slow
 def test_braking_counts_only_as_far_as_the_shifts_can_bring_it_to_a_departure(tmp_path):
     """`in` brakes until second 80 and `out` leaves at 90: 8 s each way makes 6 s of 1,800 kW, and 4 s makes none."""
     trips = [builders.trip("in", "A B", SIX), builders.trip("out", "C D", SIX + 90)]

@@ -178,6 +178,7 @@ def batong(tmp_path_factory):
     return builders.load(write_demo(tmp_path_factory.mktemp("batong"), "batong"))
 
 
+@pytest.mark.slow
 def test_batong_has_the_papers_size_and_energy(batong):
     kpis = evaluate(batong).kpis
     assert (batong.calls["trip_id"].n_unique(), batong.supply.circuit.substations.height) == (20, 12)

@@ -79,6 +79,7 @@ def test_each_system_of_a_mixed_network_has_its_own_credit(tmp_path):
 
 
 @pytest.mark.parametrize(("spread_s", "overlap_s"), [(1, 15), (15, 10), (55, 10)])
+@pytest.mark.slow
 def test_overlap_that_the_spread_undoes_gives_way_to_running_time(tmp_path, spread_s, overlap_s):
     trips = [trip("in", "A B", 21_600), trip("out", "C D", 21_660)]
     toml = f'{LP}[operation]\nspread_s = {spread_s}\n[rules]\njourney_s = [0, 5]\n[[rules.lock]]\nstops = ["A", "C"]'
@@ -134,6 +135,7 @@ def test_bands_hold_in_whole_seconds_with_every_way_of_solving(tmp_path, monkeyp
     assert min(gains_kwh) >= 0.9 * gains_kwh[0] > 0
 
 
+@pytest.mark.slow
 def test_one_band_has_only_differences_of_two_variables_so_rounding_breaks_no_rule(tmp_path):
     trips, sections = alike_line(1)
     problem = problem_of(tmp_path, trips, "[rules]\nbands = []", sections=sections)
@@ -154,6 +156,7 @@ def test_any_values_are_repaired_to_a_timetable_that_obeys_the_rules_and_bands(t
         assert verify(problem, start + (variables.to_shifts @ x).astype(np.int64)) == []
 
 
+@pytest.mark.slow
 def test_the_optimum_under_bands_is_that_of_brute_force(tmp_path):
     trips = [trip("in", "A B", 21_600), trip("next", "A B", 21_800), trip("out", "C D", 21_661)]
     rules = "[rules]\nbands = []\nrun_s = [-2, 2]\njourney_s = [-2, 2]\nheadway_s = [-1, 1]\nshift_s = 2\n"
@@ -247,6 +250,7 @@ def test_the_first_order_solver_needs_no_model_unless_one_is_to_be_written(long_
     assert (none, model.name, plain.times.tolist()) == ([], "lp", written.times.tolist())
 
 
+@pytest.mark.slow
 def test_without_time_nothing_moves(long_day):
     outcome, gain_kwh, models = solved(long_day, seconds=0)
     assert (outcome.status, gain_kwh, models) == ("time_limit", 0, [])

@@ -64,6 +64,7 @@ def test_a_tariff_with_a_fault_is_refused(tmp_path, toml, message):
         problem_of(tmp_path, [trip("T", "A B", 21_600)], toml)
 
 
+@pytest.mark.slow
 def test_the_cost_objective_moves_a_start_into_cheap_time(tmp_path):
     tariff = TARIFF.replace("month = 10", "month = 0")
     problem = problem_of(

@@ -182,6 +182,7 @@ def test_a_bound_below_the_result_is_withheld_and_not_raised(tmp_path, monkeypat
 
 
 @pytest.mark.parametrize(("credit", "warns"), [(0.2, False), (1.0, True)])
+@pytest.mark.slow
 def test_it_warns_where_the_grid_pays_for_braking_energy_anyway(tmp_path, credit, warns):
     toml = f'{FIXED_RUNS}[supply]\nmodel = "ac"\nexport_credit = {credit}'
     problem = builders.problem_of(tmp_path, three_trips(0), toml, sections=ONE_SECTION)
@@ -190,6 +191,7 @@ def test_it_warns_where_the_grid_pays_for_braking_energy_anyway(tmp_path, credit
     assert any("credit of 100%" in note for note in outcome.notes) == bool(outcome.notes) == warns
 
 
+@pytest.mark.slow
 def test_a_train_between_two_others_has_only_the_closer_as_its_partner(tmp_path):
     """At B, `out` comes 45 s after `early` and 55 s before `late`, which has `next` 50 s after it."""
     ways = {"early": ("C B A", 0), "out": ("A B C", 45), "late": ("C B A", 100), "next": ("A B C", 150)}
@@ -202,6 +204,7 @@ def test_a_train_between_two_others_has_only_the_closer_as_its_partner(tmp_path)
     assert at_b == {("early", "out"), ("late", "next")}
 
 
+@pytest.mark.slow
 def test_opposite_partners_are_the_closest_trains_the_other_way(tmp_path):
     trips = [
         builders.trip("out", "A B C", SIX),
@@ -270,6 +273,7 @@ def test_at_a_time_limit_the_best_timetable_so_far_comes_with_its_gap(line):
     assert outcome.predicted["gap"] == pytest.approx(1 - overlap_s / outcome.predicted["bound"])
 
 
+@pytest.mark.slow
 def test_a_day_without_partners_says_so(tmp_path):
     problem = builders.problem_of(tmp_path, [builders.trip("alone", "A B C", SIX)], sections=ONE_SECTION)
     outcome = solve(problem, start_of(problem), within())

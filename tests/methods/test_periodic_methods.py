@@ -65,6 +65,7 @@ def brute_force(instance, keeps, floor_s):
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_the_optimum_is_that_of_brute_force(tmp_path, seed):
     keeps, floor_s = seed % 2 == 0, (0, 0, 10)[seed % 3]
     rules = f"[rules]\nshift_s = {SHIFT}\ngrid_s = {GRID}\nkeep_changes = {str(keeps).lower()}"
@@ -82,6 +83,7 @@ def test_only_open_offsets_have_a_variable(tmp_path):
     assert len(models[0].wraps) == 1
 
 
+@pytest.mark.slow
 def test_no_train_overtakes_another(tmp_path):
     # Y, 10 s behind X, could brake into Z's departure if it came first; X is held.
     instance = Instance(600).line("X", "A B", 100).line("Y", "A B", 110).line("Z", "B C", 140)
@@ -91,6 +93,7 @@ def test_no_train_overtakes_another(tmp_path):
     assert optimized(instance.write(tmp_path, locks))[1].after.overlap_s == 15
 
 
+@pytest.mark.slow
 def test_allowances_are_kept(tmp_path):
     margins = "[rules.margins]\nrun_pct = 3\ndwell_s = [4, 0]"
     loaded, result = optimized(network(1).write(tmp_path, margins))
@@ -123,12 +126,14 @@ def test_parts_and_chains_keep_every_activity(tmp_path, seed, methods):
     assert first.predicted["robustness_s"] >= first.predicted["min_robustness_s"] - 1e-3
 
 
+@pytest.mark.slow
 def test_lp_finds_partners_in_another_period(tmp_path):
     instance = Instance(600).line("X", "B A", 40).line("Y", "D C B", 440)
     _, result = optimized(instance.write(tmp_path), "lp")
     assert (result.before.overlap_s, result.after.overlap_s) == (0, 15)
 
 
+@pytest.mark.slow
 def test_the_front_is_that_of_brute_force(tmp_path):
     study = tiny(2).write(tmp_path, f"[rules]\nshift_s = {SHIFT}\ngrid_s = {GRID}\n[optimize]\njitter_s = 0")
     front = trace_front(load(study).problem, Budget(time.monotonic() + 60), 3)
@@ -140,6 +145,7 @@ def test_the_front_is_that_of_brute_force(tmp_path):
 
 
 @pytest.mark.parametrize("focus", [True, False])
+@pytest.mark.slow
 def test_peak_search_parts_trains_that_start_together(tmp_path, focus):
     instance = Instance(600).line("X", "A B", 100).line("Y", "B C", 165).line("Z", "D E", 100).line("W", "F G", 165)
     _, result = optimized(instance.write(tmp_path), "peak-search", peak_iterations=40, peak_focus=focus)

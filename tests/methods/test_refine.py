@@ -33,6 +33,7 @@ def test_one_trips_step_is_as_good_as_brute_force(tmp_path, seed, weight):
 
 @pytest.mark.parametrize("methods", ['["refine"]', '["lp", "refine"]'])
 @pytest.mark.parametrize("seed", range(5))
+@pytest.mark.slow
 def test_never_worse_than_the_original(tmp_path, seed, methods):
     trips, sections = two_way_line(seed)
     result = optimize(problem_of(tmp_path, trips, f"[optimize]\nmethods = {methods}", sections=sections))
@@ -53,6 +54,7 @@ def test_the_seed_decides_the_timetable(tmp_path):
 
 
 @pytest.mark.parametrize("method", ["lp", "refine"])
+@pytest.mark.slow
 def test_without_time_the_start_is_returned(tmp_path, method):
     trips, sections = two_way_line()
     problem = problem_of(tmp_path, trips, sections=sections)

@@ -41,6 +41,7 @@ def mean_of(problem, times, figure="net_kwh"):
 
 
 @pytest.mark.parametrize("spread_s", [4, 15, 55])
+@pytest.mark.slow
 def test_the_searchs_expected_load_is_the_mean_of_drawn_days(tmp_path, spread_s):
     """Trips of one run each, since the search takes a trip's runs as independent."""
     trips = [builders.trip(f"T{n}", ("A B", "B C")[n % 2], 21_600 + 200 * (n // 2) + 60 * (n % 2)) for n in range(60)]
@@ -52,6 +53,7 @@ def test_the_searchs_expected_load_is_the_mean_of_drawn_days(tmp_path, spread_s)
 
 
 @pytest.mark.parametrize("supply", ["dc", "reversible"])
+@pytest.mark.slow
 def test_the_stand_in_for_the_flow_never_credits_more_than_it_charges(tmp_path, supply):
     problem = real_days(tmp_path, SUPPLIES[supply])
     curve = TripSearch(problem, problem.original).model.zones.curve
@@ -77,6 +79,7 @@ def test_it_lowers_the_expectation_of_each_objective(tmp_path, objective, figure
     assert Comparison(stages[0].evaluation.days, stages[1].evaluation.days).saving(figure).low_pct > 3
 
 
+@pytest.mark.slow
 def test_a_periodic_timetable_expects_a_saving(tmp_path):
     instance = Instance(300).line("out", "A B C", 0, drive_more=5, wait_more=20).line("back", "C B A", 40, wait_more=20)
     problem = builders.load(instance.write(tmp_path, '[operation]\nspread_s = 6\n[optimize]\nmethods = ["refine"]'))

@@ -82,6 +82,7 @@ def test_an_impossible_model_is_told_apart_and_keeps_its_values(study, domain, t
     assert (solution.status, solution.figures(), model.x[0].value) == ("infeasible", {}, 1)
 
 
+@pytest.mark.slow
 def test_a_time_limit_keeps_the_incumbent(study):
     model, weights, values = knapsacks(250, 30, start=0)
     solution = solve_model(model, study, within(60), limit_s=0.5)
@@ -109,6 +110,7 @@ def test_without_time_the_start_stands(study):
     assert not solve_model(knapsacks(10, 2)[0], study, within(-1)).found
 
 
+@pytest.mark.slow
 def test_a_node_limit_gives_the_same_result_each_time_with_its_gap():
     study, models = Study(name="s", timetable={"gtfs": "g"}), [knapsacks(40, 5)[0] for _ in range(2)]
     one, other = (solve_model(model, study, within(60), nodes=2) for model in models)
@@ -163,6 +165,7 @@ def awkward_line():
 
 @pytest.mark.parametrize("method", ["lp", "overlap"])
 @pytest.mark.parametrize("form", ["lp", "mps"])
+@pytest.mark.slow
 def test_a_written_model_has_the_optimum_of_the_one_solved(tmp_path, study, form, method):
     trips, sections = awkward_line()
     problem = builders.problem_of(tmp_path, trips, f'[optimize]\nwrite_models = "{form}"', sections=sections)

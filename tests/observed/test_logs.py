@@ -76,6 +76,7 @@ def test_a_night_on_which_the_clocks_change_gives_the_figures_of_any_other(line,
 
 
 @pytest.mark.parametrize("night", NIGHTS)
+@pytest.mark.slow
 def test_a_change_of_the_clocks_is_found_without_a_date_or_a_time_zone(line, without_zone, tmp_path, night):
     undated = without(on_night(NIGHTS[night], SPELLINGS["time of day"]), "service_date")
     for problem, rows in ((line, undated), (without_zone, on_night(NIGHTS[night], SPELLINGS["local"]))):
@@ -200,6 +201,7 @@ def test_swiss_open_data_is_read_as_it_comes(line, tmp_path):
     assert (summary, "every observed time is marked as a forecast" in said) == (line.observed.summary(), True)
 
 
+@pytest.mark.slow
 def test_the_study_names_other_headings_and_the_refusal_says_how(line, tmp_path):
     rows = [
         {"RUN": row["trip_id_performed"], "stop": row["stop_id"], "LEFT_AT": row[DEPARTURE], DEPARTURE: row[ARRIVAL]}

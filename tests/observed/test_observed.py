@@ -114,6 +114,7 @@ def test_the_spread_is_the_interquartile_range_about_each_stops_median(line):
     assert line.punctuality.spread_s == round((high - low) / 1.349, 1)
 
 
+@pytest.mark.slow
 def test_each_route_gets_the_figures_that_it_was_drawn_with_despite_incidents(tmp_path):
     red = [trip(f"R{n}", "A B C D E", 6 * HOUR + 600 * n, route_id="red") for n in range(20)]
     tram = [trip(f"T{n}", "F G H I J", 6 * HOUR + 600 * n, route_id="tram") for n in range(20)]

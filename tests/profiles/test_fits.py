@@ -62,6 +62,7 @@ def test_fits_of_a_power_file_worked_on_paper(tmp_path):
     assert fits.transfers.select("slope", "intercept", "r_squared").row(0) == pytest.approx((1800 / 3600, 0, 1))
 
 
+@pytest.mark.slow
 def test_each_train_has_the_line_of_its_own_few_seconds(tmp_path):
     """Traction is 20 s of 500 + (130 - t)² kW, so the slope at t is -40 (130 - t) kW·s for each second."""
     curves = {t: [500 + (130 - t) ** 2] * 20 + [0] * (t - 35) + [-2000] * 15 for t in range(70, 131)}

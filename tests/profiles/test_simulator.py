@@ -358,6 +358,7 @@ def test_trains_are_hashable_and_default_to_the_metro():
     assert len({Train(), METRO, Train(tractive_effort_kn=[[0, 300], [80, 100]])}) == 2
 
 
+@pytest.mark.slow
 def test_yizhuang_line_both_ways():
     path = builders.shared("data", "ttobench", "tracks", "CN_Songjiazhuang_Yizhuang.json")
     line = read_track(path.read_bytes(), path.name, Findings())

@@ -31,6 +31,7 @@ def test_units_multiply_the_power_curve(tmp_path, toml, unit_runs):
 
 
 @pytest.mark.parametrize("model", ["sections", "dc"])
+@pytest.mark.slow
 def test_a_day_with_other_units_is_priced_like_a_plan_with_them(tmp_path, model):
     def study(name, trip_id):
         toml = (
@@ -48,6 +49,7 @@ def test_a_day_with_other_units_is_priced_like_a_plan_with_them(tmp_path, model)
         assert planned.kpis.auxiliary_kwh == pytest.approx(3 * 100 * 190 / 3600)
 
 
+@pytest.mark.slow
 def test_coupling_keeps_the_train_of_an_earlier_override(tmp_path):
     full = '[[train.override]]\nname = "full"\ntrips = "T2"\nload_t = 150\n'
     single, double = (

@@ -48,6 +48,7 @@ def last(tmp_path_factory):
         ([*TRIPS, later(TRIPS, ["T1-15"], 150)[15] | {"trip_id": "extra", "block_id": "extra"}], 1, 0),
     ],
 )
+@pytest.mark.slow
 def test_far_trips_keep_their_times_and_the_result_obeys_the_whole_study(tmp_path, last, trips, changed, removed):
     problem = problem_with(tmp_path, trips)
     warm = warm_start(problem, last)
@@ -122,6 +123,7 @@ def test_the_last_result_comes_from_the_warehouse_unless_settings_have_changed(t
     assert attempt(f"{TOML}seed = 1")[2] is None
 
 
+@pytest.mark.slow
 def test_a_warm_start_on_real_days_keeps_the_bands(tmp_path, monkeypatch):
     monkeypatch.setattr("railregen.energy.expected.MOST_DAYS", 10)
     trips = [trip(f"T{n}", "A1 B1 C1", 21_600 + 300 * n) for n in range(30)]

@@ -28,6 +28,7 @@ def paper(tmp_path_factory):
     return details(problem, "was", "now", times)
 
 
+@pytest.mark.slow
 def test_the_saving_lies_in_its_section_and_hour(paper):
     kwh = {row[:3]: row[3] for row in paper["section_hours"].select("stage", "section_id", "hour", "net_kwh").rows()}
     drawn = 20 * 3000 / 3600
@@ -57,6 +58,7 @@ def test_phases_have_their_time_and_place(paper):
     assert [row[f"{end}_pct"] for end in ends] == pytest.approx([0, 25, 81, 100], abs=1)
 
 
+@pytest.mark.slow
 def test_changes_and_slack(tmp_path):
     """X's dwell goes from 30 s to its least, 25 s; Y follows X by 200 s, and may by 180 to 220."""
     problem = problem_of(tmp_path, [trip("X", "A B C", SIX), trip("Y", "A B C", SIX + 200)])
@@ -105,6 +107,7 @@ def test_other_layouts_agree_with_studies_that_have_them(tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["day", "dc", "pattern"])
+@pytest.mark.slow
 def test_the_details_add_up_to_the_kpis(tmp_path, kind):
     trips, sections = two_way_line()
     toml = {"day": "", "dc": '[supply]\nmodel = "dc"\n', "pattern": 'period_s = 600\nstart = "06:10"\n'}[kind]
@@ -129,6 +132,7 @@ def test_the_details_add_up_to_the_kpis(tmp_path, kind):
         )
 
 
+@pytest.mark.slow
 def test_the_samples_give_the_fits(tmp_path):
     trips, sections = two_way_line()
     problem = problem_of(tmp_path, trips, sections=sections)
@@ -142,6 +146,7 @@ def test_the_samples_give_the_fits(tmp_path):
     assert set(pairs["len"]) <= set(fits_of(problem).transfers["samples"])
 
 
+@pytest.mark.slow
 def test_a_ring_is_cut_where_it_closes(tmp_path):
     problem = problem_of(tmp_path, [trip("X", "A B C A B", SIX)])
     stations = details(problem, "was", "now", problem.original)["line_stations"]

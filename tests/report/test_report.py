@@ -300,6 +300,7 @@ def test_the_warehouse_alone_gives_the_same_file_as_the_delivery(stored, path, t
     assert report(path).read_bytes() == (tmp_path / "direct.html").read_bytes()
 
 
+@pytest.mark.slow
 def test_compiled_templates_are_kept_and_a_bad_cache_changes_nothing(stored, tmp_path, monkeypatch):
     def written(cache):
         monkeypatch.setenv("XDG_CACHE_HOME", str(cache))
@@ -368,6 +369,7 @@ def test_a_reused_run_writes_it_too(job, railregen, tmp_path):
     assert (tmp_path / "again" / "report.html").read_bytes() == report(path).read_bytes()
 
 
+@pytest.mark.slow
 def test_a_cycle_has_a_page_of_its_own(job, path):
     chosen = {"trains": 9, "is_chosen": True, "headway_s": 300, "journey_s": 1200, "per_hour_kwh": 800}
     energy = {"net_kwh": 60.0, "auxiliary_kwh": 5.0, "total_kwh": 65.0}

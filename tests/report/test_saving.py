@@ -56,12 +56,14 @@ def retimed(problem, first_s, dwell_s, second_s):
         ((-1, 2, -1), {"shorter_dwells": 0, "running_time": -3}),
     ],
 )
+@pytest.mark.slow
 def test_a_lone_train_on_paper(tmp_path, changes_s, seconds):
     problem = lone_train(tmp_path)
     expected = {part: count * SECOND_KWH for part, count in seconds.items()} | {"reuse": 0}
     assert split(problem, retimed(problem, *changes_s)) == pytest.approx(expected, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_braking_energy_that_gentler_runs_forgo_counts_against_them_and_not_against_reuse(tmp_path):
     """The grid takes 90% of all braking energy, and each further second of a run feeds 15 s · 20 kW less."""
     problem = lone_train(tmp_path, '[supply]\nmodel = "ac"', lambda run_s: 2000 - 20 * (run_s - 80))
@@ -80,6 +82,7 @@ def meeting(tmp_path_factory):
     return problem, times
 
 
+@pytest.mark.slow
 def test_trains_that_only_meet_save_by_reuse_and_less_on_real_days(meeting):
     problem, times = meeting
     assert split(problem, times) == pytest.approx({"shorter_dwells": 0, "running_time": 0, "reuse": 7.5})
@@ -97,6 +100,7 @@ def test_trains_that_only_meet_save_by_reuse_and_less_on_real_days(meeting):
 
 
 @pytest.mark.parametrize(("own_s", "spreads_s"), [(None, [0, 5, 15, 30, 60]), (55, [0, 5, 15, 30, 55])])
+@pytest.mark.slow
 def test_each_point_of_the_curve_is_what_a_study_with_that_spread_expects(meeting, own_s, spreads_s):
     problem, times = meeting
     problem = replace(problem, punctuality=own_s and Punctuality(own_s, 0.93))
@@ -111,6 +115,7 @@ def test_each_point_of_the_curve_is_what_a_study_with_that_spread_expects(meetin
         assert saving_pct == pytest.approx(100 * (1 - now / was))
 
 
+@pytest.mark.slow
 def test_a_periodic_study_without_operation_gets_its_curve(tmp_path):
     trips = [trip(f"T{n}", "A B C", SIX + 600 * n) for n in range(3)]
     problem = problem_of(tmp_path, trips, 'period_s = 600\nstart = "06:10"')

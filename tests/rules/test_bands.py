@@ -37,19 +37,23 @@ def timings(result):
     ],
     ids=["three headways", "one gap", "alternating", "few trips"],
 )
+@pytest.mark.slow
 def test_auto_starts_a_band_where_the_headway_changes_for_good(tmp_path, headways_s, sizes):
     assert band_sizes(problem_of(tmp_path, service(headways_s), '[rules]\nbands = "auto"')) == sizes
 
 
+@pytest.mark.slow
 def test_auto_makes_at_most_eight(tmp_path):
     problem = problem_of(tmp_path, service(([200] * 10 + [500] * 5) * 7), '[rules]\nbands = "auto"')
     assert 1 < len(band_sizes(problem)) <= 8
 
 
+@pytest.mark.slow
 def test_a_trip_that_leaves_as_a_band_ends_is_in_the_next(tmp_path):
     assert band_sizes(problem_of(tmp_path, service([600] * 9), '[rules]\nbands = ["05:30"]')) == [3, 7]
 
 
+@pytest.mark.slow
 def test_the_verifier_lets_a_trip_shift_but_not_differ(tmp_path):
     problem = problem_of(tmp_path, service([600] * 3), "[rules]\nbands = []")
     first, at_b, last = (event(problem, "T002", *call) for call in (("A", "arrival"), ("B", "arrival"), ("D",)))
@@ -63,6 +67,7 @@ def test_the_verifier_lets_a_trip_shift_but_not_differ(tmp_path):
 
 @pytest.mark.parametrize("operation", ["", "[operation]\nspread_s = 8\n"])
 @pytest.mark.parametrize("supply", ["sections", "ac", "dc"])
+@pytest.mark.slow
 def test_refine_moves_each_band_as_one(tmp_path, monkeypatch, supply, operation):
     monkeypatch.setattr("railregen.energy.expected.MOST_DAYS", 10)
     trips = service([200] * 5 + [330] * 6)
@@ -129,6 +134,7 @@ def test_a_rule_for_one_route_cuts_no_other_that_has_the_same_stops(tmp_path):
     assert sorted(routes) == [["R"] * 4, ["S"] * 4]
 
 
+@pytest.mark.slow
 def test_a_rule_for_the_peak_leaves_midday_dwells_free_to_be_cut(tmp_path):
     toml = f"[rules]\nbands = []\n[[rules.override]]\n{PERIOD}\ndwell_s = [0, 10]\n[optimize]\nnever_worse = false"
     result = optimize(problem_of(tmp_path, service([300] * 9), toml))

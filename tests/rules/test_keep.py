@@ -21,12 +21,14 @@ def moved(folder, keep, trips, more=""):
     [(two_way_line()[0], ""), (clock_face(), 'period_s = 600\nstart = "06:10"')],
     ids=["day", "pattern"],
 )
+@pytest.mark.slow
 def test_keeping_departures_moves_only_arrivals_within_trips(tmp_path, trips, more):
     changes = moved(tmp_path, "departures", trips, more)
     assert changes["departure"].is_empty()
     assert set(changes["arrival"]["is_end"]) == {False}
 
 
+@pytest.mark.slow
 def test_keeping_ends_moves_only_times_within_trips(tmp_path):
     changes = moved(tmp_path, "ends", two_way_line()[0])
     assert set(changes["arrival"]["is_end"]) == set(changes["departure"]["is_end"]) == {False}

@@ -33,6 +33,7 @@ def with_extra(folder, days, toml="", end=20260329, **tables):
     return problem_of(folder, trips, toml, calendar=calendar, **tables)
 
 
+@pytest.mark.slow
 def test_an_extra_train_at_weekends_breaks_the_headway_there(tmp_path):
     problem = with_extra(tmp_path, "0000011")
     assert check_other_dates(problem, shifted(problem, "daily", 10)) == []
@@ -46,6 +47,7 @@ def test_an_extra_train_at_weekends_breaks_the_headway_there(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_exceptions_add_and_remove_dates(tmp_path):
     exceptions = [("X", 20260304, 1), ("X", 20260314, 2), ("S", 20260328, 2)]
     rows = [dict(zip(("service_id", "date", "exception_type"), row, strict=True)) for row in exceptions]
@@ -54,6 +56,7 @@ def test_exceptions_add_and_remove_dates(tmp_path):
     assert summary.message.endswith("3 dates: 2026-03-04; 2026-03-07; 2026-03-21.")
 
 
+@pytest.mark.slow
 def test_a_calendar_without_end_is_named_in_one_range(tmp_path):
     problem = with_extra(tmp_path, "0111100", end=20991231)
     summary, _ = check_other_dates(problem, shifted(problem, "daily", 11))
@@ -61,6 +64,7 @@ def test_a_calendar_without_end_is_named_in_one_range(tmp_path):
     assert summary.message.endswith(f"{count:,} dates: Tuesdays to Fridays from 2026-03-03 to 2099-12-31.")
 
 
+@pytest.mark.slow
 def test_the_late_train_of_the_night_before_is_part_of_the_mix(tmp_path):
     trips = [trip("first", "A B C", 1900), trip("owl", "A B C", 86_400 + 1800, service_id="X")]
     problem = problem_of(tmp_path, trips, calendar=[service("S", "1111111"), service("X", "0000100")])
@@ -79,6 +83,7 @@ def test_a_train_that_is_missing_makes_new_neighbours(tmp_path):
     assert "is 430 s, but must be at most 420 s" in example.message
 
 
+@pytest.mark.slow
 def test_margins_hold_on_other_dates_but_only_for_what_has_moved(tmp_path):
     problem = with_extra(tmp_path, "0000011", "[rules.margins]\nheadway_s = [15, 0]")
     assert check_other_dates(problem, problem.original) == []

@@ -108,6 +108,7 @@ class TestContract:
     def test_nothing_shifts_to_before_midnight(self, build):
         assert_limit(build([trip("T", "A B C", 4)]), "shift", -4, "T")
 
+    @pytest.mark.slow
     def test_a_finding_names_file_line_and_bound(self, build):
         problem = build(ONE, WIDE)
         assert [str(finding) for finding in verify(problem, moved(problem, 11, "T", "B departure"))] == [
@@ -333,6 +334,7 @@ class TestConnections:
         problem = build([*ONE, trip("U", "D E", SIX + 190 + 30)], transfers=[row])
         assert broken(problem, -1, "U") == {"connection", "turnaround"}
 
+    @pytest.mark.slow
     def test_interchanges_within_a_window(self, build):
         problem = build(crossing_lines(130), "[rules]\ninterchange_s = [124, 138]")
         assert_limit(problem, "connection", -6, "X")

@@ -162,6 +162,7 @@ def test_an_interval_has_no_negative_zero(capsys):
     ],
     ids=["turnaround", "single track", "connection"],
 )
+@pytest.mark.slow
 def test_other_minima_pass_on_delay(tmp_path, second, toml, expected_s):
     link = {"from_trip_id": 1, "from_stop_id": "B", "to_trip_id": 2, "to_stop_id": "C", "min_s": 100}
     builders.write_table(tmp_path / "c.csv", [link])
@@ -200,6 +201,7 @@ def plain_twin(problem, times, entrance_s, noise_s):
     return actual
 
 
+@pytest.mark.slow
 def test_propagation_agrees_with_a_plain_twin_on_both_timetables(retimed):
     problem, timetables = retimed
     assert (timetables["before"] != timetables["after"]).any()
@@ -278,6 +280,7 @@ def curve(run_s):
     return [2000] * 30 + [0] * (run_s - 60) + [-1500] * 30
 
 
+@pytest.mark.slow
 def test_a_pattern_passes_delay_to_itself_period_after_period(tmp_path):
     problem = pattern(tmp_path, CALM + late_by(100))
     assert delays(problem)[:5, 1].tolist() == [100, 70, 40, 10, 0]
@@ -381,6 +384,7 @@ def test_the_stress_table_does_not_make_a_stored_run_stale(line):
 
 
 @pytest.mark.parametrize(("share", "run_s", "dwell_s", "headway_s"), [(0, 75, 25, 100), (0.9, 80, 29, 117)])
+@pytest.mark.slow
 def test_keep_slack_raises_each_least_time(tmp_path, share, run_s, dwell_s, headway_s):
     trips = [trip("1", "A B C", SIX), trip("2", "A B C", SIX + 120)]
     for problem in (

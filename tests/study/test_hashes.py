@@ -43,10 +43,12 @@ def hashes(study):
         ("", "[operation]"),
     ],
 )
+@pytest.mark.slow
 def test_a_written_default_that_means_something_changes_every_hash(tmp_path, without, written):
     assert not {*hashes(line(tmp_path, without))} & {*hashes(line(tmp_path, written))}
 
 
+@pytest.mark.slow
 def test_threads_and_plain_defaults_change_no_hash(tmp_path):
     written = "[optimize]\nthreads = 3\nseed = 0\n[rules]\nrun_s = [-5, 5]\n[supply]\ntransfer_loss = 0.1"
     assert hashes(line(tmp_path, written)) == hashes(line(tmp_path, ""))

@@ -99,6 +99,7 @@ def test_inputs_are_stored_once_and_whole(job, path):
     assert column(path, "SELECT count(*) FROM raw.stop_times") == [60]
 
 
+@pytest.mark.slow
 def test_two_files_of_one_table_both_reach_raw(job, tmp_path):
     (loaded, _), run = job, PipelineRun(job[0].problem.study)
     (tmp_path / "one.csv").write_text("stop_id,section_id\nA1,all\n")
