@@ -101,21 +101,21 @@ def _visits(calls: Sequence[Row]) -> Iterator[Row]:
 
     Trains leave a little late, and make some of that up. Some run with two units, most of them in the peaks.
     """
-    chance, late_s, units = random.Random(0), 0, 1
+    rng, late_s, units = random.Random(0), 0, 1
     times_s = [[_seconds(call[key]) for key in ("arrival_time", "departure_time")] for call in calls]
     for day in WEEKDAYS:
-        busy = chance.uniform(0.4, 1)
+        busy = rng.uniform(0.4, 1)
         for call, (arrival_s, departure_s) in zip(calls, times_s, strict=True):
             if call["stop_sequence"] == 1:
-                late_s = round(chance.expovariate(1 / 10))
+                late_s = round(rng.expovariate(1 / 10))
                 if str(call["trip_id"]).startswith("E"):
                     is_peak = departure_s // 3600 in (7, 8, 17, 18)
-                    units = 1 + (chance.random() < busy * (1 if is_peak else 0.15))
+                    units = 1 + (rng.random() < busy * (1 if is_peak else 0.15))
             else:
-                late_s += round(chance.gauss(-min(0.5 * late_s, 4), 2))
+                late_s += round(rng.gauss(-min(0.5 * late_s, 4), 2))
             arrived_s = arrival_s + late_s
             if departure_s > arrival_s:
-                late_s = max(late_s + round(chance.gauss(-2, 4)), 0)
+                late_s = max(late_s + round(rng.gauss(-2, 4)), 0)
             times = {"arrival": clock(arrived_s), "departure": clock(departure_s + late_s)}
             yield {"date": day, "trip_id": call["trip_id"], "stop_id": call["stop_id"], **times, "units": units}
 
