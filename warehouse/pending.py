@@ -32,6 +32,7 @@ HOLDER_WAIT_S = 30
 
 @contextmanager
 def under_way(path: Path, run_id: str, if_killed: Batch) -> Iterator[None]:
+    """Marks a run as under way during the block, with the batch that is committed should its process be killed."""
     from filelock import FileLock
 
     folder = _folder(path, run_id)

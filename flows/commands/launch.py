@@ -9,11 +9,10 @@ from typing import Any
 from flows.commands.printing import print_warnings_and_assumptions
 from flows.runtime.server import prefect_server
 from flows.runtime.startup import loading
-from schemas.findings import InputError
 from schemas.study import Study
 from tasks.steps import progress
 from tasks.study.file import read_study
-from tasks.study.overrides import overridden
+from tasks.study.overrides import overridden, with_methods_checked
 
 
 def checked_study(file: Path, **changes: dict[str, Any]) -> Study:
@@ -21,10 +20,7 @@ def checked_study(file: Path, **changes: dict[str, Any]) -> Study:
 
     A mistyped key or flag is thus refused before a server is started.
     """
-    study = overridden(read_study(file), changes)
-    if unsuited := study.unsuited_methods():
-        raise InputError(unsuited)
-    return study
+    return with_methods_checked(overridden(read_study(file), changes))
 
 
 def run_flow(

@@ -1,5 +1,7 @@
-"""Beijing's Batong line, after Sun, Zhang, Jin, Wang and Geng, "Timetable optimization for maximization of
-regenerative braking energy utilization in traction network of urban rail transit".
+"""Makes the example of Beijing's Batong line.
+
+It follows Sun, Zhang, Jin, Wang and Geng, "Timetable optimization for maximization of regenerative braking energy
+utilization in traction network of urban rail transit".
 
 Run times, dwells, rules, train and supply are the paper's. All positions are assumed: see docs/methods/current.md.
 """

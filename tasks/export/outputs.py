@@ -43,7 +43,7 @@ def verified_export(inputs: Inputs, problem: Problem, times: Ints) -> Export:
     The timetable is read back as anybody's would be, and those are the times that are checked. A pattern is rolled out,
     and must obey the rules of its whole day.
     """
-    export = _as_it_came(inputs, *problem.as_exported(times))
+    export = _in_original_form(inputs, *problem.as_exported(times))
     return with_driving(
         replace(export, files={**export.files, WORKBOOK: timetable_workbook(problem, times)}), problem, times
     )
@@ -55,7 +55,7 @@ def with_driving(export: Export, problem: Problem, times: Ints) -> Export:
     return replace(export, files={**export.files, DRIVING: _as_csv(phases.drop("phase"))}) if phases.height else export
 
 
-def _as_it_came(inputs: Inputs, problem: Problem, times: Ints) -> Export:
+def _in_original_form(inputs: Inputs, problem: Problem, times: Ints) -> Export:
     if problem.study.timetable.is_working:
         files, exported, findings = retimed_and_read_back(inputs, problem, times)
         _check_exported(problem, exported, times)
@@ -80,6 +80,7 @@ def _check_exported(problem: Problem, exported: Ints, times: Ints) -> None:
 
 
 def write_outputs(out: Path, timetable: Export, changes: pl.DataFrame, summary: Mapping[str, Any]) -> None:
+    """Writes the new timetable, its changes and the summary into the folder `out`."""
     write_results(out, output_files(timetable, changes) | {SUMMARY: as_json(summary)})
 
 

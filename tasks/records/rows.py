@@ -71,6 +71,7 @@ def finished_with(
 
 
 def failed(pipeline_run: BasePipelineRun, error: BaseException) -> Records:
+    """Returns the run's own row and its findings, for a run that `error` has ended or interrupted."""
     if not isinstance(error, Exception):
         row = _run_row(pipeline_run, status="interrupted", finished_at=utc_now(), error=INTERRUPTED)
         return of_run(pipeline_run, runs=row)
@@ -92,6 +93,7 @@ def unfinished(warehouse: Path, pipeline_run: BasePipelineRun, error: BaseExcept
 
 
 def killed(pipeline_run: BasePipelineRun) -> Records:
+    """Returns the row that is staged as a run starts, and enters the warehouse only if its process is killed."""
     return of_run(
         pipeline_run, runs=_run_row(pipeline_run, status="failed", error="Its process ended before the run did.")
     )

@@ -60,7 +60,7 @@ def verify(pipeline_run: CycleRun, plan: Plan) -> dict[str, bytes]:
 def publish(
     pipeline_run: CycleRun, plan: Plan, files: Mapping[str, bytes], warehouse: Path
 ) -> WarehouseLockedError | None:
-    """Returns the reason, if the results have to wait for the next publish."""
+    """Stores the run in the warehouse. Returns the reason if it is only staged, and waits for the next commit."""
     fleets = pl.DataFrame(plan.rows(), infer_schema_length=None).with_columns(study=pl.lit(pipeline_run.line.name))
     rows = finished_with(pipeline_run, _findings(plan), summarise(pipeline_run, plan, files), fleets=fleets)
     pending.stage(warehouse, pipeline_run.run_id, rows)

@@ -1,4 +1,4 @@
-"""After a small change, optimises from the study's last result instead of from the original."""
+"""Optimises from the study's last result instead of from the original, after a small change."""
 
 from collections.abc import Callable
 from dataclasses import replace

@@ -6,6 +6,7 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 
 from schemas.findings import Finding, InputError, suggest
+from schemas.study import Study
 from schemas.study.keys import SettingsFile
 from tasks.study.file import explain
 
@@ -35,4 +36,11 @@ def overridden(study: S, changes: Mapping[str, Mapping[str, Any]]) -> S:
             causes = [e for e in error.errors() if e["type"] != "too_short"] or error.errors()
             found = [Finding("error", explain({**cause, "loc": (table, *cause["loc"])})) for cause in causes]
             raise InputError(found) from None
+    return study
+
+
+def with_methods_checked(study: Study) -> Study:
+    """Returns the study as it is, or raises `InputError` if one of its methods does not suit it."""
+    if unsuited := study.unsuited_methods():
+        raise InputError(unsuited)
     return study

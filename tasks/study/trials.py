@@ -12,7 +12,7 @@ from schemas.study.keys import paths_in
 from schemas.study.optimize import Method
 from tasks.study.file import read_study
 from tasks.study.grid import combinations
-from tasks.study.overrides import overridden
+from tasks.study.overrides import overridden, with_methods_checked
 from tasks.study.sources import without_urls
 
 # Each method's time in a comparison, where neither the study nor the command gives a limit.
@@ -32,11 +32,11 @@ def compared_studies(
     # These would hide what each method saves by itself.
     base = base.changed("optimize", simplify=0.0, pilot=None)
     if chains:
-        studies = [_with_methods_checked(overridden(base, {"optimize": {"methods": chain}})) for chain in chains]
+        studies = [with_methods_checked(overridden(base, {"optimize": {"methods": chain}})) for chain in chains]
     else:
         alone = [_chain_for(base, method) for method in get_args(Method)]
         every = (base.changed("optimize", methods=chain) for chain in (*alone, base.optimize.methods))
-        studies = [study for study in every if not study.unsuited_methods()] or [_with_methods_checked(base)]
+        studies = [study for study in every if not study.unsuited_methods()] or [with_methods_checked(base)]
     return base, list({study.optimize.methods: study for study in studies}.values())
 
 
@@ -55,7 +55,7 @@ def swept_studies(
     if both := [key for key, value in flags.items() if value is not None and f"optimize.{key}" in grid[0]]:
         raise InputError(f"optimize.{both[0]} is given both by --set and by its own flag.")
     return base, [
-        (shown(keys), _with_methods_checked(overridden(read_study(path, keys), {"optimize": flags}))) for keys in grid
+        (shown(keys), with_methods_checked(overridden(read_study(path, keys), {"optimize": flags}))) for keys in grid
     ]
 
 
@@ -70,12 +70,6 @@ def _without_secrets(value: Any) -> Any:
     if isinstance(value, list):
         return list(map(_without_secrets, value))
     return without_urls(value) if isinstance(value, str) else value
-
-
-def _with_methods_checked(study: Study) -> Study:
-    if unsuited := study.unsuited_methods():
-        raise InputError(unsuited)
-    return study
 
 
 def files_key(study: Study) -> str:
