@@ -14,8 +14,8 @@ from schemas.findings import Finding
 from schemas.results.week import PartOfWeek
 from tasks.formats.archive import open_archive
 from tasks.ingest.inputs import Inputs, read_inputs, validate_inputs, validate_tables
-from tasks.ingest.other_timetable import problem_as_read
-from tasks.ingest.other_working import is_working, problem_at
+from tasks.ingest.new_times.feed import problem_as_read
+from tasks.ingest.new_times.working import is_working, problem_at
 from tasks.ingest.timpasslib import instance_as_read, timetable_file
 from tasks.ingest.week import week_of
 from tasks.study.file import read_study

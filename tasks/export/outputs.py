@@ -23,7 +23,7 @@ from tasks.export.working_timetable import retimed_and_read_back
 from tasks.formats.archive import unzip
 from tasks.formats.spreadsheet import write_csv
 from tasks.ingest.inputs import Inputs
-from tasks.ingest.other_timetable import read_times
+from tasks.ingest.new_times.feed import read_times
 from tasks.ingest.timpasslib import instance_as_read, written_timetable
 
 

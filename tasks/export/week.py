@@ -10,7 +10,7 @@ from tasks.export.workbook import days_workbook
 from tasks.export.working_timetable import read_back, retimed
 from tasks.formats.archive import unzip
 from tasks.ingest.inputs import Inputs
-from tasks.ingest.other_timetable import problem_as_read
+from tasks.ingest.new_times.feed import problem_as_read
 
 
 def verified_week(inputs: Inputs, week: Week, shifts: Ints) -> Export:

@@ -15,7 +15,7 @@ from railregen.common.arrays import Ints
 from railregen.details.timings import WAY, timed_calls, timing_patterns
 from railregen.problem.record import Problem
 from schemas.clock import DAY_S, clock
-from tasks.ingest.own_workbook import CORNER, EVENTS, FIRST_ROW, LABELS, PATTERN_ROW, TRIP_ROW, title_opening
+from tasks.ingest.new_times.workbook import CORNER, EVENTS, FIRST_ROW, LABELS, PATTERN_ROW, TRIP_ROW, title_opening
 
 PATTERNS = "Patterns"
 MOST_COLUMNS, NAME_LENGTH = 16_384, 31

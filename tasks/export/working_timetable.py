@@ -13,7 +13,7 @@ from tasks.export.splices import spliced
 from tasks.formats import xls, xlsx
 from tasks.formats.time_cells import Address, NewTime
 from tasks.ingest.inputs import Inputs
-from tasks.ingest.other_working import problem_in_files
+from tasks.ingest.new_times.working import problem_in_files
 from tasks.ingest.sheets.grid import Cell, Grid
 from tasks.ingest.working_files import POSITIONS, Contents, exported_name
 from tasks.ingest.working_timetable import Converted, convert

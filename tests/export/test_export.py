@@ -13,7 +13,7 @@ from schemas.findings import InputError
 from tasks.export.feed import export_feed
 from tasks.formats.archive import Archive, open_archive, unzip
 from tasks.ingest.inputs import read_inputs, validate_inputs
-from tasks.ingest.other_timetable import problem_as_read, read_times
+from tasks.ingest.new_times.feed import problem_as_read, read_times
 from tasks.study.file import read_study
 from tests.support import builders
 

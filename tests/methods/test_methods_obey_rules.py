@@ -11,7 +11,7 @@ from railregen.problem.record import verify
 from schemas.findings import InputError
 from tasks.export.feed import export_feed
 from tasks.ingest.inputs import read_inputs, validate_inputs
-from tasks.ingest.other_timetable import read_times
+from tasks.ingest.new_times.feed import read_times
 from tasks.study.file import read_study
 from tests.support import builders
 from tests.support.every_rule import KINDS, VARIANTS, write_study

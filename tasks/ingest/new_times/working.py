@@ -14,8 +14,8 @@ from schemas.study.timetable import Timetable
 from tasks.formats.text import read_bytes
 from tasks.formats.workbook import is_workbook
 from tasks.ingest.forms import form_of, only_railml, timetable_sheets
-from tasks.ingest.other_timetable import problem_in_feed, with_file
-from tasks.ingest.own_workbook import own_sheets, workbook_times
+from tasks.ingest.new_times.feed import problem_in_feed, with_file
+from tasks.ingest.new_times.workbook import own_sheets, workbook_times
 from tasks.ingest.sheets.grid import read_grids
 from tasks.ingest.working_files import FOLDER, POSITIONS, Contents, working_files
 from tasks.ingest.working_timetable import convert
