@@ -11,7 +11,7 @@ from schemas.study.keys import Settings
 
 # In these tables only the values count. In every other, it also counts which keys are written.
 BY_VALUE = {"", "timetable", "simulator", "supply", "supply.dc", "rules", "rules.margins", "optimize", "tariff"}
-EXCEPTIONS = {"supply.dc", "supply.export_credit", "supply.feeder_km"}
+EXCEPTIONS = {"supply.dc", "supply.export_credit", "supply.feeder_km", "supply.hardware"}
 
 
 def telling_keys(study: Study) -> list[str]:
