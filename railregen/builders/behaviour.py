@@ -49,6 +49,7 @@ def with_behaviour(problem: Problem, findings: Findings) -> Problem:
         observed, trusts_arrivals = problem.observed, operation.observed_dwells
         if observed and (fit := fit_behaviour(observed.legs, unrounded(planned_legs(problem)), trusts_arrivals)):
             problem, behaviour = replace(problem, observed=replace(observed, fit=fit)), _fitted(problem, fit, written)
+            legs = fit.legs
             _report_fit(fit, behaviour, written, findings)
         else:
             legs = unrounded(planned_legs(earlier))
@@ -56,7 +57,7 @@ def with_behaviour(problem: Problem, findings: Findings) -> Problem:
             if (doubt_s := _doubt_s(problem, legs)) is not None:
                 behaviour = replace(behaviour, doubt_s=doubt_s, usual_from="unrounded")
             _report_unfitted(problem, legs, findings)
-        problem = with_runs_in_reach(problem, behaviour.usual)
+        problem = with_runs_in_reach(problem, behaviour.usual, legs)
     if unwritten := {key: SIMULATED[key] for key in KEYS if key in behaviour.assumed - written.keys()}:
         message = f"How trains and passengers behave is assumed: {_as_written(unwritten)}."
         findings.assume(message, remedy="Give operation.observed, or write these keys under [operation].")
@@ -138,16 +139,13 @@ def _report_fit(fit: Fit, behaviour: Behaviour, written: dict[str, Any], finding
     holds = f" What the study writes holds instead: {_as_written(written)}." if written else ""
     findings.assume(f"{message}{holds} Other days are taken to be alike.")
     if not behaviour.hold_early:
-        findings.assume(
-            "Early trains do not wait for their time, so a shorter planned dwell does not make them leave sooner, and "
-            "a longer run makes them late."
-        )
+        findings.assume("Early trains do not wait for their time, so a change of a planned dwell has no effect.")
     if unseen := _segments(fit.legs.filter(seen=0)):
         findings.assume(f"Too few trains were observed on {some(unseen)}, so the planned times stand in there.")
-    if quick := _segments(fit.legs.filter(pl.col("logged_run_s") < pl.col("shortest_s"))):
+    if quick := _segments(fit.legs.filter("is_guessed", pl.col("seen") > 0)):
         findings.assume(
-            f"On {some(quick)}, the observed run is shorter than the train can make. It gets the time that it needs "
-            "from the dwell after it.",
+            f"On {some(quick)}, the observed run is shorter than the train can make, or nearly so. It gets the time "
+            "that it needs from the dwell after it. That time is a guess, so such runs are not retimed.",
             remedy="Times from vehicle positions understate runs; otherwise check the train and the distances.",
         )
 
@@ -156,6 +154,8 @@ def _report_unfitted(problem: Problem, legs: pl.DataFrame, findings: Findings) -
     if problem.observed:
         message = "the observed days have too few times to the second, from one stop to the next, to fit a behaviour."
         findings.warn(message, *problem.study.place("operation", "observed"))
+    if guessed := legs["is_guessed"].sum():
+        findings.assume(f"{guessed:,} runs are estimated at the limit of what the train can make, and are not retimed.")
     if routes := legs.filter("is_rounded")["route_id"].unique(maintain_order=True).to_list():
         findings.assume(
             f"The times of {some(routes)} are whole minutes, so trains are taken to aim at an estimate of the times "

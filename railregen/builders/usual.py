@@ -50,6 +50,7 @@ def planned_legs(problem: Problem) -> pl.DataFrame:
     brisk_s = shortest_s + (shortest_s * ALLOWANCE).round().cast(pl.Int64) * pl.col("is_simulated")
     return legs.with_columns(
         start_s=pl.lit(0, pl.Int64),
+        is_guessed=False,
         run_s=run_s,
         dwell_s=pl.col("planned_dwell_s") + pl.col("stand_s"),
         shortest_s=shortest_s,
@@ -75,16 +76,24 @@ def usual_times(problem: Problem, legs: pl.DataFrame) -> Ints:
     return np.asarray(problem.original + (later_s + events.select(off_s).to_series().to_numpy())[leader])
 
 
-def with_runs_in_reach(problem: Problem, usual: Ints) -> Problem:
+def with_runs_in_reach(problem: Problem, usual: Ints, legs: pl.DataFrame) -> Problem:
     """Returns the problem with narrower rules: shortest run <= usual run + change <= longest run.
 
-    A usual run that is outside those limits already may only change towards them.
+    A usual run that is outside those limits already may only change towards them. One that `is_guessed` in `legs`
+    was only raised to what the train can make. It keeps its time, but for what the grid or a margin demands: so near
+    the limit every second would seem to save much, and that would be the saving of our own guess.
     """
     usual_s = pl.lit(pl.Series(moving_s(problem.runs, usual)))
     is_own = ~pl.col("is_crossing") & (usual_s != pl.col("was_s"))
     runs = problem.runs.with_columns(
         low_s=pl.when(is_own).then(pl.col("was_s") - (usual_s - pl.col("shortest_s")).clip(0)),
         high_s=pl.when(is_own).then(pl.col("was_s") + (pl.col("longest_s") - usual_s).clip(0)),
+    )
+    is_guessed = pl.col("to_event").is_in(legs.filter("is_guessed")["arrival"].implode()) & ~pl.col("is_crossing")
+    demanded_s = pl.max_horizontal("was_s", _least_allowed_s(problem)) + problem.network.grid_s - 1
+    runs = runs.with_columns(
+        low_s=pl.when(is_guessed).then("was_s").otherwise("low_s"),
+        high_s=pl.when(is_guessed).then(demanded_s).otherwise("high_s"),
     )
     narrowed = {"least_s": pl.max_horizontal("least_s", "low_s"), "most_s": pl.min_horizontal("most_s", "high_s")}
     limits = runs.drop_nulls("low_s").select(
@@ -95,3 +104,11 @@ def with_runs_in_reach(problem: Problem, usual: Ints) -> Problem:
     )
     network = replace(problem.network, activities=rows.with_columns(**narrowed).drop("low_s", "high_s"))
     return replace(problem, network=network, runs=runs.with_columns(**narrowed).drop("low_s", "high_s"))
+
+
+def _least_allowed_s(problem: Problem) -> pl.Series:
+    """Returns the least time under way that each run's rule allows, which a margin can put above the original."""
+    ends = ["from_event", "to_event"]
+    rules = problem.network.activities.filter(kind="run").group_by(ends).agg(allowed_s=pl.col("least_s").max())
+    runs = problem.runs.join(rules, on=ends, how="left", maintain_order="left")
+    return runs["allowed_s"] + runs["lead_s"] - runs["stand_s"]

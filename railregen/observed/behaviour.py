@@ -196,6 +196,8 @@ def _with_usual_times(
         aim_s=_looked_up(legs, seen, "aim_s"),
         is_held_up=pl.col("is_last") & is_end,
     )
+    is_too_quick = pl.col("logged_run_s") < pl.col("brisk_s")
+    legs = legs.with_columns(is_guessed=pl.coalesce(is_too_quick, "is_guessed"))
     planned_s = pl.col("planned_gap_s") + pl.col("planned_dwell_s")
     if hold_early:
         aim_s = pl.coalesce("aim_s", "start_s").forward_fill()

@@ -76,6 +76,7 @@ def unrounded(legs: pl.DataFrame) -> pl.DataFrame:
         run_s=covered_s,
         dwell_s=(dwell_s + run_s - covered_s).clip(pl.col("dwell_s").clip(None, 0)),
         doubt_s=doubt_s,
+        is_guessed=covered_s > run_s,
     )
 
 

@@ -1,5 +1,6 @@
 """What brief.html says: the change in one sentence, what was assumed, and how a trial would prove the saving."""
 
+import re
 from typing import NamedTuple
 
 from railregen.common.saving_range import SavingRange, Swing
@@ -87,6 +88,13 @@ def behaviour(run: Published) -> dict[str, list[str]]:
         source = "written" if written.get(key) is not None else "observed" if key in fitted else "assumed"
         found.setdefault(source, []).append(in_words[key])
     return found
+
+
+def warnings(run: Published) -> tuple[list[str], int]:
+    """Returns the warnings to print, and how many others there are. Those about one row of a file are only counted."""
+    every = run.summary["warnings"]
+    shown = [text for text in every if not re.match(r"[^:]* line \d+: ", text)][:MOST_WARNINGS]
+    return shown, len(every) - len(shown)
 
 
 class Saved(NamedTuple):

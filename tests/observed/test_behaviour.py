@@ -148,6 +148,16 @@ def test_no_change_makes_a_usual_run_shorter_than_the_train_can_go(plan, tmp_pat
     assert simulation_of(problem)[1].arcs.minimum_s.min() >= 0
 
 
+@pytest.mark.parametrize("grid_s", [1, 5])
+def test_a_run_that_is_logged_quicker_than_the_train_can_go_is_not_retimed(plan, tmp_path, grid_s):
+    """The log has 70 s to B, where 72 s are the least. A grid of 5 s still takes the planned 84 s to 85 s."""
+    aims = plan.original - 14 * (np.arange(len(plan.original)) % 12 >= 2)
+    problem = fitted(tmp_path, logged(plan, 0, False, 2, aims), f"[rules]\ngrid_s = {grid_s}")
+    runs = problem.network.activities.filter(kind="run").sort("to_event").select("least_s", "most_s")
+    assert runs.rows()[:2] == [(84, 83 + grid_s), (77, 87)]
+    assert any("A → B" in found.message and "not retimed" in found.message for found in problem.findings)
+
+
 def test_a_written_key_replaces_its_part_of_the_fit(plan, tmp_path):
     problem = fitted(tmp_path, logged(plan, 0, False, 2, dwell_spare_s=0), "dwell_spare_s = 8\nrecovery = 0.0")
     found = problem.behaviour
@@ -169,6 +179,16 @@ def test_delays_that_trains_pass_on_are_not_counted_twice(tmp_path):
 
     assert start_delay_s(problem) == pytest.approx(problem.behaviour.start_delay_s, abs=6)
     assert start_delay_s(replace(problem, behaviour=replace(problem.behaviour, leeway_s=0))) > 100
+
+
+def test_a_pattern_has_the_behaviour_of_its_own_trips(plan, tmp_path):
+    study = observed.write_study(tmp_path, TRIPS, logged(plan, 0, False, 2, dwell_spare_s=4))
+    study.write_text(study.read_text().replace("[operation]", 'period_s = 607\nstart = "07:00"\n[operation]'))
+    problem = builders.load(study)
+    assert problem.behaviour.usual.tolist() == problem.source.day.behaviour.usual[problem.source.own].tolist()
+    days = islice(simulated_days(problem, problem.original, Draws.PUBLISHED), 100)
+    actual_s = problem.behaviour.usual + np.concatenate([day.late_s for day in days])
+    assert np.diff(actual_s[:, 1::2])[:, :4].mean() == pytest.approx(84 + 26, abs=2)
 
 
 def test_too_few_legs_leave_the_behaviour_assumed_and_say_so(plan, tmp_path):

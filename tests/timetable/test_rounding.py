@@ -55,6 +55,8 @@ def test_no_run_is_estimated_to_be_quicker_than_the_train(tmp_path):
     toml, power = f"assumed_dwell_s = 40\n{SIMULATED}", builders.power_for(trips, (55, 125))
     problem = builders.problem_of(tmp_path, trips, toml, power=power)
     assert moving_s(problem.runs, problem.behaviour.usual).min() == 55
+    raised = problem.runs.filter(moving_s(problem.runs, problem.behaviour.usual) == 55)
+    assert raised["most_s"].to_list() == raised["was_s"].to_list()
 
 
 def test_a_planned_wait_is_no_rounding(tmp_path):
