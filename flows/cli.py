@@ -115,9 +115,10 @@ def build_parser() -> argparse.ArgumentParser:
     )
     demo.add_argument(
         "--example",
-        choices=["yizhuang", "batong", "tutorial"],
+        choices=["yizhuang", "batong", "metered", "tutorial"],
         default="yizhuang",
         help="yizhuang (default): a whole weekday; batong: 20 trips of a published study; "
+        "metered: a line with generated meter readings; "
         "tutorial: only writes timetable sheets and observed days, for init",
     )
     demo.add_argument("--supply", choices=SUPPLIES, help="of yizhuang; default: dc750")
@@ -182,6 +183,21 @@ def build_parser() -> argparse.ArgumentParser:
     stress.add_argument("--json", dest="as_json", action="store_true", help="print one JSON object")
     _add_job_flags(stress)
     _add_worker_flags(stress)
+
+    calibrate = command("calibrate", "meters", "fit the model to the meters, and test it on days that were not fitted")
+    _add_study(calibrate)
+    calibrate.add_argument("--until", type=_date, metavar="DATE", help="the last day to fit; default: 3 in 4 are")
+    calibrate.add_argument("--json", dest="as_json", action="store_true", help="print one JSON object")
+    _add_warehouse(calibrate)
+
+    measure = command("measure", "meters", "measure by the meters what a change saved, or plan a trial that would")
+    _add_study(measure)
+    trial = measure.add_mutually_exclusive_group()
+    trial.add_argument("--new", metavar="DATES", help="the days with the change: A,B,FROM..TO, or a file of them")
+    saving = "plan for this share of the metered energy; default: the study's expected saving"
+    trial.add_argument("--saving", dest="saving_pct", type=float, metavar="PERCENT", help=saving)
+    measure.add_argument("--json", dest="as_json", action="store_true", help="print one JSON object")
+    _add_warehouse(measure)
 
     serve = command("serve", "serve", "keep the studies in a folder up to date, until it is stopped")
     serve.add_argument("folder", type=Path, metavar="FOLDER", help="with study files in it, or one level below")

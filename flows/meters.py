@@ -39,7 +39,7 @@ def measure_saving(
 ) -> dict[str, Any]:
     """Publishes what the `new_dates` saved by the meters. Without any, it plans a trial that would show a saving.
 
-    That is `saving_pct` of the metered energy, or else that of the study's result, which is made if there is none.
+    That is `saving_pct` of the metered energy, or else that of the study's latest result, made now if need be.
     """
     pipeline_run, store = MetersRun(read_study(study), "measure"), warehouse_path(warehouse)
     with recorded(pipeline_run, store):
@@ -66,8 +66,13 @@ def _calibrated(
 def _planned(pipeline_run: MetersRun, problem: Problem, saving_pct: float | None, study: str, store: Path) -> Outcome:
     run_id = None
     if saving_pct is None:
-        result = history.result_summary(store, pipeline_run.study.name, problem_hashes(problem).problem)
-        result = result or optimize_study(study, warehouse=str(store))
+        last = history.last_result(store, pipeline_run.study.name)
+        result = history.summary_of(store, last.run_id) if last else {}
+        if not last or "expected_saving_of_metered_pct" not in result:
+            result = optimize_study(study, warehouse=str(store))
+        elif last.problem_hash != problem_hashes(problem).problem:
+            message = f"The saving to show is that of run {last.run_id}, which had other inputs, keys or flags."
+            pipeline_run.findings.assume(message, remedy="Run the study again to plan for a new timetable.")
         run_id, saving_pct = result["run_id"], result["expected_saving_of_metered_pct"]
     figures, tables = steps.plan(pipeline_run, problem, saving_pct)
     return figures | {"optimize_run_id": run_id}, tables

@@ -74,12 +74,10 @@ def same_day_type(path: Path, study: str, problem_hash: str | None, basis_hash: 
     return next((json.loads(text) for (text,) in look_up(path, sql, study, problem_hash, basis_hash)), None)
 
 
-def result_summary(path: Path, study: str, problem_hash: str) -> dict[str, Any] | None:
-    """Returns the summary of the run that `kpi.latest` shows, if that is of this very problem."""
-    if (last := last_result(path, study)) is None or last.problem_hash != problem_hash:
-        return None
-    found = look_up(path, "SELECT summary FROM core.runs WHERE run_id = ?", last.run_id)
-    return next((json.loads(summary) for (summary,) in found), None)
+def summary_of(path: Path, run_id: str) -> dict[str, Any]:
+    """Returns a run's summary, or nothing if the warehouse cannot be read just now."""
+    found = look_up(path, "SELECT summary FROM core.runs WHERE run_id = ?", run_id)
+    return next((json.loads(summary) for (summary,) in found), {})
 
 
 def is_last(path: Path, study: str, run_id: str) -> bool:

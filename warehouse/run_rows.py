@@ -29,10 +29,11 @@ COMPANIONS = """
 SELECT arg_max(run_id, finished_at) FROM core.runs
 WHERE status = 'finished' AND study = $study AND CASE command
     WHEN 'stress' THEN run_id IN (SELECT run_id FROM core.stress WHERE optimize_run_id = $run_id)
+    WHEN 'measure' THEN true
     ELSE command IN ('front', 'compare', 'sweep', 'options')
         AND run_id IN (SELECT run_id FROM core.run_files GROUP BY run_id HAVING list(content_hash) @> $hashes)
 END
-GROUP BY command ORDER BY list_position(['options', 'front', 'stress', 'compare', 'sweep'], command)
+GROUP BY command ORDER BY list_position(['options', 'front', 'stress', 'compare', 'sweep', 'measure'], command)
 """
 
 
@@ -49,7 +50,7 @@ def companion_rows(path: Path, run_id: str, study: str, hashes: Sequence[str]) -
     """Returns the rows of the runs that a report shows beside this one, or none if the warehouse is held.
 
     Those are the run's newest stress test, and its study's newest options, front, comparison and sweep of the same
-    files.
+    files. Its newest `measure` counts whatever its files, since a trial's days come later.
     """
     if path.exists():
         with suppress(WarehouseLockedError), reading_as_newest(path) as connection:

@@ -17,12 +17,13 @@ from railregen.problem.calibration import FITTED, TESTED, Calibration, Factors
 from railregen.problem.record import Problem
 from schemas.findings import Findings, fault
 
-# The standard deviations of what is known without meters, each as a share of the physical value. Mass, efficiency and
-# driving leave traction less open than the weather leaves the auxiliaries.
-TRACTION_SPREAD, AUXILIARY_SPREAD, STANDING_SPREAD = 0.15, 0.4, 0.5
+# The standard deviations of what is known without meters, each as a share of the physical value. The train's size is in
+# doubt for both factors alike. Beyond that, efficiency and driving leave traction less open than the weather leaves the
+# auxiliaries.
+SIZE_SPREAD, TRACTION_SPREAD, AUXILIARY_SPREAD, STANDING_SPREAD = 0.15, 0.1, 0.25, 0.5
 # Where the supply counts no auxiliaries, they are guessed at this share of traction, give or take as much again.
 GUESSED_AUXILIARY_SHARE = 0.3
-# The data separates a factor from the others if it leaves no more than this share of its standard deviation.
+# The data separates a factor from the others if it leaves no more than this share of its own standard deviation.
 SEPARATED = 0.5
 LEAST_FACTORS, MOST_FACTOR = Factors(0.1, 0.01), 10.0
 # The replay is nearly linear in the factors. It is repeated around the fitted ones if they move further than this.
@@ -48,28 +49,29 @@ def calibrate(seen: Observations, findings: Findings, until: dt.date | None = No
     guessed_kw = GUESSED_AUXILIARY_SHARE * seen.trains_kwh.sum() / hours["in_service"]
     auxiliary_kw = (hours["auxiliary_kwh"] + guessed_kw * hours["unserved_hours"]) / hours["in_service"]
     guessed_kwh = guessed_kw * shares[:, None] * seen.clock["unserved_hours"].to_numpy()
-    priors = [Prior(1, TRACTION_SPREAD), Prior(1, AUXILIARY_SPREAD if hours["auxiliary_kwh"] else 1)]
+    spreads = np.array([TRACTION_SPREAD, AUXILIARY_SPREAD if hours["auxiliary_kwh"] else 1])
+    physical = np.ones(2), SIZE_SPREAD**2 + np.diag(spreads**2)
     standing = [Prior(auxiliary_kw * share, STANDING_SPREAD * auxiliary_kw * max(share, 0.01)) for share in shares]
 
-    def fitted(traction_kwh: Floats, auxiliary_kwh: Floats, shared: list[Prior]) -> tuple[list[pl.DataFrame], Fit]:
+    def fitted(traction_kwh: Floats, auxiliary_kwh: Floats, *prior: Floats) -> tuple[list[pl.DataFrame], Fit]:
         each = zip(meters, traction_kwh, auxiliary_kwh + guessed_kwh, strict=True)
         rows = [quarters.with_columns(traction=one, auxiliary=other) for quarters, one, other in each]
-        return rows, fit([quarters.filter(role=FITTED) for quarters in rows], shared, standing)
+        return rows, fit([quarters.filter(role=FITTED) for quarters in rows], prior[0], prior[1], standing)
 
     factors, trains_kwh = Factors(), seen.trains_kwh
     for _ in range(MOST_REPLAYS):
         auxiliary_kwh = np.zeros_like(trains_kwh)
         if hours["auxiliary_kwh"]:
             auxiliary_kwh = (seen.replay(factors._replace(auxiliary=factors.auxiliary + 0.25)) - trains_kwh) / 0.25
-        _, free = fitted((trains_kwh - factors.auxiliary * auxiliary_kwh) / factors.traction, auxiliary_kwh, priors)
+        _, free = fitted((trains_kwh - factors.auxiliary * auxiliary_kwh) / factors.traction, auxiliary_kwh, *physical)
         before, factors = factors, _possible(free.shared)
         trains_kwh = seen.replay(factors)
         if np.abs(np.subtract(factors, before)).max() <= LINEAR_WITHIN:
             break
-    held = [Prior(1, 1e-6), Prior(factors.auxiliary, 1e-6)]
-    rows, last = fitted(trains_kwh, np.zeros_like(trains_kwh), held)
+    # The last replay has the factors in it, so they are held while the rest is fitted once more.
+    rows, last = fitted(trains_kwh, np.zeros_like(trains_kwh), np.array([1, factors.auxiliary]), 1e-12 * np.eye(2))
     quarters = pl.concat(_modelled(one, own, last.shared) for one, own in zip(rows, last.own, strict=True))
-    table = _factor_rows(factors, free, last, priors, auxiliary_kw, rows[0])
+    table = _factor_rows(factors, free, last, spreads, auxiliary_kw, rows[0])
     days = day_rows(seen, quarters)
     found = Calibration(
         factors,
@@ -154,7 +156,7 @@ def _published(quarters: pl.DataFrame) -> pl.DataFrame:
 
 
 def _factor_rows(
-    factors: Factors, free: Fit, last: Fit, priors: list[Prior], auxiliary_kw: float, quarters: pl.DataFrame
+    factors: Factors, free: Fit, last: Fit, spreads: Floats, auxiliary_kw: float, quarters: pl.DataFrame
 ) -> pl.DataFrame:
     """Returns each factor with its interval. The doubt comes from the fit in which all were `free`."""
     standing = np.eye(len(OWN))[0]
@@ -165,8 +167,8 @@ def _factor_rows(
         for part in (standing, other)
     ]
     rows = [
-        ("traction", value[0], spread[0], 1.0, priors[0].spread),
-        ("auxiliary", value[1], spread[1], 1.0, priors[1].spread),
+        ("traction", value[0], spread[0], 1.0, spreads[0]),
+        ("auxiliary", value[1], spread[1], 1.0, spreads[1]),
         ("auxiliary_kw", value[1] * auxiliary_kw, spread[1] * auxiliary_kw, auxiliary_kw, None),
         ("standing_kw", *sums[0], auxiliary_kw, STANDING_SPREAD * auxiliary_kw),
         ("other_kw", *sums[1], None, None),

@@ -3,7 +3,7 @@
     metered = traction · T + auxiliary · A + standing_kw · unit-hours standing + other load
 
 T and A are the replay's energy, split by what causes it. The two factors are shared by all meters. Each meter has its
-own other load: a mean, and departures from it by the hour of the day, on working days and on quiet ones.
+own other load: a mean, a step while the line is open, and departures by the hour, on working days and on quiet ones.
 """
 
 from collections.abc import Sequence
@@ -17,11 +17,13 @@ from railregen.common.arrays import Floats
 
 HOURS = [f"hour_{hour}" for hour in range(24)]
 BY_KIND = [f"{kind}_{name}" for kind in ("working", "quiet") for name in HOURS]
-SHARED, OWN = ["traction", "auxiliary"], ["standing", "constant", "quiet", *HOURS, *BY_KIND]
+SHARED, OWN = ["traction", "auxiliary"], ["standing", "constant", "open", "quiet", *HOURS, *BY_KIND]
 # The columns of `OWN` that share one spread, which is fitted too.
-GROUPS = (slice(3, 3 + len(HOURS)), slice(3 + len(HOURS), None))
+GROUPS = (slice(4, 4 + len(HOURS)), slice(4 + len(HOURS), None))
 # Against a meter's mean: the spread of its other load that is expected at first, and the least noise that it may have.
 FIRST_SPREAD, LEAST_NOISE = 0.05, 0.002
+# Stations draw more while the line is open, which must not be put down to the trains.
+OPEN_SPREAD = 0.25
 ROUNDS = 25
 
 
@@ -43,9 +45,10 @@ class Fit:
 
 
 def with_other_load(quarters: pl.DataFrame) -> pl.DataFrame:
-    """Adds the columns of `OWN` that stand for the other load, from `hour` and `is_quiet`. Each is in hours."""
+    """Adds the columns of `OWN` that stand for the other load. Each has the hours for which it applies."""
     quiet, in_hour = pl.col("is_quiet"), [pl.col("hour") == hour for hour in range(24)]
-    applies = [pl.lit(True), quiet, *in_hour, *(kind & one for kind in (~quiet, quiet) for one in in_hour)]
+    is_open = (pl.col("in_service") + pl.col("standing")).sum().over("date", "hour") > 0
+    applies = [pl.lit(True), is_open, quiet, *in_hour, *(kind & one for kind in (~quiet, quiet) for one in in_hour)]
     return quarters.with_columns(
         (one.cast(pl.Float64) / 4).alias(name) for name, one in zip(OWN[1:], applies, strict=True)
     )
@@ -63,7 +66,8 @@ class _Meter:
         self.gram, self.moments = self.columns.T @ self.columns, self.columns.T @ self.kwh
         self.mean_kw = max(4 * float(np.abs(quarters["metered_kwh"].to_numpy()).mean()), 1e-6)
         self.value = np.append(standing.value, np.zeros(len(OWN) - 1))
-        self.spread = np.array([standing.spread, 10 * self.mean_kw, *[FIRST_SPREAD * self.mean_kw] * (len(OWN) - 2)])
+        shares = np.array([10, OPEN_SPREAD, *[FIRST_SPREAD] * (len(OWN) - 3)])
+        self.spread = np.append(standing.spread, self.mean_kw * shares)
         self.noise = (FIRST_SPREAD * self.mean_kw) ** 2
 
     def _own_covariance(self) -> Floats:
@@ -97,17 +101,18 @@ class _Meter:
         return own, whole
 
 
-def fit(meters: Sequence[pl.DataFrame], shared: Sequence[Prior], standing: Sequence[Prior]) -> Fit:
+def fit(meters: Sequence[pl.DataFrame], value: Floats, prior_covariance: Floats, standing: Sequence[Prior]) -> Fit:
     """Returns the fit to each meter's quarter hours: `SHARED`, `OWN`, `metered_kwh`, `date` and `block_hour`.
 
-    `shared` has the priors of the two factors, and `standing` that of each meter's power for a standing unit.
+    `value` and `prior_covariance` are what is known of the two factors without meters, and `standing` the same of each
+    meter's power for a standing unit.
     """
     each = [_Meter(quarters, prior) for quarters, prior in zip(meters, standing, strict=True)]
-    value, spread = np.array(shared).T
+    precision = np.linalg.inv(prior_covariance)
     for _ in range(ROUNDS):
         grams, moments = zip(*(meter.evidence() for meter in each), strict=True)
-        covariance = np.linalg.inv(sum(grams) + np.diag(spread**-2))
-        factors = covariance @ (sum(moments) + value / spread**2)
+        covariance = np.linalg.inv(sum(grams) + precision)
+        factors = covariance @ (sum(moments) + precision @ value)
         own, own_covariance = zip(*(meter.settle(factors, covariance) for meter in each), strict=True)
     return Fit(factors, covariance, list(own), list(own_covariance))
 

@@ -37,6 +37,13 @@ def intervals_of(
     if keys.time_zone and not zone:
         findings.warn("meters.time_zone is not used, since the timetable has no time zone to convert to.")
     rows = _once_each(rows, findings)
+    is_alone = (pl.len().over(SERIES) == 1) & (pl.col("side") != "both") & (pl.len() > pl.struct(SERIES).n_unique())
+    for file, line in rows.filter(is_alone).select("file", "line").rows():
+        findings.warn(
+            "this is the only reading of its meter and kind, so it has no interval and is left out.", file, line
+        )
+    if (rows := rows.filter(~is_alone)).is_empty():
+        raise fault("every reading is in conflict with another for the same time.", readings.file)
     each = [_of_series(one, keys, zone or "UTC", findings) for _, one in rows.group_by(SERIES, maintain_order=True)]
     return _without_overlaps(pl.concat(each), findings)
 
@@ -185,9 +192,10 @@ def _evident_side(rows: pl.DataFrame, zone: str, findings: Findings) -> str:
     """Exports hold whole days: those that begin at midnight are stamped at the start, and the reverse."""
     file, step_s = rows["file"][0], float(np.median(np.diff(rows["at_s"].to_numpy())))
     clock = pl.from_epoch(pl.col("at_s").gather([0, -1])).dt.replace_time_zone("UTC")
-    for local in (clock.dt.convert_time_zone(zone), clock):
+    is_whole_days = (rows["at_s"][-1] - rows["at_s"][0] + step_s) % DAY_S == 0
+    for local, counts in ((clock.dt.convert_time_zone(zone), True), (clock, is_whole_days)):
         begins, ends = rows.select(local.dt.to_string("%H%M%S") == "000000").to_series()
-        if begins != ends and step_s < DAY_S / 2:
+        if counts and begins != ends and step_s < DAY_S / 2:
             side, why = ("start", "begin") if begins else ("end", "end")
             message = f"the times are taken for the {side} of each interval, since the readings {why} at midnight."
             if not any(found.message == message for found in findings.items):

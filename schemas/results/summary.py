@@ -42,6 +42,8 @@ class Figures:
     expected_added_delay_s: float | None = if_any()
     sensitivity_low_pct: float | None = if_any()
     sensitivity_high_pct: float | None = if_any()
+    expected_saving_of_metered_pct: float | None = if_any()
+    meters: Mapping[str, Any] | None = if_any()
     operation: Mapping[str, Any] | None
     usual_from: str | None = if_any()
     adopted_trips: int | None = if_any()

@@ -11,12 +11,14 @@ import polars as pl
 from railregen.details import details, driving, legs, passengers, timings
 from railregen.details.change_counts import change_counts
 from railregen.details.expected_savings import expected_savings
+from railregen.details.metered_share import meters_summary, saving_of_metered_pct
 from railregen.details.other_supplies import other_supplies
 from railregen.details.ranked_changes import ranked_changes
 from railregen.details.saving_by_spread import saving_by_spread
 from railregen.details.saving_split import saving_split
 from railregen.details.scopes import applied_scopes
 from railregen.details.sensitivity import saving_range, sensitivity
+from railregen.details.substation_load import substation_quarter_hours
 from railregen.energy.tariff import bill_table
 from railregen.job import Result, Stage
 from railregen.problem.behaviour import KEYS
@@ -42,6 +44,7 @@ def figures_of(result: Result) -> Figures:
     saving, supplies = result.expected_saving, other_supplies(problem, times, evaluations)
     variants = sensitivity(problem, times, result.comparison, supplies)
     low_pct, high_pct = saving_range(variants)
+    of_metered_pct = saving_of_metered_pct(problem, result.comparison)
     return Figures(
         service_date=str(problem.service_date) if problem.service_date else None,
         period_s=problem.period_s or None,
@@ -54,6 +57,8 @@ def figures_of(result: Result) -> Figures:
         expected_added_delay_s=result.expected_added_delay_s,
         sensitivity_low_pct=low_pct,
         sensitivity_high_pct=high_pct,
+        expected_saving_of_metered_pct=of_metered_pct,
+        meters=meters_summary(problem, of_metered_pct),
         sensitivity=variants,
         operation=operation_keys(problem),
         usual_from=problem.behaviour.usual_from if problem.behaviour else None,
@@ -89,6 +94,8 @@ def tables_of(result: Result) -> dict[str, pl.DataFrame]:
     quarters = _by_stage({name: stage.evaluation.quarter_hours for name, stage in stages.items()})
     first, last = next(iter(stages)), next(reversed(stages))
     loads = {name: stage.evaluation.load for name, stage in stages.items()}
+    each = _by_stage({name: substation_quarter_hours(load) for name in (first, last) if (load := loads[name])})
+    starts_at = midnight + pl.duration(seconds="starts_s")
     return {
         "stages": _stage_rows(stages),
         "sections": _by_stage({name: stage.evaluation.sections for name, stage in stages.items()}),
@@ -97,7 +104,8 @@ def tables_of(result: Result) -> dict[str, pl.DataFrame]:
         "store_charge": _by_stage({name: load.store_charge for name in (first, last) if (load := loads[name])}),
         "bill": _by_stage({name: bill_table(problem, load) for name, load in loads.items()}),
         "peak_iterations": _by_stage({name: stage.iterations for name, stage in stages.items()}),
-        "quarter_hours": quarters.with_columns(starts_at=midnight + pl.duration(seconds="starts_s")),
+        "quarter_hours": quarters.with_columns(starts_at=starts_at),
+        "substation_quarter_hours": each.with_columns(starts_at=starts_at) if each.height else each,
         "changes": result.changes(),
         "ranked_changes": _ranked_rows(result),
         "ride_times": passengers.ride_times(problem, times),
@@ -109,6 +117,7 @@ def tables_of(result: Result) -> dict[str, pl.DataFrame]:
         "applied_scopes": applied_scopes(problem),
         "earlier_times": adopted_calls(problem.as_exported(times)[0].calls),
         **(problem.observed.tables() if problem.observed else {}),
+        **(problem.calibration.tables() if problem.calibration else {}),
         **details(problem, first, last, times, loads),
         **driving.tables(problem, first, last, times),
     }

@@ -7,7 +7,9 @@ import numpy as np
 import polars as pl
 import pytest
 
+from railregen.details.metered_share import meters_summary, saving_of_metered_pct
 from railregen.details.sensitivity import variants
+from railregen.energy.comparison import Comparison
 from railregen.energy.evaluator import evaluate
 from railregen.metering.calibration import calibrate, with_calibration
 from railregen.metering.observations import observations
@@ -15,8 +17,10 @@ from railregen.metering.quarters import Metered
 from railregen.metering.shifts import aligned
 from schemas.findings import Findings, InputError
 from tasks.ingest.inputs import problem_of, read_inputs, uncalibrated_problem, validate_tables
+from tasks.steps.refresh import refresh_study
 from tasks.study.file import read_study
 from tests.support import builders, metered
+from warehouse.queries import query
 
 DAYS = 16
 TRIPS = metered.ran(DAYS)
@@ -99,6 +103,25 @@ def test_a_study_runs_calibrated_and_its_range_has_the_factors_doubt(study, foun
         assert kpis.traction_kwh == pytest.approx(factors.traction * traction_kwh)
     assert found.ends[0].traction < found.applied.traction < found.ends[1].traction
     assert with_calibration(problem, found).library is problem.library
+
+
+def test_a_saving_is_also_a_share_of_all_that_the_meters_record(study, found):
+    days = Comparison(pl.DataFrame({"net_kwh": [1000.0, 1100.0]}), pl.DataFrame({"net_kwh": [960.0, 1040.0]}))
+    problem = with_calibration(study.problem, found)
+    pct = saving_of_metered_pct(problem, days)
+    assert pct == pytest.approx(100 * 50 / (KWH.sum() / DAYS))
+    assert meters_summary(problem, pct)["trial"]["days_needed"] == 14
+    assert saving_of_metered_pct(study.problem, days) is None
+
+
+@pytest.mark.slow
+def test_a_refresh_stores_new_readings_and_warns_of_a_drift(tmp_path):
+    kwh = KWH[: 4 * 96] * np.repeat([1, 1, 1, 1.2], 96)
+    study = metered.write_study(tmp_path, [trip for trip in TRIPS if trip[0] < 4], kwh)
+    refreshed = refresh_study(study, tmp_path / "results", tmp_path / "w.duckdb")
+    assert "drifted from the meters: from 2026-03-05" in refreshed.drift.message
+    stored = query(tmp_path / "w.duckdb", "SELECT count(*), sum(value) FROM core.input_readings").rows
+    assert stored == [pytest.approx((len(kwh), kwh.sum()))]
 
 
 @pytest.mark.parametrize(("quarters", "resolutions"), [(4, ["hour", "day"]), (96, ["day"])])

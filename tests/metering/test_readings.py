@@ -158,6 +158,8 @@ FORMS = {
         "start,value,unit", lambda a, b, kwh: f"{local(a)},{1000 * kwh},Wh\n{local(a)},5,kvarh"
     ),
     "import and export": PLAIN.text("start,import_kwh,export_kwh", lambda a, b, kwh: f"{local(a)},{kwh + 9},9"),
+    "dashes below the header, and a total": ISO.replace("kwh\n", "kwh\n,-\n") + "\nTotal:,123456",
+    "a power in the title": "Contract of 900 kW\n" + ISO.replace("kwh", "value"),
     "five minutes": finer(PLAIN, 300),
     "a minute": finer(PLAIN, 60),
     "a row for each day": day_rows(0),

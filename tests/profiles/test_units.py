@@ -6,7 +6,10 @@ import numpy as np
 import pytest
 
 from railregen.days.punctual import punctual_day
+from railregen.details.substation_load import substation_quarter_hours
 from railregen.energy.evaluator import evaluate
+from railregen.metering.replay import with_factors
+from railregen.problem.calibration import Factors
 from schemas.findings import InputError
 from tests.support import observed
 from tests.support.builders import load, problem_of, trip
@@ -47,6 +50,11 @@ def test_a_day_with_other_units_is_priced_like_a_plan_with_them(tmp_path, model)
     if model == "dc":
         # Each trip is under way for 190 s, with 100 kW for each of the three units.
         assert planned.kpis.auxiliary_kwh == pytest.approx(3 * 100 * 190 / 3600)
+        quarters = substation_quarter_hours(planned.load).group_by("substation_id", maintain_order=True).agg("mean_kw")
+        assert (quarters["mean_kw"].list.sum() / 4).to_list() == pytest.approx(planned.substations["net_kwh"].to_list())
+        calibrated = evaluate(with_factors(second, Factors(traction=1.2, auxiliary=0.5))).kpis
+        assert calibrated.traction_kwh == pytest.approx(1.2 * planned.kpis.traction_kwh)
+        assert calibrated.auxiliary_kwh == pytest.approx(0.5 * planned.kpis.auxiliary_kwh)
 
 
 @pytest.mark.slow

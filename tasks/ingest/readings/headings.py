@@ -40,7 +40,7 @@ NO_ACTIVE_ENERGY = _words(
 )
 
 # A lone W may be a meter in the west, so it needs brackets or a word for power.
-UNIT_IN_TEXT = re.compile(r"(?i)(?<![a-z])([kmg]?wh|[km]w)(?![a-z])|([km]wh?)$|(?:[\[(]|power[ _])(w)\b")
+UNIT_IN_TEXT = re.compile(r"(?i)(?<![a-z])([km][ _]?w(?:[ _]?h)?|g?wh)(?![a-z])|([km]wh?)$|(?:[\[(]|power[ _])(w)\b")
 DATE_IN_TEXT = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}")
 
 
@@ -66,7 +66,7 @@ def names(heading: str, pattern: str) -> bool:
 
 def unit_in(text: str) -> str | None:
     """Returns the one unit of active energy or power that a text names, in lower case."""
-    found = {next(filter(None, groups)).lower() for groups in UNIT_IN_TEXT.findall(text)}
+    found = {re.sub("[ _]", "", next(filter(None, groups)).lower()) for groups in UNIT_IN_TEXT.findall(text)}
     return found.pop() if len(found) == 1 else None
 
 
@@ -109,6 +109,7 @@ def find_header(top: Sequence[Sequence[str]]) -> tuple[int, int, int]:
 
 
 def _holds_units(row: Sequence[str]) -> bool:
-    return (
-        any(map(unit_in, row)) and not any(re.search(r"\d", cell) for cell in row) and not any(map(is_about_time, row))
-    )
+    """Returns whether a row has units or dashes, and neither a reading nor the heading of a time."""
+    text = " ".join(row)
+    has_units = any(map(unit_in, row)) or not re.search(r"\w", text)
+    return has_units and not re.search(r"\d", text) and not any(map(is_about_time, row))

@@ -1,6 +1,8 @@
 """Brings a file of readings, in any layout, to text cells with one value in each row."""
 
+import re
 from collections.abc import Collection
+from dataclasses import replace
 
 import polars as pl
 
@@ -16,6 +18,8 @@ from tasks.ingest.readings.stamps import heading_stamps, row_stamps
 
 NO_READING = [*NO_VALUE, "-", "--", "\u2013", "?", "#N/A"]
 NUMBER = r"^[-+\u2212]?[\d.,' \u2019\u00a0\u202f]*\d[.,]?([eE][-+]?\d+)?$"
+# A figure in a title, such as the contracted power, says nothing of the readings' unit.
+AMOUNT = r"(?i)\d ?[kmg]?wh?\b"
 # Reading a timestamp takes many times its text.
 BYTES_PER_READING = 500
 FORM = "It needs a header with start or end, and kwh, kw or register_kwh."
@@ -33,6 +37,8 @@ def reading_cells(content: bytes, name: str, findings: Findings, encoding: str |
 
 def _cells(table: AnyColumns, findings: Findings) -> Cells:
     empty = no_cells(table.file, READINGS).rows
+    is_total = pl.col("0").str.to_lowercase().str.strip_chars(":").is_in(sorted(headings.TOTAL)).fill_null(False)
+    table = replace(table, rows=table.rows.filter(~is_total), title=re.sub(AMOUNT, "", table.title))
     if table.rows.is_empty():
         findings.warn("the table has no rows.", table.file, table.layout.header_line)
         return Cells(table.file, READINGS, empty, table.layout)
@@ -44,6 +50,12 @@ def _cells(table: AnyColumns, findings: Findings) -> Cells:
         times, used = row_stamps(table)
         values = _value_columns(table, used | set(labels.values()), "meter_id" in labels, findings)
         columns = {index: (times, value) for index, value in values.items()}
+    if (
+        "unit" not in labels
+        and (unit := headings.unit_in(table.title))
+        and not any(one.unit for _, one in columns.values())
+    ):
+        findings.assume(f"the readings are taken to be in {unit}, as the title says.", table.file)
     count = table.rows.height * len(columns)
     check_memory(count * BYTES_PER_READING, f"the file has {count:,} readings", table.file)
     rows = pl.concat(
@@ -116,6 +128,8 @@ def _value_columns(table: AnyColumns, taken: Collection[int], has_meters: bool, 
         read = some([header[index] for index in sorted(best.values())])
         say = findings.warn if candidates > len(best) else findings.assume
         say(f"the readings are taken from {read}, and not from {some(unread)}.", table.file)
+    if blank := [header[index] for index in sorted(best.values()) if not table.rows[str(index)].count()]:
+        findings.warn(f"there is no reading in the column {some(blank)}.", *place)
     return {index: found[index] for index in sorted(best.values())}
 
 

@@ -1,0 +1,40 @@
+"""`calibrate` and `measure` as a user runs them, on a meter that is worked out without the model."""
+
+import datetime as dt
+import json
+
+import duckdb
+import numpy as np
+import pytest
+
+from tests.support import metered
+
+DAYS = 16
+
+
+def test_a_calibration_and_a_trial_reach_the_warehouse_and_the_report(railregen, tmp_path):
+    trips = metered.ran(DAYS)
+    is_new = np.arange(DAYS).repeat(96) % 2
+    kwh = (1.3 * metered.trains_kwh(trips, DAYS) + 10) * (1 - 0.03 * is_new)
+    study = metered.write_study(tmp_path, trips, kwh)
+
+    fitted = json.loads(railregen("calibrate", study, "--until", "2026-03-13", "--json").stdout)
+    assert (fitted["fitted_days"], fitted["tested_days"]) == (12, 4)
+    low, high = fitted["factor_intervals"]["traction"]
+    assert low < 1.3 * 0.985 < high
+    assert fitted["cv_rmse_pct"]["day"] == pytest.approx(1.5, abs=0.3)
+
+    new = ",".join(f"2026-03-{day:02}" for day in range(3, 18, 2))
+    measured = json.loads(railregen("measure", study, "--new", new, "--json").stdout)
+    assert measured["low_pct"] < 3 < measured["high_pct"] < 4
+
+    with duckdb.connect(tmp_path / "railregen.duckdb", read_only=True) as warehouse:
+        rows = warehouse.execute("SELECT starts_at, metered_kwh FROM kpi.metered").fetchall()
+        assert warehouse.execute("SELECT design FROM kpi.measurements").fetchall() == [("alternating",)]
+    assert rows[0][0] == dt.datetime(2026, 3, 2, tzinfo=dt.UTC)
+    assert [row[1] for row in rows] == pytest.approx(kwh)
+
+    for summary, plots in ((fitted, ("metered-day", "metered-months", "metered-hours")), (measured, ("trial-days",))):
+        railregen("report", summary["run_id"])
+        page = (tmp_path / "report.html").read_text(encoding="utf-8")
+        assert [plot for plot in plots if f'<figure id="{plot}">' not in page] == []
