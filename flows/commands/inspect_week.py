@@ -7,6 +7,8 @@ from pathlib import Path
 import railregen
 from flows.commands.printing import print_table, print_warnings_and_assumptions
 from flows.figures import LABELS, change, number
+from railregen.energy.evaluator import Evaluation
+from railregen.energy.tariff import bill_table
 from railregen.methods import check_solver
 from railregen.problem.prepare import start_of
 from schemas.findings import Finding, RulesError, warnings_and_assumptions
@@ -41,17 +43,22 @@ def evaluate_week(study: Path, timetable: Path | None, as_json: bool) -> None:
         )
     _print_findings(days, found)
     kpis, counts = [evaluation.kpis.as_dict() for evaluation in evaluations], [part.days_per_year for part in parts]
-    mean = mean_day(kpis, counts)
+    mean = _mean_day(days, evaluations, counts)
     if as_json:
         print(json.dumps(mean, indent=2))
         return
     rows = ([label, *(number(one[name]) for one in (*kpis, mean))] for name, label in LABELS.items() if name in mean)
     print_table(["", *(part.day_type for part in parts), "mean day"], rows)
     if timetable:
-        before = mean_day([railregen.evaluate(day.problem).kpis.as_dict() for day in days], counts)
+        before = _mean_day(days, [railregen.evaluate(day.problem) for day in days], counts)
         name = "expected_net_kwh" if "expected_net_kwh" in mean else "net_kwh"
         kind = "planned" if name == "net_kwh" else "expected"
         print(f"\nAgainst the original, a year's {kind} net energy changes by {change(before[name], mean[name])}.")
+
+
+def _mean_day(days: Sequence[Judged], evaluations: Sequence[Evaluation], counts: Sequence[float]) -> dict[str, float]:
+    bills = [bill_table(day.problem, one.load).to_dicts() for day, one in zip(days, evaluations, strict=True)]
+    return mean_day([one.kpis.as_dict() for one in evaluations], counts, bills)
 
 
 def _print_findings(days: Sequence[Judged], more: Sequence[Finding] = ()) -> None:

@@ -53,6 +53,7 @@ class Figures:
     sensitivity: pl.DataFrame
     observed: Mapping[str, Any] | None = if_any()
     other_supplies: pl.DataFrame
+    bill: pl.DataFrame
     timing_patterns: Mapping[str, int]
     departures_moved: int
     departures_earlier: int

@@ -1,5 +1,6 @@
 """Defines what a study of every day type adds to the summary of each, and the summary of them all."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -26,27 +27,45 @@ class PartOfWeek:
     retimed_trips: int
 
 
-def mean_day(kpis: Sequence[Dump], days: Sequence[float]) -> dict[str, float]:
-    """Returns the KPIs of the year's mean service day, from those of each day type and its days in a year.
+def mean_day(kpis: Sequence[Dump], days: Sequence[float], bills: Sequence[Sequence[Dump]]) -> dict[str, float]:
+    """Returns the KPIs of the year's mean service day, from each day type's KPIs, days in a year and bill.
 
-    A peak is the highest of any day type. So is the charge on it, which is paid once however many days reach it.
+    A peak is the highest of any day type. Each demand charge is paid once, for the day type that sets its peak.
     """
     names = [name for name in kpis[0] if all(name in one for one in kpis)]
     mean = {name: sum(one[name] * count for one, count in zip(kpis, days, strict=True)) / sum(days) for name in names}
     found = {name: mean[name] for name in names if KPIS[name].unit in ADDED_UP}
-    found |= {
-        name: max(one[name] for one in kpis) for name in names if KPIS[name].unit == "kW" or name == "demand_cost"
-    }
+    found |= {name: max(one[name] for one in kpis) for name in names if KPIS[name].unit == "kW"}
+    if "demand_cost" in found:
+        charges = [_demand_costs(bill) for bill in bills]
+        found["demand_cost"] = sum(max(own[charge] for own in charges) for charge in sorted(set().union(*charges)))
     for name in {"cost", f"{EXPECTED}cost"} & found.keys():
         found[name] += found["demand_cost"] - mean["demand_cost"]
     return found
+
+
+def _demand_costs(bill: Sequence[Dump]) -> dict[tuple[str, str], float]:
+    """Returns the cost of a bill's demand charges by meter and by the times that they count."""
+    costs: dict[tuple[str, str], float] = defaultdict(float)
+    for line in bill:
+        if line["item"] == "demand":
+            costs[line["meter_id"] or "", line["applies"]] += line["cost"]
+    return costs
+
+
+def _bill_of(day: Dump, when: str) -> list[Dump]:
+    """Returns the lines of a summary's first or last stage."""
+    return [line for line in day["bill"] if line["stage"] == day["bill"][0 if when == "before" else -1]["stage"]]
 
 
 def week_summary(days: Sequence[Dump], run_id: str) -> dict[str, Any]:
     """Returns the content of a week's summary.json, from the summaries of its day types."""
     days = sorted(days, key=lambda day: day["week"]["number"])
     counts = [day["week"]["days_per_year"] for day in days]
-    before, after = (mean_day([day[when] for day in days], counts) for when in ("before", "after"))
+    before, after = (
+        mean_day([day[when] for day in days], counts, [_bill_of(day, when) for day in days])
+        for when in ("before", "after")
+    )
     first = next(day for day in days if day["run_id"] == run_id)
     net = f"{EXPECTED}net_kwh"
     summary = {

@@ -124,8 +124,13 @@ def test_frequencies_of_every_day_type_become_trips(tmp_path):
 def test_a_year_adds_up_energy_and_pays_for_the_highest_peak_once():
     weekday = {"net_kwh": 100, "peak_900s_kw": 50, "energy_cost": 20, "demand_cost": 5, "cost": 25}
     sunday = {"net_kwh": 40, "peak_900s_kw": 20, "energy_cost": 8, "demand_cost": 2, "cost": 10}
-    expected = {"net_kwh": 90, "peak_900s_kw": 50, "energy_cost": 18, "demand_cost": 5, "cost": 23}
-    assert mean_day([weekday, sunday], [300, 60]) == pytest.approx(expected)
+    # The weekday sets the peak of one meter, and Sunday that of the other.
+    bills = [
+        [{"item": "demand", "meter_id": meter, "applies": "at any time", "cost": cost} for meter, cost in costs.items()]
+        for costs in ({"city": 4.5, "stadium": 0.5}, {"city": 1, "stadium": 1})
+    ]
+    expected = {"net_kwh": 90, "peak_900s_kw": 50, "energy_cost": 18, "demand_cost": 5.5, "cost": 23.5}
+    assert mean_day([weekday, sunday], [300, 60], bills) == pytest.approx(expected)
 
 
 def test_other_commands_take_the_busiest_day_and_a_pattern_is_refused(tmp_path):
