@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -56,7 +57,7 @@ def values_in_force(calls: pl.DataFrame, rules: Rules, feed: Feed) -> dict[str, 
     return values
 
 
-def _given(entry: Windows, keys: Iterable[str]) -> dict[str, object]:
+def _given(entry: Windows, keys: Iterable[str]) -> dict[str, Any]:
     """Returns the entry's value of these keys. One for headways stands for both kinds, unless a kind has its own."""
     given = {key: getattr(entry, key) for key in keys if getattr(entry, key) is not None}
     for key in ("headway_s", "min_headway_s"):

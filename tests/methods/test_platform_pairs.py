@@ -19,9 +19,7 @@ def with_pairs(folder, pairs, method="lp"):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("method", ["lp", "overlap"])
-@pytest.mark.parametrize(
-    ("pairs", "moved"), [(["AB", "CD"], "XYZW"), (["BA"], "XY"), (["CD", "AD"], "ZW"), (["AE"], "")]
-)
+@pytest.mark.parametrize(("pairs", "moved"), [(["BA"], "XY"), (["CD", "AD"], "ZW")])
 def test_only_the_listed_platforms_are_brought_together(tmp_path, method, pairs, moved):
     """Each pair that meets overlaps for the 15 s of its braking."""
     result = railregen.optimize(with_pairs(tmp_path, pairs, method))

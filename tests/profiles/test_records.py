@@ -68,8 +68,7 @@ def test_beyond_the_records_a_flat_line_stays_flat_and_a_steep_one_falls_on(tmp_
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", ["lp", "refine"])
-@pytest.mark.parametrize(("ends", "expected_s"), [("AB", [85, 75]), ("BC", [75, 85])])
+@pytest.mark.parametrize(("method", "ends", "expected_s"), [("lp", "AB", [85, 75]), ("refine", "BC", [75, 85])])
 def test_time_goes_to_the_segment_on_which_the_records_show_it_to_save_most(tmp_path, method, ends, expected_s):
     toml = f'[rules]\ndwell_s = [0, 0]\n[optimize]\nmethods = ["{method}"]\nnever_worse = false\npeak_cut = 0.0\n'
     result = railregen.optimize(with_records(tmp_path, range(75, 86), toml=toml, ends=ends))

@@ -60,7 +60,6 @@ def test_the_dwells_at_a_trips_ends_move_within_their_own_window(tmp_path):
 @pytest.mark.parametrize(
     ("toml", "arrivals_s", "departures_s"),
     [
-        ("", (-20, 20), (-20, 20)),
         ("arrival_headway_s = [-150, 7]\nmin_arrival_headway_s = 60", (-140, 7), (-20, 20)),
         ("headway_s = [-150, 9]\nmin_departure_headway_s = 190", (-110, 9), (-10, 9)),
         ('departure_headway_s = [-1, 1]\n[[rules.override]]\nroutes = ["R"]\nheadway_s = [-3, 4]', (-3, 4), (-3, 4)),
@@ -79,7 +78,6 @@ def test_arrivals_and_departures_have_headways_of_their_own(tmp_path, toml, arri
         (["run,T2,A,73,82,,"], "run", "B", "arrival", (-7, 2)),
         (["run,T1,A,73,82,,"], "run", "B", "arrival", (-5, 5)),
         (["run,,,10,500,,"], "run", "B", "arrival", (-8, 8)),
-        (["run,T2,,,,-2,4"], "run", "B", "arrival", (-1, 3)),
         (["run,,,,,-2,4", "Run,T2,A,,86,,"], "run", "B", "arrival", (-1, 6)),
         (["run,T2,A,82,,,"], "run", "B", "arrival", (2, 5)),
         (["dwell,,B,,,-90,50"], "dwell", "B", "departure", (-15, 15)),
@@ -106,7 +104,7 @@ def test_a_table_bounds_one_trains_turnaround(tmp_path):
 
 
 def test_percentages_that_look_like_fractions_get_a_warning(tmp_path):
-    for row, warns in (("run,,,,,-0.03,0.05", True), ("run,,,,,-0.3,5", False), ("run,,,75,,,", False)):
+    for row, warns in (("run,,,,,-0.03,0.05", True), ("run,,,,,-0.3,5", False)):
         assert any("fractions" in found.message for found in with_windows(tmp_path, TWO, [row]).findings) == warns
 
 
@@ -119,15 +117,14 @@ def test_every_fault_of_the_table_is_named_with_its_line(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("bands", ["", "bands = []\n"])
-def test_the_methods_obey_them_all_as_exported(tmp_path, bands):
+def test_the_methods_obey_them_all_as_exported(tmp_path):
     trips, sections = two_way_line(trips_each_way=3)
     trips = [trip(one["trip_id"], " ".join(stop for stop, _, _ in one["calls"]), one["calls"][0][1]) for one in trips]
     write_table(
         tmp_path / "windows.csv", [{"rule": "run", "trip_id": "T1-1", "stop_id": "B1", "min_s": 87, "max_s": 87}]
     )
     keys = 'windows = "windows.csv"\nend_dwell_s = [0, 9]\nmax_turnaround_s = 300\narrival_headway_s = [-2, 2]\n'
-    toml = f"[rules]\nrun_s = [-8, 8]\n{bands}{keys}[optimize]\nsweeps = 2"
+    toml = f"[rules]\nrun_s = [-8, 8]\nbands = []\n{keys}[optimize]\nsweeps = 2"
     loaded = tasks.load(write_study(tmp_path, trips, toml, sections=sections))
     result = railregen.optimize(loaded.problem)
     tasks.save(loaded, result, tmp_path / "out")

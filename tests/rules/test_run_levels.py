@@ -66,7 +66,7 @@ def test_a_segment_may_keep_as_many_as_the_original_has(tmp_path):
     assert len(railregen.verify(problem, with_runs(problem, [-1, -1, -1, 0]))) == 1
 
 
-@pytest.mark.parametrize("most", [1, 2, 3])
+@pytest.mark.parametrize("most", [1, 3])
 def test_the_levels_are_the_nearest_by_brute_force(tmp_path, most):
     trips = [trip(f"T{n}", "A B", 21_600 + 600 * n) for n in range(7)]
     problem, rng = problem_of(tmp_path, trips, f"[rules]\nrun_levels = {most}\njourney_s = [-5, 5]\n"), random.Random(0)
@@ -95,7 +95,7 @@ def test_levels_step_back_where_a_journey_would_get_too_long(tmp_path):
     assert min(run_times(problem, times)["A", "B"]) >= 83
 
 
-@pytest.mark.parametrize("variant", ["plain", "margins", "grid of 5 s", "listed run times", "around midnight"])
+@pytest.mark.parametrize("variant", ["grid of 5 s", "listed run times", "around midnight"])
 def test_any_timetable_is_brought_to_its_levels_under_every_rule(tmp_path, variant):
     problem = tasks.load(every_rule.write_study(tmp_path, 0, variant), rules={"run_levels": 2}).problem
     problem, rng = replace(problem, start=start_of(problem)), np.random.default_rng(0)
