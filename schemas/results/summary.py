@@ -1,4 +1,4 @@
-"""The summary of a run as a typed record. summary.json is its dump, and docs/commands.md describes each key."""
+"""Defines the summary of a run as a typed record. summary.json is its dump, and docs/commands.md describes each key."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, is_dataclass

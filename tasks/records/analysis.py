@@ -1,4 +1,4 @@
-"""What is worked out from a result once the methods are done: the summary's figures, and the tables behind them."""
+"""Works out the summary's figures, and the tables behind them, from a result once the methods are done."""
 
 import datetime as dt
 import json

@@ -1,4 +1,4 @@
-"""What brief.html says: the change in one sentence, what was assumed, and how a trial would prove the saving."""
+"""Prepares brief.html: the change in one sentence, what was assumed, and how a trial would prove the saving."""
 
 import re
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""What the headings of a table of readings say: a time, a meter, a unit, or something that is no active energy."""
+"""Tells what the headings of readings stand for: a time, a meter, a unit, or something that is no active energy."""
 
 import re
 import unicodedata

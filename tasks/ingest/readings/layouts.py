@@ -134,7 +134,7 @@ def _value_columns(table: AnyColumns, taken: Collection[int], has_meters: bool, 
 
 
 def _rank(value: Value) -> int:
-    """Energy by interval is the best, and power, which may have been sampled, the worst."""
+    """Returns 0 for the best kind of reading, energy by interval, up to 2 for power, which may have been sampled."""
     return 2 if value.unit in POWER_UNITS else 1 if value.kind else 0
 
 
