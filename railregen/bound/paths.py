@@ -1,4 +1,4 @@
-"""Each chain's cheapest times, when every second of every section has a price: a shortest path over event times.
+"""Finds each chain's cheapest times, when every second of every section has a price: a shortest path over event times.
 
 A profile has four pieces: what it draws and what it feeds, in its first section and in its second.
 """
@@ -60,7 +60,7 @@ class Workspace(NamedTuple):
 
 @inner_kernel
 def _train(chain: int, chains: int, turn: int) -> int:
-    """A chain in another period is another train."""
+    """Returns the number of the train that runs a chain. The same chain in another period is another train."""
     return chain + chains * turn
 
 
@@ -81,7 +81,7 @@ def mark_trains(chains: Chains, pieces: Pieces, duals: Duals) -> None:
 
 @inner_kernel
 def _starts(chains: Chains, run: int, option: int) -> tuple[int, int]:
-    """The seconds of its range, first and beyond the last, at which the run can leave with this option."""
+    """Returns the seconds of its range, first and beyond the last, at which the run can leave with this option."""
     earliest_s, gap_s = chains.leaves_s[run, 0], chains.gap_s[option]
     latest_s = min(chains.leaves_s[run, 1], chains.arrives_s[run, 1] - gap_s)
     return max(chains.arrives_s[run, 0] - gap_s - earliest_s, 0), latest_s - earliest_s + 1
@@ -109,7 +109,7 @@ def cheapest_paths(
     price_step: Floats,
     tries: int,
 ) -> float:
-    """The sum of the chains' bounds, in kW·s. Their power goes into `load_kw`, where other trains can meet it.
+    """Returns the sum of the chains' bounds, in kW·s. Their power goes into `load_kw`, where other trains can meet it.
 
     The journey rule is relaxed with a Lagrange multiplier, `journey_price`, of which each chain gets `tries` updates.
     """
@@ -135,7 +135,10 @@ def cheapest_paths(
 
 @inner_kernel
 def _price_options(chains: Chains, pieces: Pieces, duals: Duals, work: Workspace, chain: int, run: int) -> None:
-    """Power that no other train can meet is drawn at full price, or fed for the export credit."""
+    """Fills `work.cost` with the cost of each option of a run at each start.
+
+    Power that no other train can meet is drawn at full price, or fed for the export credit.
+    """
     count, seconds = len(chains.journey_s), duals.price.shape[1]
     row = chains.first_option[chains.first_run[chain]]
     options = range(chains.first_option[run], chains.first_option[run + 1])
@@ -182,7 +185,9 @@ def _lower_to(least: Floats, other: Floats) -> None:
 
 @inner_kernel
 def _shortest_path(chains: Chains, work: Workspace, chain: int, price: float) -> tuple[float, int]:
-    """The least of cost + price · (journey - its bound), and the second of its range at which the chain then ends."""
+    """Returns the least of cost + price · (journey - its bound), and the second of its range at which the
+    chain then ends.
+    """
     first, last = chains.first_run[chain], chains.first_run[chain + 1] - 1
     for run in range(first, last + 1):
         to_leave, to_arrive = work.to_leave[run - first], work.to_arrive[run - first]
@@ -212,7 +217,9 @@ def _shortest_path(chains: Chains, work: Workspace, chain: int, price: float) ->
 
 @inner_kernel
 def _rests(chains: Chains, run: int) -> tuple[int, int]:
-    """The least and most by which the next run's second of leaving is ahead of this one's second of arriving."""
+    """Returns the least and most by which the next run's second of leaving is ahead of this one's second of
+    arriving.
+    """
     apart_s = chains.leaves_s[run + 1, 0] - chains.arrives_s[run, 0]
     return chains.rest_s[run, 0] - apart_s, chains.rest_s[run, 1] - apart_s
 
@@ -267,7 +274,10 @@ def _add_load(chains: Chains, pieces: Pieces, duals: Duals, work: Workspace, cha
 
 @kernel
 def cut_pieces(power_kw: Floats, start: Ints, halfway_s: Ints, efficiency: float) -> Pieces:
-    """Each piece goes from its first sample of the right sign to its last, and zeros follow it for a batch."""
+    """Returns the four pieces of every profile.
+
+    Each piece goes from its first sample of the right sign to its last, and zeros follow it for a batch.
+    """
     first, last = np.zeros((len(halfway_s), PIECES), np.int64), np.zeros((len(halfway_s), PIECES), np.int64)
     after_s, cut_kw, used = first.copy(), np.zeros(2 * len(power_kw) + BATCH * first.size), 0
     for profile in range(len(halfway_s)):

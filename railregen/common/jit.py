@@ -1,4 +1,6 @@
-"""The ways in which hot loops are compiled: on first use, kept on disk, and letting other threads run meanwhile."""
+"""Defines the ways in which hot loops are compiled: on first use, kept on disk, and letting other threads
+run meanwhile.
+"""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -29,17 +31,17 @@ def kernel(function: F) -> F:
 
 
 def vector_kernel(function: F) -> F:
-    """For loops that should use the processor's vector units: they may not meet NaN or infinity."""
+    """Compiles a function whose loops should use the processor's vector units. They may not meet NaN or infinity."""
     return _compiled(function, fastmath=True)
 
 
 def lean_kernel(function: F) -> F:
-    """For a function that makes no array."""
+    """Compiles a function that makes no array, without reference counting."""
     return _compiled(function, **LEAN)
 
 
 def inner_kernel(function: F) -> F:
-    """For one that makes no array, and that only other kernels call. Python must not."""
+    """Compiles a function that makes no array, and that only other kernels call. Python must not call it."""
     return _compiled(function, **INNER)
 
 
@@ -48,10 +50,13 @@ def inner_vector_kernel(function: F) -> F:
 
 
 def pasted_kernel(function: F) -> F:
-    """For a large one with few callers. Numba pastes it into them, and so does not compile all that it calls twice."""
+    """Compiles a large inner kernel with few callers.
+
+    Numba pastes it into them, and so does not compile all that it calls twice.
+    """
     return _compiled(function, **INNER, inline="always")
 
 
 def inlined_kernel(function: F) -> F:
-    """For a small inner one that runs millions of times. It may fuse a multiplication with an addition."""
+    """Compiles a small inner kernel that runs millions of times. It may fuse a multiplication with an addition."""
     return _compiled(function, **INNER, forceinline=True, fastmath={"contract", "arcp"})

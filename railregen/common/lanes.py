@@ -1,4 +1,4 @@
-"""Numbers that come `WIDTH` at a time, so that a kernel works on that many with each instruction.
+"""Defines numbers that come `WIDTH` at a time, so that a kernel works on that many with each instruction.
 
 Numba vectorises only simple loops by itself, and few hot ones here are. In a kernel, `Lanes` and `Mask` are LLVM
 vectors: they take arithmetic, comparisons, `&`, `|` and `~`, with plain numbers too, but no `+=`. Each function here
@@ -56,12 +56,12 @@ def lane(values: Lanes, number: int) -> float:
 
 
 def slice_from(values: Floats, first: int) -> Lanes:
-    """The array must reach that far."""
+    """Returns `WIDTH` values from index `first` on. The array must reach that far."""
     return values[first : first + WIDTH].copy()
 
 
 def put_from(values: Floats, first: int, lanes: Lanes) -> None:
-    """The array must reach that far."""
+    """Writes the lanes into `values` from index `first` on. The array must reach that far."""
     values[first : first + WIDTH] = lanes
 
 
@@ -124,7 +124,7 @@ def _define(function: object, result: Any, forms: list[tuple[Any, ...]], emit: C
 
 
 def _fits(given: Any, wanted: Any) -> bool:
-    """Any whole number will do for an index or a number."""
+    """Returns whether an argument's type suits the wanted one. Any whole number will do for an index or a number."""
     return bool(given == wanted or (isinstance(given, types.Integer) and wanted in (types.intp, types.float64)))
 
 

@@ -1,4 +1,4 @@
-"""Simulated annealing on the true energy, for one fleet size.
+"""Searches a cycle for one fleet size by simulated annealing on the true energy.
 
 A move hands some seconds from one duration to another, so the cycle time holds and all events between the two shift
 together. Only the runs that this changes are taken out of the load and put back.
@@ -40,7 +40,7 @@ def anneal(loop: Loop, pieces: Pieces, fleet: int, random: np.random.Generator) 
 
 
 def _moves(pieces: Pieces, random: np.random.Generator) -> Ints:
-    """Rows of: the duration that gains, the one that gives, and the seconds, which may be negative.
+    """Returns random moves as rows of the duration that gains, the one that gives, and the seconds (perhaps negative).
 
     The second duration is a neighbour of the first, or any, or lies opposite. That last kind shifts the whole far
     end of the line, and so keeps the meetings of trains in both parts.

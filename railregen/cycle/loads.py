@@ -1,4 +1,4 @@
-"""What the searches work on: the net load of each section in each second of one headway."""
+"""Keeps what the searches work on: the net load of each section in each second of one headway."""
 
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ WS_PER_KWH = 3.6e6
 
 
 class Pieces(NamedTuple):
-    """Both halves of every run at every run time, without the coasting at their ends.
+    """Holds both halves of every run at every run time, without the coasting at their ends.
 
     Run r in t seconds is profile `base[r] + t`. `halves[profile, half]` has the piece's first second after departure,
     and its start and end in `power_w`. That holds whole watts, so that a piece leaves no trace when it is taken out
@@ -30,7 +30,7 @@ class Pieces(NamedTuple):
 
 
 def cut_pieces(loop: Loop) -> Pieces:
-    """A run on the way back shares the profiles of its twin on the way out."""
+    """Returns the pieces of the loop's runs. A run on the way back shares the profiles of its twin on the way out."""
     efficiency, count = 1 - loop.line.supply.transfer_loss, len(loop.stations)
     base, most_s = np.zeros(count, np.int64), loop.most_s.copy()
     halves: list[tuple[int, int, int]] = []
@@ -57,7 +57,9 @@ def empty_load(pieces: Pieces) -> Floats:
 
 
 def least_net_kwh(pieces: Pieces) -> Floats:
-    """For each cycle time, a bound that no cycle goes below: the best run times if all braking energy were reused."""
+    """Returns for each cycle time a bound that no cycle goes below: the best run times if all braking
+    energy were reused.
+    """
     sums_ws = np.append(0, np.cumsum(pieces.power_w))
     profile_kwh = (sums_ws[pieces.halves[:, :, 2]] - sums_ws[pieces.halves[:, :, 1]]).sum(axis=1) / WS_PER_KWH
     best_kwh = np.zeros(1)

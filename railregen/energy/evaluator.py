@@ -1,4 +1,4 @@
-"""The KPIs of a timetable, by the study's supply model. Every published figure is from here."""
+"""Computes the KPIs of a timetable, by the study's supply model. Every published figure is from here."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -28,7 +28,9 @@ PEAKS = [column.name for column in core.PEAKS]
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """The frames have the columns of the warehouse's views of the same names. `substations` is empty without DC.
+    """Holds a timetable's KPIs, and the tables behind them.
+
+    The frames have the columns of the warehouse's views of the same names. `substations` is empty without DC.
 
     `days` has the drawn days that the expected figures are the means of, and `load` is as planned.
     """

@@ -77,7 +77,7 @@ def usual_days(problem: Problem) -> int:
 
 
 def figures_of(problem: Problem, load: Load, periods: int = 1) -> dict[str, float]:
-    """Those of a day, or of the mean of several periods."""
+    """Returns the figures of a day's load, or of the mean of several periods."""
     rows = [
         {"net_kwh": one.net_kwh, "peak_1s_kw": one.peak_kw(1), "peak_900s_kw": one.peak_kw(QUARTER_S)}
         | tariff_kpis(problem, one)
@@ -91,7 +91,7 @@ def figures_of(problem: Problem, load: Load, periods: int = 1) -> dict[str, floa
 
 @dataclass(eq=False)
 class _Period(Load):
-    """One of the periods of an unrolled load, on the clock of the first."""
+    """Gives one of the periods of an unrolled load, on the clock of the first."""
 
     whole: Load
     number: int

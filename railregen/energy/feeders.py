@@ -1,4 +1,4 @@
-"""Assumed AC feeder sections: each line, cut into parts of about equal length."""
+"""Assumes AC feeder sections, by cutting each line into parts of about equal length."""
 
 from collections.abc import Mapping
 from itertools import accumulate
@@ -12,7 +12,7 @@ from schemas.study.dc import assumed_name
 
 
 def assumed_feeders(problem: Problem, system_of: Mapping[str, int], findings: Findings) -> dict[str, str]:
-    """The feeder section of each stop of these routes. Raises `InputError` if their distances are unknown.
+    """Returns the feeder section of each stop of these routes. Raises `InputError` if their distances are unknown.
 
     A stop that two lines share can be in only one, as in a user's table.
     """
@@ -36,7 +36,10 @@ def assumed_feeders(problem: Problem, system_of: Mapping[str, int], findings: Fi
 
 
 def _divided(layout: Layout, stations: list[Place], feeder_m: float) -> list[list[Place]]:
-    """Each connected part of these stations that is long enough for several feeders is cut in two, over and over."""
+    """Returns the stations of each feeder.
+
+    Each connected part of these stations that is long enough for several feeders is cut in two, over and over.
+    """
     inside = set(stations)
     lengths_m = {ends: length_m for ends, length_m in layout.lengths_m.items() if inside.issuperset(ends)}
     part_of, paths, found = parts(stations, lengths_m), Paths(lengths_m), []

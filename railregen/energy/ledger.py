@@ -1,4 +1,4 @@
-"""When and where a timetable uses its energy, so that the saving between two can be shared out among the runs."""
+"""Records when and where a timetable uses energy, so that the saving between two can be shared among the runs."""
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -24,7 +24,7 @@ from schemas.clock import QUARTER_S
 
 @dataclass(frozen=True, eq=False)
 class Ledger:
-    """One day's energies, in kWh. A day of several periods has those of the mean period.
+    """Holds one day's energies, in kWh. A day of several periods has those of the mean period.
 
     A cell is a quarter hour, of one section or of the whole network. Each run has the `cell` in which it originally
     starts, and a cell in which none starts counts with the nearest of its section in which one does.

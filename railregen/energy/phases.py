@@ -1,4 +1,4 @@
-"""Where an accelerating and a braking phase meet in a section."""
+"""Finds where an accelerating and a braking phase meet in a section."""
 
 import numpy as np
 import polars as pl
@@ -9,7 +9,7 @@ from railregen.problem.record import Problem
 
 
 def meeting_phases(runs: pl.DataFrame, phases: Ints | Floats, radius_s: float) -> tuple[Ints, Ints]:
-    """The runs whose accelerating phase, and the runs whose braking phase, come within `radius_s` in a section."""
+    """Returns the accelerating and the braking run of each pair whose phases come within `radius_s` in a section."""
     apart_s = 4 * (np.abs(phases).max(initial=0) + radius_s + 1)
     draws = phases[:, :2] + apart_s * runs["from_section"].to_numpy()[:, None]
     feeds = phases[:, 2:] + apart_s * runs["to_section"].to_numpy()[:, None]
@@ -24,7 +24,7 @@ def meeting_phases(runs: pl.DataFrame, phases: Ints | Floats, radius_s: float) -
 
 
 def meetings(problem: Problem, phases: Ints | Floats, radius_s: float) -> tuple[Ints, Ints, Ints]:
-    """As `meeting_phases`, but across periods too; and by how long, in whole periods, the braking run is put off."""
+    """Returns the `meeting_phases`, across periods too, and how long (in whole periods) the braking run is put off."""
     runs, period_s = problem.runs.select("from_section", "to_section"), problem.period_s
     if not period_s:
         accelerating, braking = meeting_phases(runs, phases, radius_s)
@@ -46,19 +46,22 @@ def meetings(problem: Problem, phases: Ints | Floats, radius_s: float) -> tuple[
 
 
 def signed_overlap(phases: Ints | Floats, accelerating: Ints, braking: Ints, lag_s: Ints | int = 0) -> Floats:
-    """min(ends) - max(starts): negative by the gap where two phases do not meet. `lag_s` puts off the braking."""
+    """Returns min(ends) - max(starts), which is minus the gap where two phases do not meet.
+
+    `lag_s` puts off the braking.
+    """
     ends = np.minimum(phases[accelerating, 1], phases[braking, 3] + lag_s)
     return np.asarray(ends - np.maximum(phases[accelerating, 0], phases[braking, 2] + lag_s), np.float64)
 
 
 def phases_of(problem: Problem, times: Ints) -> Ints:
-    """For each run, when its accelerating and its braking phase start and end."""
+    """Returns for each run when its accelerating and its braking phase start and end."""
     library, profile, start_s = placed(problem, times)
     return np.asarray(library.phases[profile] + start_s[:, None])
 
 
 def overlaps(problem: Problem, times: Ints) -> tuple[Ints, Ints]:
-    """For each section, how many pairs of phases meet in it, and for how many seconds in all."""
+    """Returns for each section how many pairs of phases meet in it, and for how many seconds in all."""
     phases = phases_of(problem, times)
     accelerating, braking, lag_s = meetings(problem, phases, 0)
     overlap_s, section = (

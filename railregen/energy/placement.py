@@ -1,4 +1,4 @@
-"""The power curve that each run follows, for every supply."""
+"""Finds the power curve that each run follows, for every supply."""
 
 from collections.abc import Sequence
 from weakref import WeakKeyDictionary

@@ -1,4 +1,4 @@
-"""Energy by supply sections: braking power is reused within its section and second.
+"""Sums energy by supply sections: braking power is reused within its section and second.
 
 The rest is lost or, from an AC feeder section, returns to the grid.
 """
@@ -26,7 +26,9 @@ SUPPLY_ROW, RETURNED_ROW, CREDITED_ROW = range(3)
 
 
 class Export(NamedTuple):
-    """For each section, whether it returns power to the grid, and what a returned kWh is worth against one drawn."""
+    """Says for each section whether it returns power to the grid, and what a returned kWh is worth against
+    a drawn one.
+    """
 
     returns: Bools
     credit: Floats
@@ -34,7 +36,10 @@ class Export(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class SectionSupply(Supply):
-    """With `export`, it is the AC supply. It `has_assumed_sections` unless the user gave the sections."""
+    """Sums the power by sections.
+
+    With `export`, it is the AC supply. It `has_assumed_sections` unless the user gave the sections.
+    """
 
     export: Export | None = None
     has_assumed_sections: bool = False
@@ -64,7 +69,9 @@ class SectionSupply(Supply):
 
 @dataclass(frozen=True, eq=False)
 class SectionLoad(Load):
-    """`_figures` has a row for each section, and `_network_kw` a column for each second.
+    """Gives the load on a supply that is summed by sections.
+
+    `_figures` has a row for each section, and `_network_kw` a column for each second.
 
     A row of `_pieces` is half a run: its first second, and from and up to which sample of `_power_kw` it reaches.
     """
@@ -117,7 +124,10 @@ class SectionLoad(Load):
 
 
 def section_load(problem: Problem, day: RealisedDay, export: Export | None = None) -> SectionLoad:
-    """Each run is cut at its halfway point into one piece for each of its two sections."""
+    """Returns a day's load, summed by sections.
+
+    Each run is cut at its halfway point into one piece for each of its two sections.
+    """
     export = export or Export(np.zeros(len(problem.section_ids), np.bool_), np.zeros(len(problem.section_ids)))
     (library, profile), start_s = profiles_of(problem, day), day.start_s
     power_kw, first = library.power_kw, library.start[profile]
@@ -148,7 +158,10 @@ def _multiplied(power_kw: Floats, first: Ints, count: Ints, factor: Floats) -> t
 def _wrapped_load(
     problem: Problem, periods: int, export: Export, section: Ints, pieces: Ints, power_kw: Floats
 ) -> SectionLoad:
-    """What runs past the end of the period is there at its start, from the periods before."""
+    """Returns the load of a timetable that repeats.
+
+    What runs past the end of the period is there at its start, from the periods before.
+    """
     first_s = first_second(problem.original)
     drawn, fed = np.zeros((2, len(problem.section_ids), periods * problem.period_s))
     _wrap_pieces(section, pieces, first_s, power_kw, drawn, fed)
@@ -204,7 +217,7 @@ def _return(drawn: Floats, fed: Floats, efficiency: float, credit: float, networ
 
 @kernel
 def _tally(drawn: Floats, fed: Floats, efficiency: float, figures: Floats, total_kw: Floats) -> None:
-    """Add one section to the total and note its figures; leaves `drawn` and `fed` at zero."""
+    """Adds one section to the total, and notes its figures. It leaves `drawn` and `fed` at zero."""
     all_drawn = all_fed = all_reused = peak = 0.0
     sums = np.zeros(len(PEAK_WINDOWS_S))
     for minute in range(len(total_kw) // 60):

@@ -1,4 +1,4 @@
-"""The supply of a network that mixes DC with sections or AC."""
+"""Models the supply of a network that mixes DC with sections or AC."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -20,7 +20,7 @@ from schemas.study.hardware import Hardware
 
 @dataclass(frozen=True, eq=False)
 class MixedSupply(Supply):
-    """The power flow for the sections `on_dc`, and the sum by sections for the runs that are off its circuit."""
+    """Uses the power flow for the sections `on_dc`, and the sum by sections for the runs that are off its circuit."""
 
     dc: DcSupply
     summed: SectionSupply
@@ -72,7 +72,7 @@ class MixedSupply(Supply):
 
 @dataclass(frozen=True, eq=False)
 class MixedLoad(Load):
-    """The flow spans the time of all runs, so that of the sum lies within it."""
+    """Adds a power flow and a sum by sections. The flow spans the time of all runs, so the sum's lies within it."""
 
     first_s: int
     _on_dc: Bools = field(repr=False)
@@ -105,7 +105,7 @@ class MixedLoad(Load):
 
     @property
     def sections(self) -> pl.DataFrame:
-        """Figures that only the power flow has are null in the other sections."""
+        """Returns a row for each section. Figures that only the power flow has are null in the other sections."""
         both = pl.concat([self._flow.sections, self._summed.sections], how="diagonal")
         return both[np.arange(len(self._on_dc)) + len(self._on_dc) * ~self._on_dc]
 
@@ -130,7 +130,10 @@ class MixedLoad(Load):
             yield flow_kw + self._aligned(summed_kw)
 
     def supply_points(self) -> list[SupplyPoint]:
-        """Where the substations have meters, all other sections are one further supply point."""
+        """Returns the supply points.
+
+        Where the substations have meters, all other sections are one further supply point.
+        """
         metered = self._flow.supply_points()
         if not any(point.meter_id for point in metered):
             return super().supply_points()

@@ -1,4 +1,4 @@
-"""Money and carbon: the bill for the mean day of a year on which a timetable runs."""
+"""Computes money and carbon: the bill for the mean day of a year on which a timetable runs."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -20,7 +20,7 @@ USUAL_SHARE = 0.5
 
 
 class DemandCharge(NamedTuple):
-    """One of the tariff's demand charges at one supply point.
+    """Holds one of the tariff's demand charges at one supply point.
 
     `per_kw` is the day's share of a year's charge. It is paid on the highest of the `quarters_kw` that `counts`.
     """
@@ -37,7 +37,7 @@ class DemandCharge(NamedTuple):
 
 
 class BillLine(NamedTuple):
-    """Has the columns of `kpi.bill`."""
+    """Holds one line of the bill, with the columns of `kpi.bill`."""
 
     meter_id: str | None
     item: str
@@ -49,7 +49,7 @@ class BillLine(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Rates:
-    """A tariff as it applies to one timetable. A periodic timetable's period bears its share of 24 h.
+    """Holds a tariff as it applies to one timetable. A periodic timetable's period bears its share of 24 h.
 
     `days` has the share of the timetable's days in each month, by row, and on each day of the week, from Monday.
     """

@@ -1,4 +1,4 @@
-"""The optimisation methods, found by name. Each is loaded only when it is used: Pyomo alone takes seconds.
+"""Finds the optimisation methods by name. Each is loaded only when it is used: Pyomo alone takes seconds.
 
 A problem, starting times and a budget come in; times that obey the rules go on to `railregen.job`. Each method is a
 folder. The modules beside them are what they share: the `interface`, the parts of a Pyomo model, and the solvers.

@@ -1,4 +1,4 @@
-"""What a method that counts seconds of overlap must say where the grid takes braking energy back."""
+"""Words the note that a method which counts seconds of overlap must give where the grid takes braking energy back."""
 
 from railregen.problem.record import Problem
 
@@ -7,7 +7,10 @@ HIGH_CREDIT = 0.5
 
 
 def credit_notes(problem: Problem) -> tuple[str, ...]:
-    """A reused kWh saves only 1 - credit, since it would otherwise be returned."""
+    """Returns a note if the export credit is high.
+
+    A reused kWh saves only 1 - credit, since it would otherwise be returned.
+    """
     credit = problem.supply.export_credits(problem)[problem.runs["to_section"].to_numpy()]
     if not (is_high := credit >= HIGH_CREDIT).any():
         return ()

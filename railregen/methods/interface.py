@@ -1,4 +1,4 @@
-"""The interface of every method: (problem, starting times, budget) → outcome. Its options are the study's."""
+"""Defines the interface of every method: (problem, starting times, budget) → outcome. Its options are the study's."""
 
 import threading
 import time
@@ -16,8 +16,10 @@ Status = Literal["optimal", "finished", "time_limit"]
 
 @dataclass(frozen=True)
 class Budget:
-    """`deadline` is by `time.monotonic`. `progress` is called with the share of the work done, and `on_model` with
-    each Pyomo model before it is solved. Once `stop` is set, no time is left. `notes` collects the solver's failures.
+    """Gives a method its time, and the ways to report.
+
+    `deadline` is by `time.monotonic`. `progress` is called with the share of the work done, and `on_model` with each
+    Pyomo model before it is solved. Once `stop` is set, no time is left. `notes` collects the solver's failures.
     """
 
     deadline: float
@@ -33,7 +35,9 @@ class Budget:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """`times` obey every rule, whatever the status. `predicted` is the method's own estimate, never a result.
+    """Holds what a method gives back.
+
+    `times` obey every rule, whatever the status. `predicted` is the method's own estimate, never a result.
 
     A MIP method adds its `objective`, `bound` and `gap` to `predicted`; `Solution.figures` has them.
     `iterations` has the rows of `kpi.peak_iterations`.

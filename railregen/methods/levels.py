@@ -46,7 +46,10 @@ def _at_levels_of(start: Ints, solve: Method, problem: Problem, budget: Budget) 
 
 
 def _is_worse_than_the_original(outcome: Outcome) -> bool:
-    """Under new levels the original is out of reach, so `refine` cannot fall back on it to keep `never_worse`."""
+    """Returns whether `refine` found nothing as good as the original.
+
+    Under new levels the original is out of reach, so `refine` cannot fall back on it to keep `never_worse`.
+    """
     # It loads Numba's kernels, which a run of `lp` alone is spared.
     from railregen.methods.refine.method import NOT_FOUND
 

@@ -1,4 +1,4 @@
-"""A Pyomo linear model as arrays, and what a solver says of it.
+"""Turns a Pyomo linear model into arrays, and defines what a solver says of it.
 
 Pyomo's matrix compiler hands over the whole model at once, several times faster than its solver interfaces.
 """
@@ -19,7 +19,10 @@ TOLERANCE = 1e-4
 
 @dataclass(frozen=True)
 class Limits:
-    """`deadline` is by `time.monotonic`. A MIP counts as solved within the relative `gap`."""
+    """Holds the limits of one solve.
+
+    `deadline` is by `time.monotonic`. A MIP counts as solved within the relative `gap`.
+    """
 
     deadline: float
     gap: float
@@ -29,7 +32,10 @@ class Limits:
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    """`values` are by column; `bound` is a floor on the cost. `cause` is the solver's word for why it failed."""
+    """Holds what a solver found.
+
+    `values` are by column; `bound` is a floor on the cost. `cause` is the solver's word for why it failed.
+    """
 
     status: Ending
     values: Floats | None = None
@@ -38,7 +44,7 @@ class Answer:
 
 
 class Matrix:
-    """Minimise cost · x + offset, with floor <= rows · x <= ceiling and lower <= x <= upper.
+    """Holds the model: minimise cost · x + offset, with floor <= rows · x <= ceiling and lower <= x <= upper.
 
     `sign` is -1 for a model that maximises, whose objective is negated here.
     """
@@ -57,7 +63,7 @@ class Matrix:
         self.is_integer: Bools = np.array([column.is_integer() for column in self.columns], bool)
 
     def values(self) -> Floats:
-        """What the variables hold; NaN for none."""
+        """Returns what the variables hold, with NaN for none."""
         return np.array([column.value for column in self.columns], float)
 
     def load(self, values: Floats) -> None:

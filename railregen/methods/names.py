@@ -1,4 +1,4 @@
-"""Names for a model's variables and rows that a planner can read, and that every LP and MPS reader takes."""
+"""Gives a model's variables and rows names that a planner can read, and that every LP and MPS reader takes."""
 
 import re
 import unicodedata
@@ -34,12 +34,12 @@ class RunPairs(Protocol):
 
 
 def pair_index(pairs: RunPairs, *more: Ints) -> list[tuple[int, ...]]:
-    """The Pyomo index of each pair: its accelerating run, its braking run, and whatever else tells pairs apart."""
+    """Returns each pair's Pyomo index: its accelerating run, its braking run, and whatever else tells pairs apart."""
     return list(zip(*(column.tolist() for column in (pairs.accelerating, pairs.braking, *more)), strict=True))
 
 
 def safe(text: object) -> str:
-    """Letters, digits and underscores only; a letter that has no plain form becomes its code point."""
+    """Returns a text in letters, digits and underscores only. A letter with no plain form becomes its code point."""
     plain = "".join(c for c in unicodedata.normalize("NFKD", str(text)) if not unicodedata.combining(c))
     return re.sub(r"\W", "_", re.sub(r"[^\x00-\x7f]", lambda found: f"u{ord(found[0]):x}", plain))
 
@@ -51,7 +51,7 @@ class Names:
         self._problem = problem
 
     def of(self, items: list[Any]) -> list[str]:
-        """A different name for each of these variables, rows and objectives."""
+        """Returns a different name for each of these variables, rows and objectives."""
         seen: Counter[str] = Counter()
         names = []
         for item in items:
@@ -87,13 +87,13 @@ class Names:
 
     @cached_property
     def _runs(self) -> list[str]:
-        """A run goes by its trip and the stop that it leaves."""
+        """Returns the name of each run, which is its trip and the stop that it leaves."""
         runs = self._problem.runs.select("trip_id", "from_stop_id").rows()
         return [f"{_short(trip)}.{_short(stop)}" for trip, stop in runs]
 
     @cached_property
     def _rules(self) -> dict[tuple[int, int], str]:
-        """Rules between the same two events share a row."""
+        """Returns the kinds of rule between each two events, since rules between the same two share a row."""
         ends = ("from_event", "to_event")
         rows = self._problem.network.activities.group_by(start=pl.min_horizontal(ends), end=pl.max_horizontal(ends))
         kinds = rows.agg(pl.col("kind").unique().sort().str.join("_"))
@@ -101,6 +101,6 @@ class Names:
 
 
 def _short(name: str) -> str:
-    """Long ids mostly differ at their ends."""
+    """Returns a safe name, shortened in the middle, since long ids mostly differ at their ends."""
     text = safe(name)
     return text if len(text) <= LONGEST_ID else f"{text[:4]}~{text[5 - LONGEST_ID :]}"

@@ -38,7 +38,7 @@ ENDINGS: dict[str, Ending] = {
 
 
 def installed(study: Study) -> Any:
-    """The study's solver. Only names that Pyomo lists are tried: it would run any other as a program."""
+    """Returns the study's solver. Only names that Pyomo lists are tried: it would run any other as a program."""
     name = study.optimize.solver
     known = [known for known in pyo.SolverFactory if not known.startswith("_") and known not in ("asl", "py")]
     if name not in known:
@@ -94,7 +94,10 @@ def _values(model: Any, matrix: Matrix, results: Any) -> Floats | None:
 
 @contextmanager
 def minimising(model: Any) -> Iterator[None]:
-    """Solvers disagree on the signs in a model that maximises, and MPS has no agreed way to state one."""
+    """Makes the model one that minimises, for a while.
+
+    Solvers disagree on the signs in a model that maximises, and MPS has no agreed way to state one.
+    """
     (objective,) = model.component_data_objects(pyo.Objective, active=True)
     expression, sense = objective.expr, objective.sense
     if sense == pyo.maximize:
@@ -107,7 +110,7 @@ def minimising(model: Any) -> Iterator[None]:
 
 @contextmanager
 def _without_logging() -> Iterator[None]:
-    """Pyomo logs to standard output, where the results go."""
+    """Silences Pyomo, which logs to standard output, where the results go."""
     logger = logging.getLogger("pyomo")
     level = logger.level
     logger.setLevel(logging.CRITICAL)
@@ -119,7 +122,7 @@ def _without_logging() -> Iterator[None]:
 
 @contextmanager
 def _removing_temporary_files() -> Iterator[None]:
-    """Pyomo leaves its temporary files behind when it has to end a solver."""
+    """Removes the temporary files that Pyomo leaves behind when it has to end a solver."""
     ours = TempfileManager.push()
     try:
         yield

@@ -1,4 +1,4 @@
-"""The part that all Pyomo models of a timetable share: `shift[event]` for the free events, and the rules on them.
+"""Builds what all Pyomo models of a timetable share: `shift[event]` for the free events, and the rules on them.
 
 A shift is the move from the event's current time, in seconds. Every variable starts at 0, the current timetable.
 """
@@ -22,12 +22,12 @@ ROUNDING_OFFSETS = (0.5, 0.1, 0.3, 0.7, 0.9)
 
 
 def linear(terms: Iterable[tuple[float, Any]]) -> Any:
-    """Σ weight · variable, built many times faster than with operators."""
+    """Returns σ weight · variable, built many times faster than with operators."""
     return LinearExpression([MonomialTermExpression(term) for term in terms])
 
 
 def shift_ranges(bounds: Bounds, times: Ints, free: Bools) -> tuple[Ints, Ints]:
-    """The least and most shift of each event: its own range, narrowed by each activity whose other event is held."""
+    """Returns each event's least and most shift: its own range, narrowed by each activity to a held event."""
     least, most = bounds.earliest_s - times, bounds.latest_s - times
     gap_s = times[bounds.end] - times[bounds.start]
     below, above = bounds.least_s - gap_s, bounds.most_s - gap_s
@@ -42,7 +42,7 @@ def shift_ranges(bounds: Bounds, times: Ints, free: Bools) -> tuple[Ints, Ints]:
 
 
 def narrowed_ranges(bounds: Bounds, times: Ints, free: Bools) -> tuple[Ints, Ints]:
-    """The least and most shift that each event has in any timetable in which only the `free` events move."""
+    """Returns the least and most shift that each event has in any timetable in which only the `free` events move."""
     least, most = shift_ranges(bounds, times, free)
     rows = free[bounds.start] & free[bounds.end]
     start, end, least_s, most_s = (rule[rows] for rule in (bounds.start, bounds.end, bounds.least_s, bounds.most_s))
@@ -76,7 +76,7 @@ def add_activities(model: Any, bounds: Bounds, times: Ints, free: Bools) -> None
 
 
 def solved_shifts(model: Any, free: Bools) -> Floats:
-    """The shift of every event, 0 for the held ones."""
+    """Returns the shift of every event, 0 for the held ones."""
     shift_s = np.zeros(len(free))
     shift_s[free] = [shift.value for shift in model.shift.values()]
     return shift_s
@@ -88,7 +88,7 @@ def whole_steps(shift_s: Floats, step_s: int, offset: float = 0.5) -> Ints:
 
 
 def holding(bounds: Bounds, times: Ints, from_event: Ints, to_event: Ints) -> Bounds:
-    """These bounds, with the time between each of these pairs of events fixed at what it is."""
+    """Returns these bounds, with the time between each of these pairs of events fixed at what it is."""
     ends = np.unique(np.sort(np.column_stack([from_event, to_event])[from_event != to_event]), axis=0)
     gap_s = times[ends[:, 1]] - times[ends[:, 0]]
     others = ~np.isin(bounds.start * len(times) + bounds.end, ends[:, 0] * len(times) + ends[:, 1])
@@ -102,6 +102,6 @@ def holding(bounds: Bounds, times: Ints, from_event: Ints, to_event: Ints) -> Bo
 
 
 def linear_bounds(problem: Problem, start: Ints) -> Bounds:
-    """A choice among a few run times is not linear, so such runs keep the one they start with."""
+    """Returns the bounds with each run that has listed times held to its start's, since a choice is not linear."""
     runs = problem.network.choices
     return holding(problem.bounds, start, runs["from_event"].to_numpy(), runs["to_event"].to_numpy())

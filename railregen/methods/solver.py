@@ -1,4 +1,4 @@
-"""The one way to solve a Pyomo LP or MIP: with the study's solver and seed, within the budget."""
+"""Offers the one way to solve a Pyomo LP or MIP: with the study's solver and seed, within the budget."""
 
 import time
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ SEEDS = 2_000_000_000
 
 @dataclass(frozen=True)
 class Solution:
-    """`objective` is None where no solution was found, and `bound` where none was proved."""
+    """Holds how a solve ended. `objective` is None where no solution was found, and `bound` where none was proved."""
 
     status: Ending
     objective: float | None = None
@@ -32,13 +32,13 @@ class Solution:
         return None if self.objective is None or self.bound is None else relative_gap(self.objective, self.bound)
 
     def figures(self) -> dict[str, float]:
-        """Those that are known, for `Outcome.predicted`."""
+        """Returns the figures that are known, for `Outcome.predicted`."""
         figures = {"objective": self.objective, "bound": self.bound, "gap": self.gap}
         return {name: value for name, value in figures.items() if value is not None}
 
 
 def relative_gap(objective: float, bound: float) -> float:
-    """Their distance as a share of the larger, so that it is finite for an objective of 0."""
+    """Returns the distance of the two as a share of the larger, so that it is finite for an objective of 0."""
     return abs(bound - objective) / max(abs(bound), abs(objective), 1e-9)
 
 

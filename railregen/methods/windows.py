@@ -1,4 +1,4 @@
-"""Which events to free in turn: those of a few trips that are next to each other in time."""
+"""Chooses which events to free in turn: those of a few trips that are next to each other in time."""
 
 from collections.abc import Iterator
 
@@ -8,10 +8,10 @@ from railregen.common.arrays import Bools, Floats, Ints
 
 
 class Trips:
-    """The trips that can move, in the order of their middles. A window is a range of that order."""
+    """Holds the trips that can move, in the order of their middles. A window is a range of that order."""
 
     def __init__(self, trip: Ints, times: Ints, movable: Bools) -> None:
-        """`trip` is that of each event."""
+        """Ranks the trips. `trip` has the trip of each event."""
         _, trip = np.unique(trip[movable], return_inverse=True)
         middle_s = np.bincount(trip, times[movable]) / np.bincount(trip)
         self.count, self._rank = len(middle_s), np.full(len(times), -1)
@@ -21,11 +21,14 @@ class Trips:
         return (window.start <= self._rank) & (self._rank < window.stop)
 
     def sums(self, events: Ints, values: Floats) -> Floats:
-        """For each trip, the sum of the values at its events."""
+        """Returns for each trip the sum of the values at its events."""
         return np.bincount(self._rank[events] + 1, values, self.count + 1)[1:].astype(np.float64)
 
     def windows(self, events: Ints, size: int, overlap: float) -> Iterator[range]:
-        """Each has at most `size` of `events`, or one trip, and shares `overlap` of its trips with the next."""
+        """Yields windows, each with at most `size` of `events` or else one trip.
+
+        Each shares `overlap` of its trips with the next.
+        """
         before = np.append(0, self.sums(events, np.ones(len(events))).cumsum())
         first = last = 0
         while last < self.count:

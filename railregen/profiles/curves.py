@@ -1,4 +1,4 @@
-"""One run's power and position, and how a run time that was not simulated gets its own."""
+"""Defines one run's power and position, and derives them for a run time that was not simulated."""
 
 from typing import NamedTuple
 
@@ -8,20 +8,22 @@ from railregen.common.arrays import Floats
 
 
 class Curve(NamedTuple):
-    """One value per second of the run: mean power (positive drawn), and position in mid-second."""
+    """Holds one value per second of the run: mean power (positive drawn), and position in mid-second."""
 
     power_kw: Floats
     position_m: Floats
 
 
 def halfway_s(curve: Curve) -> int:
-    """The first second that belongs to the section of the run's second stop."""
+    """Returns the first second that belongs to the section of the run's second stop."""
     at_m = curve.position_m
     return int(np.argmax(at_m >= at_m[-1] / 2)) if len(at_m) else 0
 
 
 def phase_s(power_kw: Floats, share: float = 0.5) -> tuple[int, int]:
-    """The unbroken seconds [start, end) around the peak with at least this share of it; empty without a peak."""
+    """Returns the unbroken seconds [start, end) around the peak with at least this share of it, or (0, 0)
+    without one.
+    """
     if power_kw.max(initial=0) <= 0:
         return 0, 0
     peak = int(power_kw.argmax())
@@ -30,14 +32,14 @@ def phase_s(power_kw: Floats, share: float = 0.5) -> tuple[int, int]:
 
 
 def per_second(start_s: Floats, power_kw: Floats, run_time_s: int) -> Floats:
-    """Mean power of each second, where each sample holds until the next one starts."""
+    """Returns the mean power of each second, where each sample holds until the next one starts."""
     edges = np.append(start_s, run_time_s)
     energy = np.concatenate([[0], np.cumsum(power_kw * np.diff(edges))])
     return np.asarray(np.diff(np.interp(np.arange(run_time_s + 1), edges, energy)))
 
 
 def position_from_power(power_kw: Floats) -> Floats:
-    """The share of the way that is covered, taking kinetic energy to rise as power is drawn and fall as it is fed."""
+    """Returns the share of the way covered, taking kinetic energy to rise as power is drawn and fall as it is fed."""
     drawn, fed = np.maximum(power_kw, 0), np.maximum(-power_kw, 0)
     if not drawn.any():
         return (np.arange(len(power_kw)) + 0.5) / len(power_kw)
@@ -48,7 +50,10 @@ def position_from_power(power_kw: Floats) -> Floats:
 
 
 def resized(curve: Curve, run_time_s: int) -> Curve:
-    """Seconds of coasting are put in, or the quietest seconds taken out; the rest keeps its power."""
+    """Returns the curve with another run time.
+
+    Seconds of coasting are put in, or the quietest seconds taken out; the rest keeps its power.
+    """
     power, extra = curve.power_kw, run_time_s - len(curve.power_kw)
     width = max(-extra, 1)
     activity = np.convolve(np.abs(power), np.ones(width), "valid")
@@ -61,7 +66,7 @@ def resized(curve: Curve, run_time_s: int) -> Curve:
 
 
 def between(faster: Curve, slower: Curve, run_time_s: int) -> Curve:
-    """The run between two others. Its energy drawn, and its energy fed back, are linear in run time.
+    """Returns the run between two others. Its energy drawn, and its energy fed back, are linear in run time.
 
     Each share of the energy is drawn, or fed, at the weighted mean of the times at which the two runs do so. Unlike
     a mean of the powers, that keeps one sharp accelerating and one sharp braking phase.

@@ -1,4 +1,4 @@
-"""The straight lines that `lp` works with, fitted to the profiles by least squares.
+"""Fits the straight lines that `lp` works with to the profiles, by least squares.
 
 Energy is convex in run time, so a line holds only over a few seconds. Each *window*, the run times from `least_s` to
 `most_s` that the rules allow a run on its segment, therefore has lines of its own.
@@ -19,7 +19,7 @@ WINDOW = ["segment", "least_s", "most_s"]
 
 @dataclass(frozen=True, eq=False)
 class Fits:
-    """Both have `slope, intercept, r_squared, samples`.
+    """Holds the fitted lines, in two frames that both have `slope, intercept, r_squared, samples`.
 
     windows:    by window and `quantity`, against run time, with the count of its `runs`; phases count from the start
     transfers:  by accelerating `segment` and braking `partner`, energy transferred in kWh against overlap
@@ -30,12 +30,12 @@ class Fits:
 
     @property
     def segments(self) -> pl.DataFrame:
-        """Of `windows`, each segment's with the most runs."""
+        """Returns for each segment the rows of its window with the most runs."""
         by_use = self.windows.sort("runs", descending=True, maintain_order=True)
         return by_use.unique(["segment", "quantity"], keep="first").sort("segment", "quantity")
 
     def line(self, quantity: str, runs: pl.DataFrame) -> tuple[Floats, Floats]:
-        """Slope and intercept for each of these runs."""
+        """Returns the slope and the intercept of a quantity for each of these runs."""
         rows = runs.select(WINDOW).join(self.windows.filter(quantity=quantity), WINDOW, "left", maintain_order="left")
         return rows["slope"].to_numpy(), rows["intercept"].to_numpy()
 
@@ -50,7 +50,7 @@ def fit_all(library: Library, runs: pl.DataFrame, transfer_loss: float) -> Fits:
 
 
 def least_squares(samples: pl.DataFrame, by: list[str], non_negative: bool = False) -> pl.DataFrame:
-    """y = slope · x + intercept for each group. R² is null where y does not vary.
+    """Returns the line y = slope · x + intercept for each group. R² is null where y does not vary.
 
     If both must be at least 0 and the free fit is not, the best line has one of them at 0.
     """
@@ -82,7 +82,7 @@ def least_squares(samples: pl.DataFrame, by: list[str], non_negative: bool = Fal
 
 
 def window_samples(library: Library, windows: pl.DataFrame) -> pl.DataFrame:
-    """One sample for each second of each window, from the profile that the evaluator uses for it.
+    """Returns one sample for each second of each window, from the profile that the evaluator uses for it.
 
     A fixed run time also gets the second on either side, where the train can run it, so that it has a slope.
     """
@@ -104,14 +104,17 @@ def window_samples(library: Library, windows: pl.DataFrame) -> pl.DataFrame:
 
 
 def energies_kwh(library: Library) -> tuple[Floats, Floats]:
-    """What each profile draws, and what it feeds back."""
+    """Returns what each profile draws, and what it feeds back."""
     profile = np.arange(len(library.curves)).repeat(library.run_time_s)
     drawn, fed = (np.bincount(profile, (sign * library.power_kw).clip(0), len(library.curves)) for sign in (1, -1))
     return drawn / 3600, fed / 3600
 
 
 def transfer_samples(library: Library, runs: pl.DataFrame, transfer_loss: float) -> pl.DataFrame:
-    """For two segments that meet in a section, at their usual run times: every offset at which their phases touch."""
+    """Returns samples of transfer against overlap for each two segments that meet in a section.
+
+    There is one for every offset at which their phases touch, at their usual run times.
+    """
     usual = runs.group_by("segment").agg(
         pl.col("from_section", "to_section").first(), pl.col("was_s").quantile(0.5, "lower")
     )

@@ -1,4 +1,4 @@
-"""The one profile library that the fits, the methods and the evaluator read."""
+"""Defines the one profile library that the fits, the methods and the evaluator read."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,7 +20,7 @@ ACC_START, ACC_END, BRK_START, BRK_END = range(4)
 
 @dataclass(frozen=True, eq=False)
 class Library:
-    """Profiles in order of segment and run time, their seconds end to end in `power_kw` and `position_m`.
+    """Holds profiles in order of segment and run time, their seconds end to end in `power_kw` and `position_m`.
 
     `segments` has `from_stop_id, to_stop_id, train`: a segment that two train types run counts as two.
     """
@@ -30,7 +30,7 @@ class Library:
     curves: dict[int, Curve]
 
     def covering(self, segment: Ints, run_time_s: Ints) -> "Library":
-        """This library, with any of these profiles that it lacks."""
+        """Returns this library, with any of these profiles that it lacks."""
         missing = np.setdiff1d(segment * KEY + run_time_s, self._keys)
         if not len(missing):
             return self
@@ -63,7 +63,7 @@ class Library:
         return Library(self.segments, [multiplied(source, factor) for source in self.sources], curves)
 
     def find(self, segment: Ints, run_time_s: Ints) -> Ints:
-        """The number of each profile."""
+        """Returns the number of the profile of each segment and run time."""
         keys = segment * KEY + run_time_s
         found = np.searchsorted(self._keys, keys).clip(max=len(self._keys) - 1)
         if (self._keys[found] != keys).any():
@@ -84,7 +84,7 @@ class Library:
 
     @cached_property
     def start(self) -> Ints:
-        """Profile p is `power_kw[start[p] : start[p + 1]]`."""
+        """Returns where each profile starts: profile p is `power_kw[start[p] : start[p + 1]]`."""
         return np.append(0, np.cumsum(self.run_time_s))
 
     @cached_property
@@ -97,6 +97,6 @@ class Library:
 
     @cached_property
     def phases(self) -> Ints:
-        """For each profile, the start and end of its accelerating and of its braking phase, in s after departure."""
+        """Returns when each profile's accelerating and braking phases start and end, in seconds after departure."""
         powers = (curve.power_kw for curve in self.curves.values())
         return np.array([(*phase_s(power), *phase_s(-power)) for power in powers], np.int64)

@@ -1,4 +1,4 @@
-"""A whole line's track, as TTOBench gives it, and where on it the feed's stations lie."""
+"""Takes a whole line's track, as TTOBench gives it, and finds where on it the feed's stations lie."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -30,7 +30,7 @@ Positions = dict[str, list[float]]
 
 @dataclass(frozen=True)
 class Line:
-    """`track` runs from 0 m to the last of `stops_m`."""
+    """Holds a line's track and stops. `track` runs from 0 m to the last of `stops_m`."""
 
     file: str
     stops_m: tuple[float, ...]
@@ -48,7 +48,7 @@ class Line:
 
 
 class NamedLine(NamedTuple):
-    """A line, with the study's entry for it and that entry's file and line."""
+    """Holds a line, with the study's entry for it and that entry's file and line."""
 
     line: Line
     entry: TrackFile
@@ -58,7 +58,7 @@ class NamedLine(NamedTuple):
 def leg_tracks(
     lines: Iterable[NamedLine], calls: pl.DataFrame, feed: Feed, study: Study, findings: Findings
 ) -> dict[Leg, Track]:
-    """The track of each run from stop to stop that a line covers. Where two cover one, the first counts."""
+    """Returns the track of each run from stop to stop that a line covers. Where two cover one, the first counts."""
     tracks: dict[Leg, Track] = {}
     for named in lines:
         try:
@@ -149,7 +149,10 @@ class _Placing:
         return positions
 
     def _matched(self) -> Positions:
-        """Each row of stations goes where, and the way round in which, its distances clearly fit best."""
+        """Returns the stations' positions.
+
+        Each row of them goes where, and the way round in which, its distances clearly fit best.
+        """
         between_m = {frozenset(map(self._station.__getitem__, leg)): way_m for leg, way_m in self._feed_m.items()}
         positions: Positions = {}
         for row in self._rows(between_m):
@@ -164,7 +167,7 @@ class _Placing:
         return positions
 
     def _rows(self, links: Iterable[frozenset[str]]) -> list[list[str]]:
-        """The stations in their order along the line; two rows where each direction has stations of its own."""
+        """Returns the stations in their order along the line, in two rows where each direction has its own."""
         neighbours: dict[str, set[str]] = {}
         for one, other in map(sorted, links):
             if not any(_skips(pattern, one, other) for pattern in self._patterns):
@@ -216,7 +219,7 @@ class _Placing:
 
 
 def _skips(pattern: list[str], one: str, other: str) -> bool:
-    """Whether a run between two stations skips some at which this pattern stops."""
+    """Returns whether a run between two stations skips some at which this pattern stops."""
     return one in pattern and other in pattern and {one, other} not in map(set, pairwise(pattern))
 
 

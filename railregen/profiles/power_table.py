@@ -1,4 +1,4 @@
-"""From a power file, as simulators and meters export it, to one curve per segment and run time."""
+"""Turns a power file, as simulators and meters export it, into one curve per segment and run time."""
 
 from collections import defaultdict
 from itertools import pairwise
@@ -19,7 +19,7 @@ WEAKEST_KW = 30
 
 
 def listed_sources(table: Checked, findings: Findings) -> dict[SegmentKey, Listed]:
-    """By (from_stop_id, to_stop_id, train). Repeated measurements of one run are averaged."""
+    """Returns the file's curves by (from_stop_id, to_stop_id, train). Repeated measurements of one run are averaged."""
     rows = table.rows.join(table.faulty, on=RUN, how="anti", nulls_equal=True, maintain_order="left")
     rows = _numbered_measurements(rows.with_columns(pl.col("train").fill_null("")), table.file, findings)
     runs = rows.group_by(*RUN, "measurement", maintain_order=True).agg(pl.len(), pl.col("line").min())
@@ -41,7 +41,10 @@ def listed_sources(table: Checked, findings: Findings) -> dict[SegmentKey, Liste
 
 
 def warn_unknown_stops(table: Checked, stops: Checked, findings: Findings) -> None:
-    """A mistyped stop would leave some runs unused, and others interpolated or simulated in their place."""
+    """Warns of stops that are not in the feed.
+
+    A mistyped stop would leave some runs unused, and others interpolated or simulated in their place.
+    """
     known = stops.mentioned("stop_id")["stop_id"].drop_nulls().implode()
     ends = table.rows.unique(RUN[:2], keep="first").unpivot(RUN[:2], index="line", value_name="stop")
     not_found = ends.filter(~pl.col("stop").is_in(known)).sort("line").unique("stop", keep="first", maintain_order=True)
@@ -54,7 +57,7 @@ def _mean(curves: list[Curve]) -> Curve:
 
 
 def _numbered_measurements(rows: pl.DataFrame, file: str, findings: Findings) -> pl.DataFrame:
-    """Sorted, with each measurement of a run told apart.
+    """Returns the rows sorted, with each measurement of a run told apart.
 
     Without a `measurement` column, a run that has several starts was measured several times: one after the other
     if its times only fall back to a start, and otherwise sample by sample.

@@ -26,7 +26,7 @@ X, Y = pl.col("x"), pl.col("y")
 
 
 class Recorded(Scaled):
-    """Curves that were scaled to records. These have settled what the train weighs and how it is driven."""
+    """Holds curves that were scaled to records. These have settled what the train weighs and how it is driven."""
 
     def resimulated(self, other: Simulated) -> "Recorded":
         return self

@@ -1,4 +1,4 @@
-"""The runs of a day, each tied to two events and to the source of its profiles.
+"""Derives the runs of a day, each tied to two events and to the source of its profiles.
 
 A run's train starts `lead_s` before its `from_event` and stops `stand_s` before its `to_event`. Both are 0 but for
 a run that passes stops (its `from_event` is the last of them), one whose dwell the feed hides in the run time, one
@@ -39,7 +39,7 @@ FAR_TOO_SHORT = (3 * pl.col("was_s") < 2 * pl.col("shortest_s")) & ~pl.col("is_c
 
 
 def moving_s(runs: pl.DataFrame, times: Ints) -> Ints:
-    """How long each train is under way: the run time of its profile."""
+    """Returns how long each train is under way: the run time of its profile."""
     gap_s = times[runs["to_event"].to_numpy()] - times[runs["from_event"].to_numpy()]
     return np.asarray(gap_s + (runs["lead_s"] - runs["stand_s"]).to_numpy())
 
@@ -61,7 +61,9 @@ def with_trains(calls: pl.DataFrame, study: Study, feed: Feed, listed: Collectio
 
 
 def service_runs(calls: pl.DataFrame, listed: set[SegmentKey]) -> pl.DataFrame:
-    """From stop to stop. A train runs through a pass-through stop, and stands between two calls at one place.
+    """Returns the runs from stop to stop.
+
+    A train runs through a pass-through stop, and stands between two calls at one place.
 
     Neither holds for a segment that the power file lists.
     """
@@ -100,7 +102,7 @@ def service_runs(calls: pl.DataFrame, listed: set[SegmentKey]) -> pl.DataFrame:
 
 
 def crossing_runs(calls: pl.DataFrame, turns: pl.DataFrame, listed: dict[SegmentKey, Listed]) -> pl.DataFrame:
-    """The moves from a trip's last stop to the next trip's first, where the power file has them.
+    """Returns the moves from a trip's last stop to the next trip's first, where the power file has them.
 
     A move starts with the trip's last departure. It takes until the next trip's first arrival or, if that is
     later, as long as its longest profile.

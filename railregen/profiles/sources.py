@@ -1,4 +1,4 @@
-"""Where one segment's curves come from."""
+"""Defines where one segment's curves come from."""
 
 from bisect import bisect
 from collections.abc import Callable, Sequence
@@ -14,25 +14,28 @@ from schemas.study.train import Driving, Train
 
 
 class Source(Protocol):
-    """`listed_s` holds the run times that were given; it is empty where any can be simulated."""
+    """Gives a segment's curves.
+
+    `listed_s` holds the run times that were given; it is empty where any can be simulated.
+    """
 
     shortest_s: int
     longest_s: int
     listed_s: list[int]
 
     def curves(self, run_times_s: Sequence[int]) -> list[Curve]:
-        """For run times from `shortest_s` to `longest_s`."""
+        """Returns a curve for each of these run times, which lie from `shortest_s` to `longest_s`."""
 
     @property
     def simulated(self) -> "Simulated | None":
-        """The train, track and driving behind the curves, or None if they come from a power file."""
+        """Returns the train, track and driving behind the curves, or None if they come from a power file."""
 
     def resimulated(self, other: "Simulated") -> "Source":
         """Returns the source with `other` in place of its `simulated`. One that was measured stays as it is."""
 
 
 class Listed:
-    """The runs of a power file, and what lies between them."""
+    """Gives the runs of a power file, and what lies between them."""
 
     simulated = None
 
@@ -53,7 +56,7 @@ class Listed:
 
 
 class Simulated:
-    """The built-in simulator."""
+    """Gives the curves of the built-in simulator."""
 
     def __init__(self, train: Train, track: Track, driving: Driving) -> None:
         self.train, self.track, self.driving = train, track, driving
@@ -82,7 +85,7 @@ class Simulated:
 
 
 class Scaled:
-    """Another source's curves, each with its power multiplied by the `factor` of its run time."""
+    """Gives another source's curves, each with its power multiplied by the `factor` of its run time."""
 
     def __init__(self, source: Source, factor: Callable[[int], float]) -> None:
         self._source, self._factor = source, factor
@@ -106,5 +109,5 @@ def multiplied(source: Source, factor: float) -> Source:
 
 
 def _constant(factor: float, run_time_s: int) -> float:
-    """Unlike a lambda, this can be sent to a worker."""
+    """Returns the factor, whatever the run time. Unlike a lambda, this can be sent to a worker."""
     return factor

@@ -1,4 +1,4 @@
-"""Lengths for a timetable that has neither distances nor coordinates: what the train covers in the run times."""
+"""Estimates lengths for a timetable without distances or coordinates, as what the train covers in the run times."""
 
 from collections.abc import Mapping
 from functools import cache
@@ -21,7 +21,7 @@ LEAST_M = 50
 def timed_lengths(
     calls: pl.DataFrame, trains: Mapping[str, Train], dwell_s: int, findings: Findings
 ) -> dict[tuple[str, str], float]:
-    """Metres for each pair of successive stops, the same both ways, and short enough for its quickest run.
+    """Returns the metres between successive stops: the same both ways, and short enough for the quickest run.
 
     `calls` name their `train`. `dwell_s` is hidden in the run to a stop that has no dwell, up to a third of it. In
     whole minutes the quickest run is mostly rounding, so the mean stands for it. A run that passes stops is shared
@@ -61,7 +61,10 @@ def timed_lengths(
 
 @cache
 def reach_m(train: Train, time_s: int) -> int:
-    """The longest level track that the train covers in this time with its supplement, to a metre or a thousandth."""
+    """Returns the longest level track that the train covers in this time with its supplement.
+
+    It is right to a metre or a thousandth.
+    """
     short_m, long_m = APART_M, round(time_s * train.max_speed_kmh / 3.6)
     while long_m - short_m > max(1, short_m // 1000):
         middle_m = (short_m + long_m) // 2

@@ -1,4 +1,4 @@
-"""The track that the built-in simulator drives on."""
+"""Provides the track that the built-in simulator drives on."""
 
 import math
 from collections.abc import Sequence
@@ -18,7 +18,9 @@ from schemas.study import Study
 
 
 class Tracks:
-    """A segment's rows are found by its stops or their stations, and mirrored if only the way back is listed.
+    """Finds the track of each segment.
+
+    A segment's rows are found by its stops or their stations, and mirrored if only the way back is listed.
 
     A segment without rows is looked for on the `lines`.
     """
@@ -40,7 +42,7 @@ class Tracks:
         self.level: set[tuple[str, str]] = set()
 
     def along(self, stops: tuple[str, ...]) -> Track | None:
-        """From the first stop, past the others, to the last; None if a length is unknown."""
+        """Returns the track from the first stop, past the others, to the last, or None if a length is unknown."""
         if (stops[0], stops[-1]) in self._on_lines and self._listed(stops[0], stops[-1]) is None:
             return self._on_lines[stops[0], stops[-1]]
         if len(stops) > 2 and self._listed(stops[0], stops[-1]) is None:
@@ -63,7 +65,7 @@ class Tracks:
         return track.reversed() if is_mirrored else track
 
     def report_unused(self) -> None:
-        """Rows between stops that are studied, and that still no run has used, were surely meant for one."""
+        """Warns of rows between studied stops that no run has used, since they were surely meant for one."""
         studied = {*self._parent, *self._parent.values()}
         unused = [rows.head(1) for name, rows in self._rows.items() if name not in self._used and studied >= {*name}]
         if self._table and unused:
@@ -72,7 +74,7 @@ class Tracks:
 
     @cached_property
     def _lengths(self) -> dict[tuple[str, str], float]:
-        """Only worked out, and reported on, if the table leaves a length open."""
+        """Returns the feed's lengths. They are only worked out, and reported on, if the table leaves one open."""
         keys = self._study.timetable
         unit = self._feed.distance_unit or keys.distance_unit
         measured = segment_lengths(self._calls, unit, self._feed.stop_times.file, self._findings)

@@ -1,4 +1,4 @@
-"""Which train could keep a timetable, for a planner who has no data on the real one."""
+"""Finds which train could keep a timetable, for a planner who has no data on the real one."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -32,7 +32,7 @@ RAILWAY_TYPES = (2, *range(100, 200), *range(300, 400))
 
 
 class Candidate(NamedTuple):
-    """A preset whose speed, effort, power and rates are `uprating` times as high."""
+    """Names a preset whose speed, effort, power and rates are `uprating` times as high."""
 
     preset: str
     uprating: float = 1.0
@@ -72,7 +72,7 @@ CANDIDATES: dict[Mode, tuple[Candidate, ...]] = {
 
 @dataclass(frozen=True)
 class Choice:
-    """The train of some routes, and how many of their runs it is too slow for.
+    """Holds the train of some routes, and how many of their runs it is too slow for.
 
     `unlike_type` has those routes that are run like a tramway, although their route_type says otherwise.
     `unmeasured` counts the runs of unknown length, which it neither makes nor misses.
@@ -87,7 +87,7 @@ class Choice:
 
 
 def choose_trains(calls: pl.DataFrame, tracks: Tracks, feed: Feed) -> list[Choice]:
-    """One entry per train, the one with most runs first. Runs of unknown length have no say."""
+    """Returns one entry per train, the one with most runs first. Runs of unknown length have no say."""
     runs = service_runs(calls.with_columns(train=pl.lit("")), set())
     runs = runs.join(calls.filter("studied", "is_first").select("trip_id", "route_id"), on="trip_id")
     runs = runs.group_by("route_id", "from_stop_id", "via", "was_s", "no_dwell").agg(count=pl.len().cast(pl.Int64))
@@ -108,7 +108,10 @@ def _mode(route_type: int) -> Mode:
 
 
 def _lines(calls: pl.DataFrame, feed: Feed) -> list[tuple[Mode, list[str]]]:
-    """Routes of one mode that serve the same stations, such as a line's two directions, get the same train."""
+    """Returns groups of routes that get the same train: those of one mode that serve the same stations.
+
+    A line's two directions are such a group.
+    """
     served = calls.group_by("route_id").agg(pl.col("station").unique()).join(feed.routes.rows, on="route_id")
     lines: dict[tuple[Mode, frozenset[str]], list[str]] = defaultdict(list)
     for route, route_type, stations in served.sort("line").select("route_id", "route_type", "station").rows():
@@ -117,7 +120,7 @@ def _lines(calls: pl.DataFrame, feed: Feed) -> list[tuple[Mode, list[str]]]:
 
 
 def _runs_like_a_tram(mode: Mode, runs: pl.DataFrame, tracks: list[Track | None]) -> bool:
-    """By the median run's length and mean speed."""
+    """Returns whether a line is run like a tramway, by its median run's length and mean speed."""
     lengths_m = pl.Series([track.length_m if track else None for track in tracks], dtype=pl.Float64)
     known = runs.with_columns(length_m=lengths_m).drop_nulls("length_m").filter(pl.col("was_s") > 0)
     if known.is_empty():
@@ -132,7 +135,7 @@ def _runs_like_a_tram(mode: Mode, runs: pl.DataFrame, tracks: list[Track | None]
 
 
 def _likeliest(mode: Mode, routes: list[str], runs: pl.DataFrame, tracks: Tracks) -> Choice:
-    """The first candidate that leaves most runs a dwell and an allowance, unless a later one makes clearly more."""
+    """Returns the first candidate that leaves most runs a dwell and an allowance, unless a later makes clearly more."""
     stops = [(start, *via) for start, via in runs.select("from_stop_id", "via").rows()]
     ways = {way: tracks.along(way) for way in set(stops)}
     is_unlike_type = mode != "tram" and _runs_like_a_tram(mode, runs, [ways[way] for way in stops])

@@ -1,4 +1,4 @@
-"""Coupled units: a train of two draws twice the power of one, and keeps the same times."""
+"""Handles coupled units. A train of two draws twice the power of one, and keeps the same times."""
 
 from dataclasses import replace
 

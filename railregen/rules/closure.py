@@ -1,4 +1,4 @@
-"""What follows from bounds that some timetable obeys: each event's true range."""
+"""Derives each event's true range from bounds that some timetable obeys."""
 
 from dataclasses import replace
 
@@ -8,7 +8,9 @@ from railregen.rules.bounds import Bounds
 
 
 def tightened(bounds: Bounds) -> Bounds:
-    """The same timetables, with each event's range cut to the times that it has in any of them."""
+    """Returns bounds that allow the same timetables, with each event's range cut to the times that it has
+    in any of them.
+    """
     latest_s, minus_earliest_s = bounds.latest_s.copy(), -bounds.earliest_s
     _lower(latest_s, bounds.start, bounds.end, bounds.least_s, bounds.most_s)
     _lower(minus_earliest_s, bounds.start, bounds.end, -bounds.most_s, -bounds.least_s)
@@ -17,7 +19,10 @@ def tightened(bounds: Bounds) -> Bounds:
 
 @kernel
 def _lower(times: Ints, start: Ints, end: Ints, least_s: Ints, most_s: Ints) -> None:
-    """Bellman-Ford, forwards and backwards in turn, since rules mostly form chains in the order of their rows."""
+    """Lowers `times` until the bounds hold, by Bellman-Ford.
+
+    It sweeps forwards and backwards in turn, since rules mostly form chains in the order of their rows.
+    """
     for sweep in range(len(times) + 1):
         has_changed = False
         for index in range(len(start)):

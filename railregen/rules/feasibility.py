@@ -1,4 +1,4 @@
-"""A first timetable that obeys every rule, or the few rules that cannot all hold.
+"""Finds a first timetable that obeys every rule, or the few rules that cannot all hold.
 
 Each bound is an arc 'time of head <= time of tail + length'. Lowering times along arcs until none is broken gives
 the latest timetable there is; it fails exactly when some arcs form a cycle of negative length.
@@ -18,7 +18,10 @@ from railregen.rules.network import Network
 
 
 class Conflict(Exception):
-    """`rows` are activities that cannot all hold, though any fewer of them can; `is_most` tells which bound of each."""
+    """Says that the rules cannot all hold.
+
+    `rows` are activities that cannot all hold, though any fewer of them can; `is_most` tells which bound of each.
+    """
 
     def __init__(self, rows: pl.DataFrame) -> None:
         super().__init__()
@@ -71,7 +74,10 @@ def negative_cycle(events: int, tail: Ints, head: Ints, length: Ints) -> Ints:
 
 
 def _lower(times: Ints, tail: Ints, head: Ints, length: Ints) -> Ints:
-    """Lower `times` in place; return the arcs of a negative cycle, if there is one. Midnight, last, cannot move."""
+    """Lowers `times` in place, and returns the arcs of a negative cycle if there is one.
+
+    Midnight, last, cannot move.
+    """
     order = np.argsort(tail, kind="stable")
     first = np.searchsorted(tail[order], np.arange(len(times) + 1))
     cause = np.full(len(times), -1)
@@ -85,7 +91,9 @@ def _lower(times: Ints, tail: Ints, head: Ints, length: Ints) -> Ints:
 
 
 def _shortened(cycle: Ints, tail: Ints, head: Ints, length: Ints) -> Ints:
-    """Take short cuts across a negative cycle for as long as it stays negative: fewer rules are easier to read."""
+    """Returns the negative cycle with short cuts taken for as long as it stays negative: fewer rules are
+    easier to read.
+    """
     arcs = np.arange(len(tail))
     while True:
         place = np.full(max(tail.max(), head.max()) + 1, -1)
@@ -104,7 +112,7 @@ def _shortened(cycle: Ints, tail: Ints, head: Ints, length: Ints) -> Ints:
 
 @kernel
 def _relax(times: Ints, first: Ints, tail: Ints, head: Ints, length: Ints, cause: Ints) -> int:
-    """Bellman-Ford with a queue. Returns -1, or an event whose causes lead to a cycle."""
+    """Lowers `times` by Bellman-Ford with a queue. Returns -1, or an event whose causes lead to a cycle."""
     count = len(times)
     queue = np.arange(count)[::-1].copy()
     is_queued = np.ones(count, np.bool_)

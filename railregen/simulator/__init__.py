@@ -1,4 +1,4 @@
-"""The built-in train simulator: power and position per second, for a train, a track and a run time."""
+"""Simulates a train's power and position in each second, for a track and a run time."""
 
 from railregen.simulator.course import CannotRun
 from railregen.simulator.runs import shortest_run_s, simulate

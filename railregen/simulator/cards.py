@@ -1,4 +1,4 @@
-"""A run in round figures that a driver can follow: one speed, and the points between which to coast."""
+"""Puts a run into round figures that a driver can follow: one speed, and the points between which to coast."""
 
 import math
 from bisect import bisect_left
@@ -23,7 +23,10 @@ ON_TIME_S = 0.01
 
 
 class Card(NamedTuple):
-    """The motors go off at the first of `switches_m`, on at the second, and so forth; see `instructed.follow`."""
+    """Holds a driver's card.
+
+    The motors go off at the first of `switches_m`, on at the second, and so forth; see `instructed.follow`.
+    """
 
     speed_kmh: float
     switches_m: tuple[int, ...]

@@ -1,4 +1,4 @@
-"""A track as one train meets it: what holds it back, and how fast it may be and still stop."""
+"""Describes a track as one train meets it: what holds it back, and how fast it may be and still stop."""
 
 import math
 
@@ -21,11 +21,13 @@ LENGTH, GRADE, LIMIT, EXIT_SPEED, BRAKING = range(5)
 
 
 class CannotRun(ValueError):
-    """The train's motors or brakes are not up to the track."""
+    """Says that the train's motors or brakes are not up to the track."""
 
 
 def course_of(train: Train, dynamics: Dynamics, track: Track) -> Floats:
-    """Work back from the stop, so that each stretch knows the highest speed at which it may be left."""
+    """Returns the course, worked back from the stop, so that each stretch has the highest speed at which to
+    leave it.
+    """
     weight_kn = (train.mass_t + train.load_t) * GRAVITY_MS2
     rows = []
     exit_speed = 0.0
@@ -48,7 +50,7 @@ def course_of(train: Train, dynamics: Dynamics, track: Track) -> Floats:
 def _braking_band(
     train: Train, dynamics: Dynamics, grade: float, exit_speed: float, limit: float, where: str
 ) -> tuple[float, float]:
-    """The rate at which the train brakes down to `exit_speed`, and over how many metres at most that rate holds."""
+    """Returns the rate at which the train brakes down to `exit_speed`, and over how many metres at most it holds."""
     service = _service_rate(train, dynamics, grade, limit)
     if train.max_friction_effort_kn is None:
         return service, math.inf
@@ -69,17 +71,17 @@ def _braking_band(
 
 
 def _drag(dynamics: Dynamics, grade: float, speed: float) -> float:
-    """The kernel `resistance`, without the cost of calling one from Python."""
+    """Returns what the kernel `resistance` does, without the cost of calling a kernel from Python."""
     return grade + dynamics.davis_a + speed * (dynamics.davis_b + speed * dynamics.davis_c)
 
 
 def _service_rate(train: Train, dynamics: Dynamics, grade: float, limit: float) -> float:
-    """The service rate, less what a descent takes from it, and never less than the train loses by coasting."""
+    """Returns the service rate of braking, less what a descent takes from it, and at least that of coasting."""
     return max(train.max_deceleration_ms2 + min(grade + dynamics.davis_a, 0.0), _drag(dynamics, grade, limit))
 
 
 def _require_control(train: Train, dynamics: Dynamics, grade: float, where: str) -> None:
-    """The train must be able to start and to stop anywhere: a slow run has no momentum to rely on."""
+    """Raises `CannotRun` unless the train can start and stop here: a slow run has no momentum to rely on."""
     needed_kn = (grade + dynamics.davis_a) * dynamics.inertia_t
     effort_kn = dynamics.curve_efforts[0] * dynamics.inertia_t
     brakes_kn = train.max_deceleration_ms2 * dynamics.inertia_t

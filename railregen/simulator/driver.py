@@ -1,4 +1,4 @@
-"""The driving strategy: accelerate, hold, coast and brake, for a given hold speed.
+"""Drives a run for a given hold speed: the train accelerates, holds, coasts and brakes.
 
 It follows Pontryagin's conditions for least traction work plus a price on time. The hold speed V sets that price,
 V^2 r'(V), where r is the resistance; on a short run V lies far above the speeds reached, and is only a price. A unit of
@@ -30,7 +30,7 @@ def drag_slope(train: Dynamics, speed: float) -> float:
 
 @kernel
 def braking_worth(train: Dynamics, step: Step, speed: float) -> float:
-    """What a unit of kinetic energy is worth to a train that starts this braking step at `speed`."""
+    """Returns what a unit of kinetic energy is worth to a train that starts this braking step at `speed`."""
     if train.regen_worth == 0 or speed <= train.regen_cutoff_ms:
         return 0.0
     needed = -step.acceleration - resistance(train, step.grade, speed)
@@ -42,7 +42,7 @@ def braking_worth(train: Dynamics, step: Step, speed: float) -> float:
 def coasting_margin(
     train: Dynamics, course: Floats, hold_speed: float, index: int, left_m: float, speed: float
 ) -> float:
-    """The worth to spare on braking, if the train coasts from here. Negative: too early to coast."""
+    """Returns the worth to spare on braking if the train coasts from here. It is negative if that is too early."""
     price = hold_speed * hold_speed * drag_slope(train, hold_speed)
     worth = 1.0
     for ahead in range(index, len(course)):
@@ -67,7 +67,7 @@ def coasting_margin(
 
 @kernel
 def rewind(steps: list[Step], back_s: float) -> tuple[int, Step]:
-    """The step that was under way `back_s` before the last one ended: its index, and its part until then."""
+    """Returns the index of the step under way `back_s` before the last one ended, and its part until then."""
     index = len(steps) - 1
     while index > 0 and back_s > steps[index].duration_s:
         back_s -= steps[index].duration_s
@@ -80,7 +80,7 @@ def rewind(steps: list[Step], back_s: float) -> tuple[int, Step]:
 
 @kernel
 def drive(train: Dynamics, course: Floats, hold_speed: float) -> tuple[Floats, float]:
-    """A whole run: its steps, one to a row, and its time."""
+    """Returns the steps of a whole run, one to a row, and its time."""
     steps = [Step(BRAKE, 0.0, 0.0, 0.0, 0.0, 0.0)]
     speed = 0.0
     for index in range(len(course)):
@@ -111,7 +111,7 @@ def power_on(
     speed: float,
     early_margin: float,
 ) -> tuple[float, float]:
-    """Accelerate and hold until the stretch ends or it is time to coast; return the way left and the speed."""
+    """Accelerates and holds until the stretch ends or it is time to coast. Returns the way left and the speed."""
     rails = rails_of(course, index, hold_speed)
     early_s = 0.0
     while left_m > 0:

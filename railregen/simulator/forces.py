@@ -1,4 +1,4 @@
-"""The forces on a train.
+"""Computes the forces on a train.
 
 Inside the simulator a speed is in m/s, and a force is divided by the train's inertia, which makes it an acceleration.
 """
@@ -18,7 +18,7 @@ MOST_REGEN_WORTH = 0.99  # if braking lost nothing at all, no point would be the
 
 
 class Dynamics(Protocol):
-    """A train as the kernels take it: forces and powers per unit of inertia.
+    """Describes a train as the kernels take it: forces and powers per unit of inertia.
 
     It is a NumPy record, which kernels pass on as one pointer. A tuple holding an array is copied and
     reference-counted at every call, which costs more than the physics.
@@ -70,13 +70,13 @@ def dynamics_of(train: Train) -> Dynamics:
 
 @kernel
 def resistance(train: Dynamics, grade: float, speed: float) -> float:
-    """Davis resistance plus `grade`, the pull of gradient and curve against the train."""
+    """Returns the Davis resistance plus `grade`, the pull of gradient and curve against the train."""
     return grade + train.davis_a + speed * (train.davis_b + speed * train.davis_c)
 
 
 @kernel
 def tractive_effort(train: Dynamics, speed: float) -> float:
-    """The most that the motors give at this speed."""
+    """Returns the most effort that the motors give at this speed."""
     speeds, efforts = train.curve_speeds, train.curve_efforts
     effort: float = efforts[train.curve_points - 1]
     for i in range(1, train.curve_points):
@@ -89,7 +89,10 @@ def tractive_effort(train: Dynamics, speed: float) -> float:
 
 @kernel
 def acceleration(train: Dynamics, grade: float, speed: float, powered: bool) -> float:
-    """Under full power, or coasting. The acceleration limit eases the motors; it never applies the brakes."""
+    """Returns the acceleration under full power, or while coasting.
+
+    The acceleration limit eases the motors; it never applies the brakes.
+    """
     coasting = -resistance(train, grade, speed)
     if not powered or coasting >= train.max_acceleration:
         return coasting

@@ -1,4 +1,4 @@
-"""A driver who is told a speed to hold, and where to cut the motors and to start them again."""
+"""Simulates a driver who is told a speed to hold, and where to cut the motors and to start them again."""
 
 import math
 

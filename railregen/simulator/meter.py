@@ -1,4 +1,4 @@
-"""From the steps of a run to its electric power and position, second by second."""
+"""Turns the steps of a run into its electric power and position, second by second."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ GAUSS_POINT = 0.5 / 3**0.5  # two points this far from an interval's middle inte
 
 @kernel
 def electric_power(train: Dynamics, step: Step, speed: float) -> float:
-    """Per unit of inertia. Friction supplies whatever braking the motors cannot."""
+    """Returns the electric power per unit of inertia. Friction supplies whatever braking the motors cannot."""
     if step.mode == COAST:
         return 0.0
     powered = step.mode == ACCELERATE
@@ -27,7 +27,7 @@ def electric_power(train: Dynamics, step: Step, speed: float) -> float:
 
 @kernel
 def electric_energy(train: Dynamics, step: Step, speed: float, duration_s: float) -> float:
-    """Per unit of inertia, over up to a second of a step that is entered at `speed`."""
+    """Returns the electric energy per unit of inertia, over up to a second of a step that is entered at `speed`."""
     if step.acceleration < 0 and speed > train.regen_cutoff_ms and electric_power(train, step, speed) < 0:
         duration_s = min(duration_s, (train.regen_cutoff_ms - speed) / step.acceleration)
     change = step.acceleration * duration_s
@@ -50,7 +50,7 @@ def drawn_kj(train: Dynamics, steps: Floats) -> Floats:
 
 @kernel
 def meter(train: Dynamics, steps: Floats, power_kw: Floats, position_m: Floats) -> None:
-    """Add each second's mean power to `power_kw`, and write its middle position to `position_m`."""
+    """Adds each second's mean power to `power_kw`, and writes its middle position to `position_m`."""
     start_s = start_m = 0.0
     for row in range(len(steps)):
         step = Step(steps[row, 0], steps[row, 1], steps[row, 2], steps[row, 3], steps[row, 4], steps[row, 5])

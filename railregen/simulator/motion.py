@@ -1,4 +1,4 @@
-"""One step of a train's motion.
+"""Computes one step of a train's motion.
 
 A step has constant acceleration and ends exactly where something changes: the stretch ends, or the train meets a
 limit, its hold speed or a braking curve. With no grid to snap to, the results vary smoothly with the run time.
@@ -23,7 +23,7 @@ RUNAWAY_RATIO = 10.0
 
 
 class Step(NamedTuple):
-    """`speed` and `left_m`, the way left in the stretch, are those at the step's end."""
+    """Holds one step. `speed` and `left_m`, the way left in the stretch, are those at the step's end."""
 
     mode: float
     duration_s: float
@@ -34,7 +34,7 @@ class Step(NamedTuple):
 
 
 class Rails(NamedTuple):
-    """One row of a course, with the speeds at which it is driven."""
+    """Holds one row of a course, with the speeds at which it is driven."""
 
     grade: float
     hold_speed: float
@@ -51,13 +51,13 @@ def rails_of(course: Floats, index: int, hold_speed: float) -> Rails:
 
 @kernel
 def braking_curve(rails: Rails, left_m: float) -> float:
-    """The speed from which braking just meets the next stop or lower limit."""
+    """Returns the speed from which braking just meets the next stop or lower limit."""
     return math.sqrt(rails.exit_speed * rails.exit_speed + 2 * rails.braking * left_m)
 
 
 @kernel
 def free_motion(train: Dynamics, grade: float, left_m: float, speed: float, powered: bool) -> tuple[float, float]:
-    """Mean acceleration and final speed of a second-order step that meets no limit."""
+    """Returns the mean acceleration and the final speed of a second-order step that meets no limit."""
     initial = acceleration(train, grade, speed, powered)
     if abs(initial) < BALANCED_MS2:
         return 0.0, speed
@@ -71,7 +71,10 @@ def free_motion(train: Dynamics, grade: float, left_m: float, speed: float, powe
 
 @kernel
 def next_step(train: Dynamics, rails: Rails, left_m: float, speed: float, mode: float) -> Step:
-    """ACCELERATE to the hold speed and hold it, or COAST; in either `mode`, brake where the train must."""
+    """Returns the next step of a train that is to ACCELERATE to the hold speed and hold it, or to COAST.
+
+    In either `mode`, it brakes where it must.
+    """
     if speed >= braking_curve(rails, left_m):
         return Step(BRAKE, 2 * left_m / (speed + rails.exit_speed), -rails.braking, rails.grade, rails.exit_speed, 0.0)
 

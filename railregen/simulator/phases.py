@@ -1,4 +1,4 @@
-"""A run as a driver is told it: the phases in which the train powers, holds its speed, coasts and brakes."""
+"""Divides a run as a driver is told it: into phases in which the train powers, holds its speed, coasts and brakes."""
 
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ LEAST_STEP_S = 1e-3
 
 
 class Phase(NamedTuple):
-    """`to_kmh` and `to_s` are the speed and the time since departure at the phase's end."""
+    """Holds one phase. `to_kmh` and `to_s` are the speed and the time since departure at the phase's end."""
 
     mode: str
     from_m: float

@@ -1,4 +1,4 @@
-"""Runs that take a given time."""
+"""Finds runs that take a given time."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -26,7 +26,7 @@ CREDIT_SHARES = (1.0, 0.97, 0.9, 0.7, 0.0)
 
 
 def shortest_run_s(train: Train, track: Track) -> int:
-    """The least whole seconds in which the train can run from stop to stop."""
+    """Returns the least whole seconds in which the train can run from stop to stop."""
     dynamics = dynamics_of(train)
     return _whole_seconds(drive(dynamics, course_of(train, dynamics, track), FLAT_OUT_MS)[1])
 
@@ -34,7 +34,10 @@ def shortest_run_s(train: Train, track: Track) -> int:
 def simulate(
     train: Train, track: Track, run_times_s: Sequence[int], driving: Driving = "coasting"
 ) -> list[tuple[Floats, Floats]]:
-    """For each run time, every second's mean power in kW (positive drawn, negative fed back) and mid position in m."""
+    """Returns a profile for each run time: every second's mean power in kW, and its middle position in m.
+
+    Power that is drawn is positive, and power that is fed back is negative.
+    """
     profiles = []
     for run_time_s, steps in zip(run_times_s, timed_steps(train, track, run_times_s, driving), strict=True):
         power_kw, position_m = np.zeros(run_time_s), np.full(run_time_s, float(track.length_m))
@@ -74,7 +77,9 @@ def _cruising_steps(dynamics: Dynamics, course: Floats, run_time_s: int) -> Floa
 
 
 def _coasting_steps(train: Train, course: Floats, flat_out_s: float, run_time_s: int) -> Floats:
-    """A driver who counts on a brake of limited power may have two best points to coast from. The time jumps where one
+    """Returns the steps of a coasting run that takes `run_time_s`.
+
+    A driver who counts on a brake of limited power may have two best points to coast from. The time jumps where one
     gives way to the other. Counting on a little less moves that jump away from `run_time_s`.
     """
     tried = []
@@ -97,7 +102,10 @@ def _coasting_steps(train: Train, course: Floats, flat_out_s: float, run_time_s:
 def _nearest_run(
     at_speed: Callable[[float], tuple[Floats, float]], course: Floats, flat_out_s: float, run_time_s: int
 ) -> tuple[Floats, float]:
-    """Find the hold speed that takes `run_time_s`. No run starts from another's answer, so none depends on another."""
+    """Returns the run whose hold speed makes it take `run_time_s`.
+
+    No run starts from another's answer, so none depends on another.
+    """
     slack_s = run_time_s - flat_out_s
     if slack_s <= ON_TIME_S:
         return at_speed(FLAT_OUT_MS)

@@ -1,4 +1,4 @@
-"""The track between two stops."""
+"""Describes the track between two stops."""
 
 import math
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 
 class Stretch(NamedTuple):
-    """The track from `start_m` until the next stretch starts. A positive gradient is uphill."""
+    """Describes the track from `start_m` until the next stretch starts. A positive gradient is uphill."""
 
     start_m: float
     gradient_permille: float = 0.0
@@ -17,7 +17,10 @@ class Stretch(NamedTuple):
 
 @dataclass(frozen=True)
 class Track:
-    """From a stop at 0 m to a stop at `length_m`; level, straight and unlimited before the first stretch."""
+    """Describes the way from a stop at 0 m to a stop at `length_m`.
+
+    Before the first stretch it is level, straight and unlimited.
+    """
 
     length_m: float
     stretches: tuple[Stretch, ...] = ()
@@ -35,7 +38,7 @@ class Track:
                 raise ValueError(f"Stretches must be in order, but {second.start_m:g} m follows {first.start_m:g} m.")
 
     def spans(self) -> list[tuple[Stretch, float]]:
-        """Each stretch with its end, cut so that together they cover exactly the way between the stops."""
+        """Returns each stretch with its end, cut so that together they cover exactly the way between the stops."""
         stretches = (Stretch(0.0), *self.stretches)
         edges_m = [min(max(stretch.start_m, 0.0), self.length_m) for stretch in stretches] + [self.length_m]
         return [
@@ -45,7 +48,7 @@ class Track:
         ]
 
     def reversed(self) -> "Track":
-        """The same track, run the other way."""
+        """Returns the same track, run the other way."""
         if not self.stretches:
             return self
         mirrored = (

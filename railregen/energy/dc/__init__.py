@@ -1,4 +1,4 @@
-"""The DC power flow: the circuit of a study, and its voltages and energy in every second.
+"""Solves the DC power flow: it builds a study's circuit, and finds its voltages and energy in every second.
 
 `build` makes a `circuit` from the track, the `substations` (or their `siting`), the `wiring` and the order of
 `elimination`. `flow` turns a realised day into the `intervals` of its runs, and `day` puts their `trains` on each

@@ -1,4 +1,4 @@
-"""From a problem, its keys and its table of substations to a checked circuit."""
+"""Builds a checked circuit from a problem, its keys and its table of substations."""
 
 from collections.abc import Mapping
 from itertools import pairwise, product
@@ -22,7 +22,7 @@ from schemas.study.dc import Dc, is_assumed_name
 def build_circuit(
     problem: Problem, keys: Dc | Mapping[str, Dc], substations: Checked | None, findings: Findings
 ) -> Circuit:
-    """`keys` are those of all routes, or of each that runs on DC.
+    """Returns the DC circuit. `keys` are those of all routes, or of each that runs on DC.
 
     Notes what it assumes in `findings`. Raises `InputError` if they hold an error by the end.
     """
@@ -74,7 +74,7 @@ def _with_keyed_hardware(problem: Problem, circuit: Circuit, table: Checked | No
 
 
 def _track(problem: Problem, by_route: Mapping[str, Dc], findings: Findings) -> Track:
-    """Raises `InputError` if it finds an error."""
+    """Returns the track that is fed by DC. Raises `InputError` if it finds an error."""
     errors, systems = findings.errors, list(dict.fromkeys(by_route.values()))
     system_of = {route: systems.index(dc) for route, dc in by_route.items()}
     stated = stated_lines(problem, systems[0].lines, findings)
@@ -97,7 +97,7 @@ def _track(problem: Problem, by_route: Mapping[str, Dc], findings: Findings) -> 
 
 
 def _arrivals(problem: Problem, course_of: Ints, crosses: Bools, findings: Findings) -> Ints:
-    """For each of these crossing-overs, the course by which its train came."""
+    """Returns for each of these crossing-overs the course by which its train came."""
     runs = problem.runs.select("trip_id", "line", "is_crossing").with_columns(course=course_of)
     last = pl.col("course").filter(~pl.col("is_crossing")).last().over("trip_id")
     crossings = runs.with_columns(course=last).filter(crosses)
@@ -140,7 +140,7 @@ def _check_fed(layout: Layout, placed: list[Substation], table: str, file: str, 
 
 
 def _single_track(problem: Problem, layout: Layout) -> set[Link]:
-    """The links from each stop that `rules.single_track` lists to the next, which need not be its neighbour."""
+    """Returns the links from each stop that `rules.single_track` lists to the next, which may not be adjacent."""
     single: set[Link] = set()
     paths = Paths(layout.lengths_m)
     for stretch in problem.study.rules.single_track:

@@ -1,4 +1,4 @@
-"""A study's DC circuit, in the arrays that the solver reads. It does not depend on the times of the timetable."""
+"""Holds a study's DC circuit, in the arrays that the solver reads. It does not depend on the times of the timetable."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -23,7 +23,9 @@ OFF_CIRCUIT = -1
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    """The lines that are fed by DC. `systems` has the keys of each of the layout's, and `single` its single track.
+    """Holds the lines that are fed by DC.
+
+    `systems` has the keys of each of the layout's, and `single` its single track.
 
     `course_of` has the course of each run, or `OFF_CIRCUIT`. A train that crosses over counts as standing where its
     trip ended: after the layout's courses comes one for the end of each course in `ended`.
@@ -45,7 +47,9 @@ class Track:
 
 @dataclass(frozen=True, eq=False)
 class Circuit:
-    """A grid is a part that no current leaves; `grid_of` has the one of each course, `course_of` each run's course.
+    """Holds the track, the substations and the grids.
+
+    A grid is a part that no current leaves; `grid_of` has the one of each course, `course_of` each run's course.
 
     `substations` has `substation_id, section_id, routes, stop_id, towards_stop_id, offset_m, no_load_v,
     resistance_ohm, reversible, rating_kw, meter_id`. It is in the order of `placed`, as is every array over the
@@ -62,16 +66,16 @@ class Circuit:
 
     @cached_property
     def grid_of_run(self) -> Ints:
-        """`OFF_CIRCUIT` for a run that another system feeds."""
+        """Returns the grid of each run, or `OFF_CIRCUIT` for a run that another system feeds."""
         return np.where(self.course_of == OFF_CIRCUIT, OFF_CIRCUIT, self.grid_of[self.course_of])
 
     def per_run(self, key: str) -> Floats:
-        """A number of each run's grid, such as `auxiliary_kw`; 0 off the circuit."""
+        """Returns a number of each run's grid, such as `auxiliary_kw`, or 0 off the circuit."""
         return np.array([*(getattr(grid, key) for grid in self.grids), 0.0])[self.grid_of_run]
 
     @cached_property
     def equipped(self) -> list[int]:
-        """The substations that have a store, or an inverter with a limit or a loss."""
+        """Returns the substations that have a store, or an inverter with a limit or a loss."""
         return [number for number, one in enumerate(self.placed) if one.is_equipped]
 
     def with_reversible(self, reversible: bool) -> Self:
@@ -102,7 +106,7 @@ class Circuit:
 
 
 def wired(track: Track, placed: list[Substation], section_ids: list[str]) -> Circuit:
-    """Every piece of the track must have a substation."""
+    """Returns the circuit of this track and these substations. Every piece of the track must have a substation."""
     layout = track.layout
     tied = [place for place in layout.piece if track.keys_at(place).tied_at_stations]
     wiring = build_wiring(layout, placed, track.single, tied)
@@ -118,7 +122,7 @@ def wired(track: Track, placed: list[Substation], section_ids: list[str]) -> Cir
 
 
 def _grid(numbers: Ints, wiring: Wiring, layout: Layout, placed: list[Substation]) -> Grid:
-    """Of these wires."""
+    """Returns the grid that is made of the wires with these numbers."""
     wires = [wiring.wires[number] for number in numbers]
     ties, ends = np.unique([wire[:2] for wire in wires], return_inverse=True)
     ends = ends.reshape(-1, 2)

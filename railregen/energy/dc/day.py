@@ -1,4 +1,4 @@
-"""A grid's day: put the trains on their wires, solve, and add up the energy, one block of seconds after another."""
+"""Runs a grid's day block by block: it puts the trains on their wires, solves, and adds up the energy."""
 
 from typing import NamedTuple
 
@@ -34,7 +34,7 @@ FIGURES = HIGHEST_V + 1
 
 
 class EnergyTotals(NamedTuple):
-    """What the day from `first_s` adds up. Arrays over time have a row for each block of seconds.
+    """Holds what the day from `first_s` adds up. Arrays over time have a row for each block of seconds.
 
     `network` has `UNSERVED` and the voltages of all sections together, lane by lane.
     Three parts may be left empty, and are then not kept: `substation_kw`, which has one substation's blocks after
@@ -115,7 +115,10 @@ def _run_blocks(
     visits: Visits,
     totals: EnergyTotals,
 ) -> None:
-    """The runs that are under way are gathered in `runs[first:last]`."""
+    """Solves these blocks, and adds them to the totals.
+
+    The runs that are under way are gathered in `runs[first:last]`.
+    """
     first, last, ties = 0, 0, len(grid.tie_section)
     for block in blocks:
         first_s = totals.first_s + block * WIDTH
@@ -150,7 +153,7 @@ def _run_blocks(
 
 @inlined_kernel
 def _add_substations(grid: Grid, state: State, stores: Stores, solved: Mask, block: int, totals: EnergyTotals) -> None:
-    """Adds what each draws from the public grid, what its hardware does, and I²R in its resistance."""
+    """Adds what each substation draws from the public grid, what its hardware does, and I²R in its resistance."""
     total_kw = returned_kw = every(0)
     for substation in range(len(grid.busbar)):
         tie = grid.busbar[substation]
@@ -174,7 +177,10 @@ def _add_substations(grid: Grid, state: State, stores: Stores, solved: Mask, blo
 
 @inlined_kernel
 def _add_track(grid: Grid, state: State, solved: Mask, totals: EnergyTotals) -> None:
-    """I²R between each two nodes, half to either. A train's part is left in its `step_v`, which has served its turn."""
+    """Adds the loss I²R between each two nodes, half to either.
+
+    A train's part is left in its `step_v`, which has served its turn.
+    """
     for wire in range(len(grid.wire_ohm)):
         start, end, first = grid.wire_ends[wire, 0], grid.wire_ends[wire, 1], state.first_train[wire]
         half_kw = _half_loss_kw(state, start, node_ahead(grid, state, wire, first), row(state.first_siemens, wire))
@@ -194,7 +200,7 @@ def _half_loss_kw(state: State, node: int, ahead: int, siemens: Lanes) -> Lanes:
 
 @inlined_kernel
 def _add_voltages(grid: Grid, state: State, visits: Visits, solved: Mask, block: int, totals: EnergyTotals) -> None:
-    """Those of the whole network, and what its trains go without."""
+    """Adds the voltages of the whole network, and the power that its trains go without."""
     lowest_v, highest_v, low_trains, unserved_w = every(np.inf), every(-np.inf), every(0), every(0)
     for node in range(len(grid.tie_section), state.first_train[-1]):
         volts, is_there = row(state.volts, node), row(visits.is_there, visits.visit_at[node])
@@ -224,7 +230,10 @@ def _add_train(
     first_s: int,
     totals: EnergyTotals,
 ) -> None:
-    """One visit, to its run and to the sections that its train is in. In a second not solved, all it feeds is burnt."""
+    """Adds one visit to its run, and to the sections that its train is in.
+
+    In a second not solved, all it feeds is burnt.
+    """
     visit, volts, excess_a = visits.visit_at[node], row(state.volts, node), row(state.excess_a, node)
     run, motor_kw, auxiliary_kw = visits.run[visit], row(visits.motor_kw, visit), row(visits.auxiliary_kw, visit)
     counts = solved & (row(visits.is_there, visit) > 0)
@@ -254,7 +263,10 @@ def _add_train(
 
 @inlined_kernel
 def _add_unsolved(grid: Grid, state: State, unsolved: Mask, block: int, totals: EnergyTotals) -> None:
-    """Nothing is reused: the grid's substations share what is drawn equally."""
+    """Adds the seconds that were not solved.
+
+    Nothing is reused in them: the grid's substations share what is drawn equally.
+    """
     drawn_kw = every(0)
     for node in range(len(grid.tie_section), state.first_train[-1]):
         drawn_kw = drawn_kw + where(unsolved, greater(row(state.power_w, node), 0.0) * 0.001, 0.0)

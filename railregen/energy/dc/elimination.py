@@ -1,4 +1,4 @@
-"""The order in which a grid's ties are eliminated from its equations, worked out once for all seconds."""
+"""Works out, once for all seconds, the order in which a grid's ties are eliminated from its equations."""
 
 import heapq
 from itertools import combinations
@@ -10,7 +10,9 @@ from railregen.common.arrays import Ints
 
 
 class Elimination(NamedTuple):
-    """Ties are numbered in their order. A *pair* is two ties that a wire joins, or that an elimination will.
+    """Holds the plan by which a grid's equations are solved.
+
+    Ties are numbered in their order. A *pair* is two ties that a wire joins, or that an elimination will.
 
     The pairs of tie t with later ties are `first_pair[t] : first_pair[t + 1]`, and `later_tie` names those.
     Eliminating t joins each two of them: `joined_pair` lists these pairs, tie after tie. `wire_pair` has each wire's,
@@ -24,7 +26,7 @@ class Elimination(NamedTuple):
 
 
 def eliminated(wire_ends: Ints) -> tuple[Ints, Elimination]:
-    """The ties in their new order, and the plan. The tie with the fewest neighbours goes first.
+    """Returns the ties in their new order, and the plan. The tie with the fewest neighbours goes first.
 
     Railways are nearly trees, in which that joins no new pairs: the work grows only with the number of ties.
     """

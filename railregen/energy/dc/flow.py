@@ -1,4 +1,4 @@
-"""The power flow of a timetable: energy, peaks and voltages."""
+"""Computes the power flow of a timetable: energy, peaks and voltages."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass, field
@@ -25,7 +25,9 @@ from schemas.findings import Finding
 
 @dataclass(frozen=True)
 class Energy:
-    """net + regen + unserved = traction + auxiliary + line loss + resistor + hardware loss; each term is summed apart.
+    """Holds the energy balance of a power flow.
+
+    net + regen + unserved = traction + auxiliary + line loss + resistor + hardware loss; each term is summed apart.
 
     `net_kwh` is drawn from the grid less returned to it; `line_loss_kwh` includes `substation_loss_kwh`.
     `regen_used_kwh` is the regen that no resistor burns. `unserved_kwh` is what trains at the floor go without.
@@ -55,7 +57,7 @@ class Energy:
 
 @dataclass(frozen=True, eq=False)
 class Flow(Load):
-    """Power that is returned is negative. `_run_of` has the run of each interval.
+    """Gives the load on a DC supply. Power that is returned is negative. `_run_of` has the run of each interval.
 
     A drawn day keeps only the figures of the whole network. It is solved again if it is asked for any others.
     """
@@ -82,14 +84,14 @@ class Flow(Load):
 
     @property
     def unstored_kw(self) -> Floats:
-        """`total_kw` as it would be if each store gave its energy back in the second in which it takes it."""
+        """Returns `total_kw` as it would be if each store gave its energy back in the second in which it takes it."""
         store_kw = self._totals.store_kw.reshape(-1, self._totals.total_kw.size)[:, : self._seconds]
         round_trip = np.array([self._circuit.placed[n].hardware.round_trip_share for n in self._circuit.equipped])
         return np.asarray(self.total_kw + store_kw.clip(0).sum(axis=0) + round_trip @ store_kw.clip(max=0))
 
     @property
     def substation_kw(self) -> Floats:
-        """A row for each second, a column for each substation."""
+        """Returns the power with a row for each second, and a column for each substation."""
         totals = self._totals if len(self._totals.substation_kw) else self._full_totals
         return totals.substation_kw.reshape(len(self._circuit.placed), -1)[:, : self._seconds].T
 
@@ -99,7 +101,7 @@ class Flow(Load):
 
     @property
     def min_voltage_v(self) -> float:
-        """Of any train; not a number if no second converged."""
+        """Returns the lowest voltage of any train, or NaN if no second converged."""
         return float(_finite(self._totals.network[day.LOWEST_V].min()))
 
     @property
@@ -108,12 +110,12 @@ class Flow(Load):
 
     @property
     def unconverged_s(self) -> Ints:
-        """The seconds of the service day in which a grid did not converge."""
+        """Returns the seconds of the service day in which a grid did not converge."""
         return self.first_s + np.flatnonzero(self._by_second(self._totals.unsolved))
 
     @property
     def low_voltage_at_s(self) -> Ints:
-        """The seconds of the service day in which any train's voltage is low."""
+        """Returns the seconds of the service day in which any train's voltage is low."""
         return self.first_s + np.flatnonzero(self._by_second(self._totals.low_trains))
 
     @property
@@ -122,13 +124,16 @@ class Flow(Load):
         return np.unique(np.concatenate([self.low_voltage_at_s, *overloaded_s]))
 
     def section_kw(self) -> Iterator[Floats]:
-        """The power of the substations in each section."""
+        """Yields the power of the substations in each section."""
         section = np.array([one.section for one in self._circuit.placed])
         for number in range(len(self._problem.section_ids)):
             yield self.substation_kw.T[section == number].sum(axis=0)
 
     def supply_points(self) -> list[SupplyPoint]:
-        """Behind a meter, what one substation returns feeds the others first. Those without a meter share one."""
+        """Returns a supply point for each meter.
+
+        Behind a meter, what one substation returns feeds the others first. Those without a meter share one.
+        """
         meter_ids = [one.meter_id for one in self._circuit.placed]
         if not any(meter_ids):
             return super().supply_points()
@@ -153,7 +158,7 @@ class Flow(Load):
 
     @cached_property
     def substations(self) -> pl.DataFrame:
-        """The circuit's table, with `drawn_kwh, returned_kwh, net_kwh`, the peaks and `overload_s`."""
+        """Returns the circuit's table, with `drawn_kwh, returned_kwh, net_kwh`, the peaks and `overload_s`."""
         each_kw = self.substation_kw.T
         net_kwh, returned_kwh = each_kw.sum(axis=1) / 3600, np.array([abs(kw[kw < 0].sum()) / 3600 for kw in each_kw])
         overload_s = [self._overloads[n].seconds if n in self._overloads else None for n in range(len(each_kw))]
@@ -175,7 +180,8 @@ class Flow(Load):
 
     @cached_property
     def sections(self) -> pl.DataFrame:
-        """`section_id`, the fields of `Energy`, the peaks, `min_voltage_v`, `max_voltage_v` and `low_voltage_s`.
+        """Returns a row for each section, with `section_id`, the fields of `Energy`, the peaks,
+        `min_voltage_v`, `max_voltage_v` and `low_voltage_s`.
 
         Supply, hardware and peaks are of the substations in the section; the rest is of the trains and the track in it.
         """
@@ -215,8 +221,11 @@ class Flow(Load):
 
     @cached_property
     def low_runs(self) -> pl.DataFrame:
-        """Each `run` whose voltage gets low: its `lowest_v`, when (`at_s`) and at what `share` of its way that is, and
-        for how long it is an under-voltage (`under_s`). The lowest comes first."""
+        """Returns a row for each `run` whose voltage gets low.
+
+        It has the run's `lowest_v`, when (`at_s`) and at what `share` of its way that is, and for how long it is an
+        under-voltage (`under_s`). The lowest comes first.
+        """
         totals, intervals = self._full_totals, self._intervals
         entry = np.flatnonzero(np.isfinite(totals.lowest_v))
         at_s = totals.lowest_at_s[entry]
@@ -228,7 +237,7 @@ class Flow(Load):
         return by_run.agg(pl.col("lowest_v", "at_s", "share").first(), pl.col("under_s").sum())
 
     def findings(self, timetable: str = "the timetable") -> list[Finding]:
-        """Warnings of power not served, of under-voltage, of overloads and of seconds not solved."""
+        """Returns warnings of power not served, of under-voltage, of overloads and of seconds not solved."""
         circuit, problem = self._circuit, self._problem
         return [
             *limits.unserved(self.unserved_kwh, self.drawn_kw.sum() / 3600, timetable),
@@ -239,7 +248,7 @@ class Flow(Load):
 
     @cached_property
     def _overloads(self) -> dict[int, Overload]:
-        """For each substation that has a rating."""
+        """Returns the overload of each substation that has a rating."""
         return {
             number: limits.overload(
                 self.substation_kw[:, number], one.rating_kw, one.dc.rating_window_s, bool(self._problem.period_s)

@@ -1,4 +1,4 @@
-"""A circuit in the arrays that kernels read."""
+"""Holds a circuit in the arrays that kernels read."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from railregen.energy.dc.elimination import Elimination
 
 
 class GridHardware(NamedTuple):
-    """The inverter and the store of each of a grid's substations.
+    """Holds the inverter and the store of each of a grid's substations.
 
     `equipped` lists those that have a store, or an inverter with a limit or a loss. `number` counts these through the
     whole circuit, and is -1 for any other. `inverter_kw` is 0 without an inverter, and infinite without a limit.
@@ -26,7 +26,10 @@ class GridHardware(NamedTuple):
 
 
 class Grid(NamedTuple):
-    """Wires between ties, and substations on the ties that are busbars. `substation` has their rows in the circuit."""
+    """Holds wires between ties, and substations on the ties that are busbars.
+
+    `substation` has their rows in the circuit.
+    """
 
     wire_ends: Ints
     wire_ohm: Floats
@@ -49,7 +52,10 @@ class Grid(NamedTuple):
 
 
 class Spans(NamedTuple):
-    """Course c has the spans `first[c] : first[c + 1]`. Each maps a range of its way to a range of ohms on a wire."""
+    """Maps courses to wires.
+
+    Course c has the spans `first[c] : first[c + 1]`. Each maps a range of its way to a range of ohms on a wire.
+    """
 
     first: Ints
     wire: Ints
@@ -59,7 +65,7 @@ class Spans(NamedTuple):
 
 @kernel
 def locate(spans: Spans, course: Ints, share: Floats) -> tuple[Ints, Floats]:
-    """The wire at each share of a course's way, and the resistance from that wire's start."""
+    """Returns the wire at each share of a course's way, and the resistance from that wire's start."""
     wire, at_ohm = np.zeros(len(course), np.int64), np.zeros(len(course))
     for position in range(len(course)):
         span = spans.first[course[position]]

@@ -1,4 +1,4 @@
-"""What the inverters and stores of a circuit did over a day."""
+"""Reports what the inverters and stores of a circuit did over a day."""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -26,7 +26,7 @@ COLUMNS = (
 
 
 class _Log(NamedTuple):
-    """One substation's hardware in each second. `store_kw` is negative while the store charges."""
+    """Holds one substation's hardware in each second. `store_kw` is negative while the store charges."""
 
     substation: Substation
     inverter_kw: Floats
@@ -44,7 +44,7 @@ class _Log(NamedTuple):
 
     @property
     def charge_kws(self) -> Floats:
-        """At the end of each second."""
+        """Returns the store's charge at the end of each second."""
         gained_kws = -self.store_kw * np.where(self.store_kw < 0, self.one_way, 1 / self.one_way)
         return np.asarray((self.first_charge_kws + gained_kws.cumsum()).clip(0, self.capacity_kws))
 
@@ -118,7 +118,10 @@ def _inverter_row(log: _Log) -> dict[str, object]:
 
 
 def _store_row(log: _Log) -> dict[str, object]:
-    """Its loss is what charging and discharging turn to heat, and what it has gained by the end."""
+    """Returns a store's row of `kpi.hardware`.
+
+    Its loss is what charging and discharging turn to heat, and what it has gained by the end.
+    """
     hardware = log.substation.hardware
     taken_kws, delivered_kws = (-log.store_kw).clip(0).sum(), log.store_kw.clip(0).sum()
     heat_kws = (1 - log.one_way) * taken_kws + (1 / log.one_way - 1) * delivered_kws

@@ -1,4 +1,4 @@
-"""When each run's train is on the line, and which curve it follows."""
+"""Tells when each run's train is on the line, and which curve it follows."""
 
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -13,7 +13,7 @@ from railregen.profiles.library import Library
 
 
 class RunIntervals(NamedTuple):
-    """Each run with the dwell after it; a trip's first run also has the dwell before.
+    """Holds each run with the dwell after it; a trip's first run also has the dwell before.
 
     Its train is on the line in [appears_s, leaves_s), and its auxiliaries run until `serves_until_s`. From `start_s`
     it follows `power_kw[first:last]` and `share[first:last]`, and is in its second section from `halfway_s`.
@@ -74,7 +74,7 @@ def in_period(intervals: RunIntervals, first_s: int, period_s: int) -> tuple[Run
 
 
 def shares_of_way(library: Library) -> Floats:
-    """The share of its way that each profile has covered in each second, laid out as `library.power_kw` is."""
+    """Returns the share of its way that each profile has covered in each second, laid out as `library.power_kw`."""
     if library not in _shares:
         position = np.concatenate([curve.position_m for curve in library.curves.values()])
         whole = position[library.start[1:] - 1].repeat(library.run_time_s)

@@ -1,4 +1,4 @@
-"""Where a power flow passes the supply's limits, and the warnings that say so. Each names its `timetable`."""
+"""Finds where a power flow passes the supply's limits, and warns of it. Each warning names its `timetable`."""
 
 from typing import NamedTuple
 
@@ -15,7 +15,9 @@ ROUNDING_KW = 1e-6
 
 
 class Overload(NamedTuple):
-    """In so many `seconds`, a substation's mean power over the window that ends with them is above its rating.
+    """Describes a substation's overload.
+
+    In so many `seconds`, a substation's mean power over the window that ends with them is above its rating.
 
     `caused_in` are the seconds of those windows. Seconds count from the start of the load.
     """
@@ -27,7 +29,7 @@ class Overload(NamedTuple):
 
 
 def overload(power_kw: Floats, rating_kw: float, window_s: int, repeats: bool) -> Overload:
-    """The rating is for power in either direction."""
+    """Returns when this power is above a rating. The rating is for power in either direction."""
     padded_kw = np.pad(np.abs(power_kw), (window_s, 0), "wrap" if repeats else "constant").cumsum()
     mean_kw = (padded_kw[window_s:] - padded_kw[:-window_s]) / window_s
     is_over = mean_kw > rating_kw + ROUNDING_KW
@@ -39,7 +41,7 @@ def overload(power_kw: Floats, rating_kw: float, window_s: int, repeats: bool) -
 
 
 def overloaded(circuit: Circuit, overloads: dict[int, Overload], first_s: int, timetable: str) -> list[Finding]:
-    """One for each substation, the longest first."""
+    """Returns a warning for each substation that is overloaded, the longest overload first."""
     found = []
     for number, over in sorted(overloads.items(), key=lambda item: -item[1].seconds):
         one = circuit.placed[number]
@@ -65,7 +67,7 @@ def unserved(unserved_kwh: float, drawn_kwh: float, timetable: str) -> list[Find
 
 
 def under_voltage(problem: Problem, circuit: Circuit, low_runs: pl.DataFrame, timetable: str) -> list[Finding]:
-    """One for each segment that has any, with its worst run; the worst first."""
+    """Returns a warning for each segment with an under-voltage, which names its worst run. The worst comes first."""
     under, stops, findings = low_runs.filter(pl.col("under_s") > 0), ("from_stop_id", "to_stop_id"), Findings()
     runs = under.hstack(problem.runs[under["run"]].select(*stops, "trip_id", "line")).with_columns(
         under_v=circuit.per_run("under_voltage_v")[under["run"].to_numpy()], timetable=pl.lit(timetable)

@@ -1,4 +1,4 @@
-"""The circuit outside any timetable: one moment with given trains, and how positions are fed and joined.
+"""Probes the circuit outside any timetable: one moment with given trains, and how positions are fed and joined.
 
 A position is a `run`, which is a row of the problem's runs, and a `share` of its way from 0 to 1.
 """
@@ -18,7 +18,9 @@ from railregen.energy.dc.stores import Stores, grid_kw, new_stores, solve_with_s
 
 
 class Snapshot(NamedTuple):
-    """`train_kw` is what each train exchanges with the line: less than it asks for or offers where it is held.
+    """Holds the voltages and powers of one second.
+
+    `train_kw` is what each train exchanges with the line: less than it asks for or offers where it is held.
 
     `substation_kw` comes from the public grid, and `store_kw` from each substation's store. Both may be negative.
     """
@@ -32,14 +34,14 @@ class Snapshot(NamedTuple):
 
 
 class Feeding(NamedTuple):
-    """For each position, Sun et al.'s λ (a column for each substation; a row sums to 1) and R(x)."""
+    """Holds for each position Sun et al.'s λ (a column for each substation; a row sums to 1) and R(x)."""
 
     shares: Floats
     resistance_ohm: Floats
 
 
 class Coupling(NamedTuple):
-    """A row and a column for each position.
+    """Holds matrices with a row and a column for each position.
 
     `shared` is Σ min(λ, λ') over the substations: the part of two equal and opposite currents that cancels in them.
     `track_ohm` is the resistance between two positions through contact lines and rails alone; infinite without a way.
@@ -111,7 +113,7 @@ def _solve_moment(grid: Grid, state: State, stores: Stores, held_w: Floats, supp
 
 
 def feeding(circuit: Circuit, run: ArrayLike, share: ArrayLike) -> Feeding:
-    """How a unit current at each position, by itself, divides among the substations, all of which conduct."""
+    """Returns how a unit current at each position, by itself, divides among the substations, all of which conduct."""
     grid_of, wire, at_ohm = _located(circuit, run, share)
     shares, resistance_ohm = np.zeros((len(wire), circuit.substations.height)), np.zeros(len(wire))
     for number, grid in enumerate(circuit.grids):
@@ -125,7 +127,7 @@ def feeding(circuit: Circuit, run: ArrayLike, share: ArrayLike) -> Feeding:
 
 
 def coupling(circuit: Circuit, run: ArrayLike, share: ArrayLike) -> Coupling:
-    """How well current passes between any two of these positions."""
+    """Returns how well current passes between any two of these positions."""
     grid_of, wire, at_ohm = _located(circuit, run, share)
     shares = feeding(circuit, run, share).shares
     shared, track_ohm = np.zeros((len(wire),) * 2), np.full((len(wire),) * 2, np.inf)
@@ -138,7 +140,7 @@ def coupling(circuit: Circuit, run: ArrayLike, share: ArrayLike) -> Coupling:
 
 
 def _located(circuit: Circuit, run: ArrayLike, share: ArrayLike) -> tuple[Ints, Ints, Floats]:
-    """The grid, the wire and the resistance along it, for each position."""
+    """Returns the grid, the wire and the resistance along it, for each position."""
     runs, shares = np.broadcast_arrays(np.atleast_1d(np.asarray(run, np.int64)), np.asarray(share, float))
     if not ((shares >= 0) & (shares <= 1) & (runs >= 0) & (runs < len(circuit.course_of))).all():
         raise ValueError("a position is a row of the problem's runs, and a share of its way from 0 to 1")
@@ -149,7 +151,10 @@ def _located(circuit: Circuit, run: ArrayLike, share: ArrayLike) -> tuple[Ints, 
 
 
 def _track_ohm(grid: Grid, wire: Ints, at_ohm: Floats) -> Floats:
-    """Z(a, a) + Z(b, b) - 2 Z(a, b). With the grid earthed at one tie alone, no current leaves it between a and b."""
+    """Returns the resistance between each two positions, Z(a, a) + Z(b, b) - 2 Z(a, b).
+
+    With the grid earthed at one tie alone, no current leaves it between a and b.
+    """
     wire_ohm = grid.wire_ohm[wire]
     fraction, on_ties = at_ohm / wire_ohm, _on_ties(grid, wire, at_ohm)
     within = np.minimum.outer(fraction, fraction) * (1 - np.maximum.outer(fraction, fraction)) * wire_ohm
@@ -158,7 +163,10 @@ def _track_ohm(grid: Grid, wire: Ints, at_ohm: Floats) -> Floats:
 
 
 def _on_ties(grid: Grid, wire: Ints, at_ohm: Floats) -> Floats:
-    """A current drawn at fraction f of a wire acts on the rest of the grid as 1 - f at its start and f at its end."""
+    """Returns how a unit current at each position acts on the ties.
+
+    A current drawn at fraction f of a wire acts on the rest of the grid as 1 - f at its start and f at its end.
+    """
     fraction, each = at_ohm / grid.wire_ohm[wire], np.arange(len(wire))
     drawn = np.zeros((len(wire), len(grid.tie_section)))
     drawn[each, grid.wire_ends[wire, 0]] += 1 - fraction
@@ -167,7 +175,7 @@ def _on_ties(grid: Grid, wire: Ints, at_ohm: Floats) -> Floats:
 
 
 def _impedance(grid: Grid, fed: Ints, siemens: Floats) -> Floats:
-    """The drop in voltage at each tie for a unit current drawn at each, with sources behind `siemens` at `fed`."""
+    """Returns the drop in voltage at each tie for a unit current at each, with sources behind `siemens` at `fed`."""
     admittance = np.zeros((len(grid.tie_section),) * 2)
     np.add.at(admittance, (fed, fed), siemens)
     for one, other in (grid.wire_ends.T, grid.wire_ends.T[::-1]):

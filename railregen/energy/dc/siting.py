@@ -1,4 +1,4 @@
-"""Assumed substations: evenly by distance, then closer wherever the original timetable needs it."""
+"""Places assumed substations: evenly by distance, then closer wherever the original timetable needs it."""
 
 import math
 from collections import defaultdict
@@ -38,7 +38,7 @@ Coordinates = dict[str, tuple[float, float]]
 
 
 class _Doubt(NamedTuple):
-    """The voltage on the grid of these runs may be low on a day so displaced: in these seconds, or in any."""
+    """Says that the voltage on these runs' grid may be low on a day so displaced: in these seconds, or in any."""
 
     runs: Ints
     displaced_s: Ints
@@ -46,7 +46,7 @@ class _Doubt(NamedTuple):
 
 
 def assumed_circuit(problem: Problem, track: Track, findings: Findings) -> Circuit:
-    """No train's voltage is low in it, in the original timetable or on a day off time.
+    """Returns a circuit in which no train's voltage is low, in the original timetable or on a day off time.
 
     A further substation only lifts voltages, so each round solves only the seconds that were low in the one before.
     """
@@ -66,7 +66,7 @@ def assumed_circuit(problem: Problem, track: Track, findings: Findings) -> Circu
 
 
 def _first_doubts(problem: Problem, circuit: Circuit) -> list[_Doubt]:
-    """Every second of each grid, on both days."""
+    """Returns the doubts to start with: every second of each grid, on both days."""
     trip = problem.calls["trip"].to_numpy()[problem.runs["from_event"].to_numpy() // 2]
     off_time_s = np.random.default_rng(SEED).integers(-OFF_TIME_S, OFF_TIME_S + 1, trip.max() + 1)[trip]
     runs = (np.flatnonzero(circuit.grid_of_run == grid) for grid in range(len(circuit.grids)))
@@ -74,7 +74,7 @@ def _first_doubts(problem: Problem, circuit: Circuit) -> list[_Doubt]:
 
 
 def _low_runs(problem: Problem, circuit: Circuit, doubt: _Doubt) -> tuple[pl.DataFrame, _Doubt]:
-    """And what is left of the doubt."""
+    """Returns the runs whose voltage is low, and the doubt narrowed to the seconds in which it is."""
     is_ours = np.isin(circuit.grid_of_run, np.unique(circuit.grid_of_run[doubt.runs]))
     ours = replace(circuit, course_of=np.where(is_ours, circuit.course_of, OFF_CIRCUIT))
     day = punctual_day(problem, problem.original).displaced(doubt.displaced_s)
@@ -85,7 +85,10 @@ def _low_runs(problem: Problem, circuit: Circuit, doubt: _Doubt) -> tuple[pl.Dat
 
 
 def as_rows(circuit: Circuit) -> pl.DataFrame:
-    """The table of substations that gives an assumed circuit again. Cells that `[supply.dc]` decides are blank."""
+    """Returns the table of substations that gives an assumed circuit again.
+
+    Cells that `[supply.dc]` decides are blank.
+    """
     layout = circuit.track.layout
     stop = {place: stop for stop, place, _ in reversed(layout.calls)}
     rows = [
@@ -112,7 +115,10 @@ def _spacing_m(track: Track, place: Place) -> float:
 
 
 def _by_distance(track: Track) -> Sites:
-    """At both ends of each unbranched stretch and evenly between them. Ends that lie close together share one."""
+    """Returns sites at both ends of each unbranched stretch, and evenly between them.
+
+    Ends that lie close together share one.
+    """
     layout, sites = track.layout, Sites()
     paths = Paths(layout.lengths_m)
     for way in sorted(_stretches(layout), key=layout.length_m, reverse=True):
@@ -126,7 +132,7 @@ def _by_distance(track: Track) -> Sites:
 
 
 def _stretches(layout: Layout) -> list[list[Place]]:
-    """The stations from each end or junction to the next; a plain ring starts and ends at any of its own."""
+    """Returns the stations from each end or junction to the next. A plain ring starts and ends at any of its own."""
     neighbours, left, found = layout.neighbours, set(layout.lengths_m), []
     for start in sorted(neighbours, key=lambda place: (len(neighbours[place]) == 2, place)):
         for ahead in neighbours[start]:
@@ -143,7 +149,7 @@ def _stretches(layout: Layout) -> list[list[Place]]:
 
 
 def _weak_spots(track: Track, low: pl.DataFrame) -> list[Place]:
-    """Where the worst run of each course has its lowest voltage; the worst first."""
+    """Returns where the worst run of each course has its lowest voltage, the worst first."""
     worst = low.with_columns(course=track.course_of[low["run"].to_numpy()]).unique(
         "course", keep="first", maintain_order=True
     )
@@ -153,7 +159,7 @@ def _weak_spots(track: Track, low: pl.DataFrame) -> list[Place]:
 
 
 def _strengthen(track: Track, sites: Sites, spots: list[Place]) -> None:
-    """A substation at each spot, or a further rectifier in one that is next to it.
+    """Adds a substation at each spot, or a further rectifier in one that is next to it.
 
     A spot near one that has just been helped waits for the next round, which may find it cured.
     """
@@ -169,7 +175,7 @@ def _strengthen(track: Track, sites: Sites, spots: list[Place]) -> None:
 
 
 def _nearest(layout: Layout, paths: Paths[Place], place: Place, others: list[Place]) -> tuple[Place, float]:
-    """Along the track, and how far it is: infinitely, if there is none."""
+    """Returns the nearest of the `others` along the track, and its distance, which is infinite if there is none."""
     reach = [(paths.distances(station), to_m) for station, to_m in _stations_beside(layout, place)]
 
     def apart_m(other: Place) -> float:
@@ -199,7 +205,7 @@ def _substations(track: Track, sites: Sites, coordinates: Coordinates) -> list[S
 
 
 def _busbars(layout: Layout, sites: list[Place], coordinates: Coordinates) -> list[list[Place]]:
-    """The sites that each substation feeds, in order along the lines.
+    """Returns the sites that each substation feeds, in order along the lines.
 
     A line is in several pieces where the feed does not tell that two platforms are one station. A site then shares the
     nearest substation that another piece has in its section.
@@ -224,7 +230,7 @@ def _busbars(layout: Layout, sites: list[Place], coordinates: Coordinates) -> li
 
 
 def _in_order(layout: Layout, sites: list[Place]) -> list[Place]:
-    """Line by line, and along each stretch."""
+    """Returns the sites line by line, and in order along each stretch."""
     between: dict[Link, list[Place]] = defaultdict(list)
     for site in sorted(sites):
         between[Place(site.line, site.station), Place(site.line, site.towards)].append(site)

@@ -1,4 +1,4 @@
-"""The voltages of one grid, in several seconds at once: one in each lane.
+"""Finds the voltages of one grid in several seconds at once, one in each vector lane.
 
 The nodes are the grid's ties, then its trains. Kirchhoff's current law at each is the gradient of one potential, so a
 stable state is a minimum of that potential with every voltage from `floor_v` to `limit_v`. Newton's method finds it.
@@ -32,8 +32,10 @@ LONGEST_STEP = 0.25
 
 
 class State(NamedTuple):
-    """A row for each node. The caller fills in `first_train`, `at_ohm` and `power_w` of the trains, and
-    `most_taken_a`, which has a row for each substation.
+    """Holds the solver's arrays.
+
+    A row for each node. The caller fills in `first_train`, `at_ohm` and `power_w` of the trains, and `most_taken_a`,
+    which has a row for each substation.
 
     The trains on wire w are the nodes `first_train[w] : first_train[w + 1]`, in order along it in every lane.
     `ahead_siemens` joins a train to the next node on its wire, and `first_siemens` a wire's start to its first.
@@ -60,7 +62,7 @@ class State(NamedTuple):
 
 
 def new_state(grid: Grid, trains: int) -> State:
-    """With room for this many trains."""
+    """Returns an empty state with room for this many trains."""
     ties, wires, pairs = len(grid.tie_section), len(grid.wire_ohm), len(grid.plan.later_tie)
     rows, numbers = np.zeros((8, ties + trains, WIDTH)), np.zeros((2, wires + 1), np.int64)
     return State(
@@ -106,7 +108,7 @@ def solve(grid: Grid, state: State, wanted: Mask) -> Mask:
 
 @inlined_kernel
 def substation_source(grid: Grid, substation: int, busbar_v: Lanes) -> tuple[Lanes, Lanes]:
-    """The voltage and conductance behind a busbar: of the rectifier, of the inverter, or none while both block."""
+    """Returns the voltage and conductance behind a busbar: the rectifier's, the inverter's, or none if both block."""
     supplies = busbar_v <= grid.no_load_v[substation]
     inverter_siemens = where(busbar_v > grid.return_v, grid.return_siemens[substation], 0.0)
     source_v = where(supplies, grid.no_load_v[substation], grid.return_v)
@@ -130,19 +132,22 @@ def _refused_a(grid: Grid, state: State, substation: int, busbar_v: Lanes) -> La
 
 @inlined_kernel
 def is_held(grid: Grid, volts: Lanes, excess_a: Lanes) -> Mask:
-    """`excess_a` is the current that leaves a node, less what reaches it."""
+    """Returns whether a node is held at the floor or the limit.
+
+    `excess_a` is the current that leaves a node, less what reaches it.
+    """
     return where(excess_a < 0, grid.limit_v - volts, volts - grid.floor_v) <= 0
 
 
 @inlined_kernel
 def node_ahead(grid: Grid, state: State, wire: int, node: int) -> int:
-    """`node`, unless that is past the wire's last train: then the tie at its end."""
+    """Returns `node` or, if that is past the wire's last train, the tie at the wire's end."""
     return node if node < state.first_train[wire + 1] else int(grid.wire_ends[wire, 1])
 
 
 @inlined_kernel
 def _connect(grid: Grid, state: State) -> None:
-    """Cut each wire at its trains."""
+    """Cuts each wire at its trains."""
     count = 0
     for pair in range(len(state.idle_siemens)):
         state.idle_siemens[pair] = 0.0
@@ -204,7 +209,7 @@ def _linearise(grid: Grid, state: State) -> Mask:
 
 @inlined_kernel
 def _eliminate_trains(grid: Grid, state: State, wire: int, worst_a: Lanes) -> Lanes:
-    """Fold a wire's trains, one by one, into the tie behind and the node ahead, so that only the ties remain.
+    """Folds a wire's trains, one by one, into the tie behind and the node ahead, so that only the ties remain.
 
     Returns the worst mismatch of currents so far.
     """
@@ -247,7 +252,7 @@ def _eliminate_trains(grid: Grid, state: State, wire: int, worst_a: Lanes) -> La
 
 @inlined_kernel
 def _solve_ties(grid: Grid, state: State) -> Lanes:
-    """Sparse Gaussian elimination. Returns the longest step.
+    """Solves the ties' equations by sparse Gaussian elimination. Returns the longest step.
 
     A pivot that is not positive means that no stable state is near, as when all rectifiers block or the voltage
     collapses. Made positive, it sends the step downhill in the potential, towards one.
@@ -276,7 +281,10 @@ def _solve_ties(grid: Grid, state: State) -> Lanes:
 
 @inlined_kernel
 def _recover_trains(grid: Grid, state: State, longest_v: Lanes) -> Lanes:
-    """Each train's step, from those of the tie behind it and the node ahead. Returns the longest step so far."""
+    """Works out each train's step, from those of the tie behind it and the node ahead.
+
+    Returns the longest step so far.
+    """
     for place in range(state.busy[-1]):
         wire = state.busy[place]
         start_v, step_v = row(state.step_v, grid.wire_ends[wire, 0]), row(state.step_v, grid.wire_ends[wire, 1])
@@ -310,7 +318,7 @@ def _stepped(grid: Grid, state: State, node: int, scale: Lanes) -> Lanes:
 
 @inlined_kernel
 def _descending(grid: Grid, state: State, scale: Lanes, unsolved: Mask) -> Lanes:
-    """The scale of the step, halved until the step lowers the potential."""
+    """Returns the scale of the step, halved until the step lowers the potential."""
     for _ in range(HALVINGS):
         rises = unsolved & (_rise_w(grid, state, scale) > ROUNDING_W)
         if not is_any(rises):
@@ -321,7 +329,7 @@ def _descending(grid: Grid, state: State, scale: Lanes, unsolved: Mask) -> Lanes
 
 @inlined_kernel
 def _rise_w(grid: Grid, state: State, scale: Lanes) -> Lanes:
-    """What a step adds to Σ P ln V over the trains, and Σ G ΔV² / 2 over the track and the substations that conduct.
+    """Returns what a step adds to Σ P ln V of the trains, and Σ G ΔV² / 2 of the track and conducting substations.
 
     Beyond its limit, a substation's part grows only in proportion to its voltage.
     """
@@ -356,7 +364,7 @@ def _substation_w(grid: Grid, substation: int, busbar_v: Lanes) -> Lanes:
 
 @inlined_kernel
 def _log_ratio(one: Lanes, other: Lanes) -> Lanes:
-    """ln(one / other) = 2 artanh z, by its series: one step keeps z well below a half."""
+    """Returns ln(one / other) = 2 artanh z, by its series. One step keeps z well below a half."""
     z = (one - other) / (one + other)
     series = every(0)
     for power in range(15, 0, -2):

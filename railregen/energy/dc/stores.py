@@ -20,7 +20,7 @@ ROUNDING_KW = 1e-7
 
 
 class Stores(NamedTuple):
-    """An entry or a row for each of a grid's substations; only those with hardware are used.
+    """Holds an entry or a row for each of a grid's substations; only those with hardware are used.
 
     `charge_kws` is the charge before the block, and `stepped_kws` after it. `source_kw` is what the substation gives
     to the circuit, and `store_kw` the part of that which its store gives: both are negative while they take power.

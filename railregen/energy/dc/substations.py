@@ -1,4 +1,4 @@
-"""Substations, and the user's table of them."""
+"""Defines a substation, and reads the user's table of them."""
 
 import math
 from collections.abc import Iterator
@@ -24,7 +24,7 @@ Row = dict[str, Any]
 
 @dataclass(frozen=True)
 class Substation:
-    """Its one busbar feeds all tracks at each of `places`. `dc` has the keys of their lines."""
+    """Describes a substation. Its one busbar feeds all tracks at each of `places`. `dc` has the keys of their lines."""
 
     substation_id: str
     places: tuple[Place, ...]
@@ -39,7 +39,7 @@ class Substation:
 
     @property
     def inverter_kw(self) -> float:
-        """The most that its inverter takes: 0 without one, and infinity for one without a limit."""
+        """Returns the most that its inverter takes: 0 without one, and infinity for one without a limit."""
         return (self.hardware.inverter_kw or math.inf) if self.reversible else 0.0
 
     @property
@@ -48,7 +48,7 @@ class Substation:
 
     @property
     def is_equipped(self) -> bool:
-        """Whether it has a store, or an inverter with a limit or a loss."""
+        """Returns whether it has a store, or an inverter with a limit or a loss."""
         hardware = self.hardware
         return hardware.has_store or (self.reversible and bool(hardware.inverter_kw or hardware.inverter_share < 1))
 
@@ -62,7 +62,10 @@ class Substation:
 def given_substations(
     layout: Layout, table: Checked, feed: Feed, systems: list[Dc], findings: Findings
 ) -> list[Substation]:
-    """Rows for track that is not studied are left out, so one table serves every study of a network."""
+    """Returns the substations of the user's table.
+
+    Rows for track that is not studied are left out, so one table serves every study of a network.
+    """
     reader = _Reader(layout, feed, systems)
     found: dict[str, Substation] = {}
     lines: dict[str, int] = {}
@@ -103,7 +106,7 @@ def _doubts(row: Row, substation: Substation) -> list[str]:
 
 
 class _Refused(Exception):
-    """Why a row gives no substation."""
+    """Says why a row gives no substation."""
 
     def __init__(self, message: str, remedy: str = "", severity: Severity = "error", kind: str = "") -> None:
         self.finding = Finding(severity, message, remedy=remedy, kind=kind)
@@ -116,7 +119,10 @@ def _not_studied(what: str) -> _Refused:
 
 
 def _joined(first: Substation, new: Substation, layout: Layout, first_line: int) -> Substation:
-    """A further row of one substation. On the same track it would short two places, so there it is a slip."""
+    """Returns a substation with the place of a further row of its own.
+
+    On the same track it would short two places, so there it is a slip.
+    """
     *fed, piece = (layout.piece[Place(place.line, place.station)] for place in first.places + new.places)
     if piece in fed:
         raise _Refused(
@@ -189,7 +195,7 @@ class _Reader:
         return self._layout.between(start, end_of[start], offset_m)
 
     def _places(self, stop: str, column: str) -> list[Place]:
-        """On the lines that use this very stop or, if none does, its station."""
+        """Returns a stop's places on the lines that use this very stop or, if none does, its station."""
         calls = self._layout.calls
         # An apostrophe keeps a spreadsheet from taking an identifier such as -12 for a formula.
         stop = stop if stop in self._station else stop.removeprefix("'")

@@ -1,4 +1,4 @@
-"""The DC power flow as a problem's supply."""
+"""Offers the DC power flow as a problem's supply."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace

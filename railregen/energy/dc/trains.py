@@ -31,7 +31,9 @@ from railregen.energy.dc.solver import State
 
 
 class Visits(NamedTuple):
-    """`is_there` is 1 in the seconds in which the train is. `motor_kw` leaves out the auxiliaries.
+    """Holds the visits of one block.
+
+    `is_there` is 1 in the seconds in which the train is. `motor_kw` leaves out the auxiliaries.
 
     `visit_at` has the visit at each of the solver's nodes. Where trains pass each other within the block, a wire
     `is_mixed`: its nodes have changed places in some lanes, and `came_from` has the node that each then stands for.
@@ -50,7 +52,7 @@ class Visits(NamedTuple):
 
 
 def new_visits(grid: Grid, count: int) -> Visits:
-    """With room for this many."""
+    """Returns empty visits with room for this many."""
     nodes = len(grid.tie_section) + count
     rows, numbers = np.zeros((6, nodes, WIDTH)), np.zeros((3, nodes), np.int64)
     is_mixed = np.zeros(len(grid.wire_ohm), np.bool_)
@@ -61,7 +63,7 @@ def new_visits(grid: Grid, count: int) -> Visits:
 def add_visits(
     grid: Grid, spans: Spans, intervals: RunIntervals, run: int, course: int, first_s: int, visits: Visits, count: int
 ) -> int:
-    """Those of one run in the block from `first_s`, after the `count` that there are. Returns how many are then."""
+    """Adds one run's visits in the block from `first_s` to the `count` that there are, and returns the new count."""
     second, into_s = counting(first_s), first_s - intervals.start_s[run]
     is_on_line = (second >= intervals.appears_s[run]) & (second < intervals.leaves_s[run])
     run_time_s = intervals.last[run] - intervals.first[run]
@@ -94,7 +96,7 @@ def add_visits(
 
 @inlined_kernel
 def line_up(grid: Grid, visits: Visits, count: int, state: State) -> Mask:
-    """Make the visits the solver's trains. Returns the seconds in which there is any."""
+    """Makes the visits the solver's trains. Returns the seconds in which there is any."""
     first_train, ties, wires = state.first_train, len(grid.tie_section), len(grid.wire_ohm)
     for wire in range(wires + 1):
         first_train[wire] = 0
@@ -124,7 +126,7 @@ def line_up(grid: Grid, visits: Visits, count: int, state: State) -> Mask:
 
 @inlined_kernel
 def put_back(visits: Visits, first_train: Ints, values: Rows) -> None:
-    """Undo the changes of place in the solver's results, so that each node is again one visit in all lanes."""
+    """Undoes the changes of place in the solver's results, so that each node is again one visit in all lanes."""
     for wire in range(len(visits.is_mixed)):
         if visits.is_mixed[wire]:
             for node in range(first_train[wire], first_train[wire + 1]):
@@ -136,7 +138,7 @@ def put_back(visits: Visits, first_train: Ints, values: Rows) -> None:
 
 @inlined_kernel
 def _samples(values: Floats, first: int, spare: Rows) -> Lanes:
-    """Beyond either end of the array, they are of no meaning."""
+    """Returns `WIDTH` values from index `first` on. Those beyond either end of the array have no meaning."""
     if 0 <= first <= len(values) - WIDTH:
         return slice_from(values, first)
     for second in range(WIDTH):
@@ -146,7 +148,7 @@ def _samples(values: Floats, first: int, spare: Rows) -> Lanes:
 
 @inlined_kernel
 def _sort_visits(visits: Visits, first: int, last: int) -> None:
-    """By where they are in the middle of the block; by insertion, since a wire has few."""
+    """Sorts a wire's visits by where they are in the middle of the block. It uses insertion, since a wire has few."""
     for node in range(first + 1, last):
         visit, slot = visits.visit_at[node], node
         while slot > first and _middle(visits, visits.visit_at[slot - 1]) > _middle(visits, visit):
@@ -161,7 +163,7 @@ def _middle(visits: Visits, visit: int) -> float:
 
 @inlined_kernel
 def _sort_lanes(state: State, came_from: Rows, first: int, last: int) -> None:
-    """By insertion, in each lane by itself."""
+    """Sorts a wire's nodes by position, in each lane by itself, by insertion."""
     for node in range(first, last):
         put(came_from, node, every(node))
         for slot in range(node, first, -1):

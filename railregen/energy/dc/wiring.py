@@ -1,4 +1,4 @@
-"""The layout as conductors: ties, where tracks are joined, and the plain wires of one track between two ties."""
+"""Turns the layout into conductors: ties, where tracks are joined, and wires, each one track between two ties."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ class Wire(NamedTuple):
 
 
 class Span(NamedTuple):
-    """Where a step from one place to the next lies on a wire."""
+    """Says where a step from one place to the next lies on a wire."""
 
     wire: int
     from_m: float
@@ -26,7 +26,9 @@ class Span(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Wiring:
-    """`tie` numbers the places where tracks are joined; places on one busbar have the same number.
+    """Holds the ties and wires of a layout.
+
+    `tie` numbers the places where tracks are joined; places on one busbar have the same number.
 
     `spans` has each course's way over the wires.
     """
@@ -37,7 +39,10 @@ class Wiring:
 
 
 def build_wiring(layout: Layout, substations: list[Substation], single: set[Link], also_tied: list[Place]) -> Wiring:
-    """A link has a track for each direction in which it is run, or one for both if it is in `single`."""
+    """Returns the ties and wires of a layout.
+
+    A link has a track for each direction in which it is run, or one for both if it is in `single`.
+    """
     fed = [place for substation in substations for place in substation.places]
     between: dict[tuple[int, str, str], set[Place]] = defaultdict(set)
     for place in fed:
@@ -65,7 +70,7 @@ def build_wiring(layout: Layout, substations: list[Substation], single: set[Link
 def _steps(
     ends: Link, length_m: float, fed: dict[tuple[int, str, str], set[Place]]
 ) -> list[tuple[Place, Place, float]]:
-    """A link, cut where substations feed it."""
+    """Returns the steps of a link, which is cut where substations feed it."""
     start, end = ends
     inner = sorted(fed.get((start.line, start.station, end.station), ()))
     points = [(start, 0.0), *((place, place.offset_m) for place in inner), (end, length_m)]
@@ -73,7 +78,7 @@ def _steps(
 
 
 def _junctions(steps_m: dict[Link, float]) -> list[Place]:
-    """Every place but those through which each track simply goes on: branches, ends, and changes of track count."""
+    """Returns every place at which a track does not simply go on: branches, ends, and changes of track count."""
     before: dict[Place, set[Place]] = defaultdict(set)
     after: dict[Place, set[Place]] = defaultdict(set)
     for start, end in steps_m:
@@ -86,7 +91,7 @@ def _junctions(steps_m: dict[Link, float]) -> list[Place]:
 
 
 def _wires(steps_m: dict[Link, float], tie: dict[Place, int], single: set[Link]) -> tuple[list[Wire], dict[Link, Span]]:
-    """Follow each track from a tie to the next."""
+    """Returns the wires and each step's span on them, by following each track from a tie to the next."""
     after: dict[Place, list[Place]] = defaultdict(list)
     for start, end in steps_m:
         after[start].append(end)

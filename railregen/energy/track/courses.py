@@ -1,4 +1,4 @@
-"""What the timetable and the profiles say of each run's way: its stations, its length and who else runs it."""
+"""Derives each run's way from the timetable and the profiles: its stations, its length and who else runs it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ SHORTEST_M = 20.0
 
 @dataclass(frozen=True)
 class Course:
-    """A segment on one line's track: where two stated lines serve the same two stops, each has a course of its own.
+    """Describes a segment on one line's track. Where two stated lines serve the same two stops, each has a course.
 
     `stops` go from the segment's first to its last, and `legs_m` lie between them. `line` is in stop_times.txt.
     Courses of different supply `system`s never share track.
@@ -37,7 +37,7 @@ class Course:
 
 
 def stated_lines(problem: Problem, lines: tuple[tuple[str, ...], ...], findings: Findings) -> dict[str, int]:
-    """The line of each route that `supply.dc.lines` names."""
+    """Returns the line of each route that `supply.dc.lines` names."""
     feed, place = problem.service.feed, problem.study.place("supply", "dc", "lines")
     line_of: dict[str, int] = {}
     for line, names in enumerate(lines):
@@ -53,14 +53,17 @@ def stated_lines(problem: Problem, lines: tuple[tuple[str, ...], ...], findings:
 
 
 def route_of_runs(problem: Problem) -> pl.Series:
-    """A crossing-over belongs to the trip that it follows."""
+    """Returns the route of each run. A crossing-over belongs to the trip that it follows."""
     return problem.calls["route_id"].gather(problem.runs["from_event"] // 2)
 
 
 def courses(
     problem: Problem, system_of: Mapping[str, int], stated: dict[str, int], findings: Findings
 ) -> tuple[list[Course], Ints]:
-    """The courses of the routes in `system_of`, and the number of each run's: -1 for others and for a crossing-over."""
+    """Returns the courses of the routes in `system_of`, and the number of each run's course.
+
+    That number is -1 for other routes, and for a crossing-over.
+    """
     calls, file = problem.calls, problem.service.feed.stop_times.file
     stops, stations = calls["stop_id"].to_list(), calls["station"].to_list()
     line_of = pl.col("routes").replace_strict(stated, default=-1, return_dtype=pl.Int64)
@@ -83,7 +86,7 @@ def courses(
 
     @cache
     def feed_m() -> dict[tuple[str, str], float]:
-        """Only worked out, and reported on, if the profiles leave a length open."""
+        """Returns the feed's lengths. They are only worked out, and reported on, if the profiles leave one open."""
         noted = Findings()
         lengths = segment_lengths(calls.filter("studied"), problem.study.timetable.distance_unit, file, noted)
         findings.items += [finding for finding in noted.items if finding not in findings.items]

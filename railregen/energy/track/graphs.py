@@ -1,4 +1,4 @@
-"""Connected parts and shortest paths of small undirected graphs, whose nodes have any names."""
+"""Finds connected parts and shortest paths of small undirected graphs, whose nodes have any names."""
 
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Generic, TypeVar
@@ -10,7 +10,7 @@ N = TypeVar("N", bound=Hashable)
 
 
 def parts(nodes: Iterable[N], edges: Iterable[tuple[N, N]]) -> dict[N, int]:
-    """The connected part of each node, numbered in the order of `nodes`."""
+    """Returns the connected part of each node, numbered in the order of `nodes`."""
     sets = scipy.cluster.hierarchy.DisjointSet(nodes)
     for one, other in edges:
         sets.merge(one, other)
@@ -19,7 +19,7 @@ def parts(nodes: Iterable[N], edges: Iterable[tuple[N, N]]) -> dict[N, int]:
 
 
 class Paths(Generic[N]):
-    """Shortest paths over edges of given lengths."""
+    """Finds shortest paths over edges of given lengths."""
 
     def __init__(self, lengths: Mapping[tuple[N, N], float]) -> None:
         self._nodes = list(dict.fromkeys(node for edge in lengths for node in edge))
@@ -35,7 +35,7 @@ class Paths(Generic[N]):
         return self._distances[start]
 
     def between(self, start: N, end: N) -> tuple[list[N], float]:
-        """The nodes on the way and its length, which is infinite if there is none."""
+        """Returns the nodes on the way and its length, which is infinite if there is none."""
         if start not in self._number or end not in self._number:
             return [], np.inf
         lengths, next_node = scipy.sparse.csgraph.dijkstra(

@@ -1,4 +1,4 @@
-"""The track layout, which a timetable only implies: which routes form one line, and where their trains run."""
+"""Derives the track layout, which a timetable only implies: which routes form one line, and where trains run."""
 
 import math
 from collections import defaultdict
@@ -20,7 +20,7 @@ SAME_WAY = 1.5
 
 
 class Place(NamedTuple):
-    """A station of one line or, with `towards`, a point that lies `offset_m` from it on the way to a neighbour."""
+    """Names a station of one line or, with `towards`, a point `offset_m` from it on the way to a neighbour."""
 
     line: int
     station: str
@@ -32,13 +32,16 @@ Link = tuple[Place, Place]
 
 
 def link(one: Place, other: Place) -> Link:
-    """The name of the stretch between two neighbours, whichever way it is run."""
+    """Returns the name of the stretch between two neighbours, whichever way it is run."""
     return (one, other) if one < other else (other, one)
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """`ways` has the stations that each course's trains pass; `lines` has each line's routes."""
+    """Holds the lines and their track.
+
+    `ways` has the stations that each course's trains pass; `lines` has each line's routes.
+    """
 
     courses: list[Course]
     lines: list[list[str]]
@@ -47,7 +50,7 @@ class Layout:
 
     @cached_property
     def calls(self) -> list[tuple[str, Place, int]]:
-        """Each stop with its place and section: once for every line that uses it."""
+        """Returns each stop with its place and section: once for every line that uses it."""
         found = (
             (stop, Place(self.ways[course.number][0].line, station), section)
             for course in self.courses
@@ -57,12 +60,12 @@ class Layout:
 
     @cached_property
     def piece(self) -> dict[Place, int]:
-        """Stations that are joined by track have the same number."""
+        """Returns a number for each station, which is the same for stations that are joined by track."""
         return parts((place for _, place, _ in self.calls), self.lengths_m)
 
     @cached_property
     def system_of(self) -> dict[int, int]:
-        """That of each line."""
+        """Returns the supply system of each line."""
         return {self.ways[course.number][0].line: course.system for course in self.courses}
 
     @cached_property
@@ -74,7 +77,9 @@ class Layout:
         return found
 
     def along(self, way: list[Place], reach_m: float, to_station_m: float = 0) -> Place:
-        """The point, to a metre, this far along a way of neighbouring stations; or a station within `to_station_m`."""
+        """Returns the point, to a metre, this far along a way of neighbouring stations, or a station within
+        `to_station_m`.
+        """
         for start, end in pairwise(way):
             length_m = self.lengths_m[link(start, end)]
             if reach_m <= length_m:
@@ -89,13 +94,13 @@ class Layout:
         return sum(self.lengths_m[link(*ends)] for ends in pairwise(way))
 
     def section(self, place: Place) -> int:
-        """That of the nearest station."""
+        """Returns the section of the station nearest to a place."""
         start, end = Place(place.line, place.station), Place(place.line, place.towards)
         is_beyond_half = place.towards and place.offset_m > self.lengths_m[link(start, end)] / 2
         return self._sections[end if is_beyond_half else start]
 
     def between(self, start: Place, end: Place, offset_m: float) -> Place:
-        """The one name of the point `offset_m` from a station towards its neighbour."""
+        """Returns the one name of the point `offset_m` from a station towards its neighbour."""
         first, second = link(start, end)
         length_m = self.lengths_m[first, second]
         offset_m = round(offset_m if start == first else length_m - offset_m, 3)
@@ -109,7 +114,10 @@ class Layout:
 
 
 def build_layout(all_courses: list[Course], stated: dict[str, int], findings: Findings) -> Layout:
-    """Where no line is `stated`, routes that share a stretch of track form one. Sharing a station is not enough."""
+    """Returns the layout of these courses.
+
+    Where no line is `stated`, routes that share a stretch of track form one. Sharing a station is not enough.
+    """
     group = _groups([course for course in all_courses if course.routes[0] not in stated])
     group |= {route: -1 - line for route, line in stated.items()}
     stations = {c.number: [Place(group[c.routes[0]], station) for station in c.stations] for c in all_courses}
@@ -128,7 +136,7 @@ def build_layout(all_courses: list[Course], stated: dict[str, int], findings: Fi
 
 
 def _groups(all_courses: list[Course]) -> dict[str, int]:
-    """Routes that may share track: those with a stop in common, and those that are each other's way back."""
+    """Returns groups of routes that may share track: those with a stop in common, or that are each other's way back."""
     at_stop: dict[tuple[int, str], list[str]] = defaultdict(list)
     on_leg: dict[tuple[int, str, str], set[str]] = defaultdict(set)
     for course in all_courses:
@@ -153,7 +161,7 @@ def _leg_lengths(all_courses: list[Course], stations: dict[int, list[Place]]) ->
 
 
 def _track(legs_m: dict[Link, float]) -> tuple[dict[Link, float], dict[Link, list[Place]]]:
-    """The legs that are track of their own, and the way of each other one, in both directions, over shorter legs."""
+    """Returns the legs that are track of their own, and each other leg's way over shorter ones, in both directions."""
     lengths_m: dict[Link, float] = {}
     skipping: dict[Link, list[Place]] = {}
     joined = scipy.cluster.hierarchy.DisjointSet(place for leg in legs_m for place in leg)

@@ -1,4 +1,4 @@
-"""The current that a train draws from or feeds to each substation, and the energy that two such currents save."""
+"""Computes the current that a train draws from or feeds to each substation, and the energy that two such save."""
 
 from typing import NamedTuple
 
@@ -16,7 +16,10 @@ AC_V = 25_000
 
 
 class Currents(NamedTuple):
-    """Phase k is `amperes[substation, first[k] : first[k + 1]]`, never negative; `most_a[k]` has its maxima."""
+    """Holds the currents of some phases.
+
+    Phase k is `amperes[substation, first[k] : first[k + 1]]`, never negative; `most_a[k]` has its maxima.
+    """
 
     amperes: Floats
     first: Ints
@@ -24,7 +27,10 @@ class Currents(NamedTuple):
 
 
 class Substations:
-    """The circuit's, and then one for each section off it, which feeds its own trains alone and through no track."""
+    """Holds the circuit's substations, and then one for each section off it.
+
+    Such a one feeds its own trains alone, and through no track.
+    """
 
     def __init__(self, problem: Problem, circuit: Circuit | None) -> None:
         self._problem, self._circuit = problem, circuit
@@ -37,7 +43,10 @@ class Substations:
         self.ohm = np.array([*(one.resistance_ohm for one in own), *np.full(len(returns), dc.substation_ohm)], float)
 
     def currents(self, runs: Ints, profiles: Ints, phases_s: Ints, is_braking: bool) -> Currents:
-        """Equations 12 and 20, for one phase of each of these runs: its [start, end) in seconds of the profile."""
+        """Returns the currents of one phase of each of these runs, by equations 12 and 20.
+
+        `phases_s` has each phase's [start, end), in seconds of the profile.
+        """
         library, lengths_s = self._problem.library, phases_s[:, 1] - phases_s[:, 0]
         first = np.append(0, lengths_s.cumsum())
         seconds = np.arange(first[-1]) + (library.start[profiles] + phases_s[:, 0] - first[:-1]).repeat(lengths_s)
@@ -55,13 +64,16 @@ class Substations:
 
 
 def train_current_a(power_w: Floats, no_load_v: Floats, ohm: Floats) -> Floats:
-    """Equation 18. A train that asks for more than the line can give gets the current of the most power."""
+    """Returns a train's current, by equation 18.
+
+    A train that asks for more than the line can give gets the current of the most power.
+    """
     return np.asarray((no_load_v - np.sqrt((no_load_v**2 - 4 * power_w * ohm).clip(0))) / (2 * ohm))
 
 
 @kernel
 def saved_kwh(drawn: Currents, one: int, fed: Currents, other: int, no_load_v: Floats, ohm: Floats) -> Floats:
-    """Equation 27, for each lead from 0 to the sum of the two phases' lengths.
+    """Returns the energy saved, by equation 27, for each lead from 0 to the sum of the two phases' lengths.
 
     The lead is the time from the start of braking phase `other` to the end of accelerating phase `one`.
     """
@@ -82,7 +94,7 @@ def saved_kwh(drawn: Currents, one: int, fed: Currents, other: int, no_load_v: F
 def peaks(
     drawn: Currents, ones: Ints, fed: Currents, others: Ints, no_load_v: Floats, ohm: Floats
 ) -> tuple[Floats, Ints]:
-    """For each pair of phases, the most energy that it can save, and the lead at which it does."""
+    """Returns for each pair of phases the most energy that it can save, and the lead at which it does."""
     most_kwh, lead_s = np.zeros(len(ones)), np.zeros(len(ones), np.int64)
     for pair in range(len(ones)):
         by_lead_kwh = saved_kwh(drawn, ones[pair], fed, others[pair], no_load_v, ohm)

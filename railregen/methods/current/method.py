@@ -1,4 +1,4 @@
-"""A start from linear programmes, then the mixed-integer programme: at once if it is small, or window by window."""
+"""Starts from linear programmes, then solves the mixed-integer one: at once if it is small, or window by window."""
 
 import numpy as np
 
@@ -22,7 +22,10 @@ PROVED_GAP = 1e-6
 
 
 def solve(problem: Problem, start: Ints, budget: Budget) -> Outcome:
-    """Each step starts from a timetable that obeys the rules and ends with one, so it can stop after any."""
+    """Returns the timetable in which braking trains feed accelerating ones best.
+
+    Each step starts from a timetable that obeys the rules and ends with one, so it can stop after any.
+    """
     circuit, notes = _circuit(problem)
     search, size = CurrentSearch(problem, circuit, start), problem.study.optimize.current_window_runs
     worth_before, bound = search.worth, search.most
@@ -45,7 +48,10 @@ def solve(problem: Problem, start: Ints, budget: Budget) -> Outcome:
 
 
 def _circuit(problem: Problem) -> tuple[Circuit | None, list[str]]:
-    """A study that is judged by sections need not have a sound circuit, and has not been told what one assumes."""
+    """Returns the circuit on which pairs are valued, or None, and notes about it.
+
+    A study that is judged by sections need not have a sound circuit, and has not been told what one assumes.
+    """
     supply, findings = problem.study.supply, Findings()
     if problem.supply.dc_circuit or problem.supply.returning_sections(problem).any():
         return problem.supply.dc_circuit, []
@@ -60,7 +66,10 @@ def _circuit(problem: Problem) -> tuple[Circuit | None, list[str]]:
 
 
 def _pull(problem: Problem, search: CurrentSearch, budget: Budget) -> bool:
-    """Over windows of whole trips; False if the time ran out. Each radius covers the day before the next begins."""
+    """Pulls partners together, over windows of whole trips, and returns False if the time ran out.
+
+    Each radius covers the day before the next begins.
+    """
     trips = Trips(problem.calls["trip"].to_numpy().repeat(2), search.times, search.movable)
     windows = list(trips.windows(np.flatnonzero(search.movable), START_EVENTS, TAKEN_AGAIN))
     pulls = [(radius_s, window) for radius_s in START_RADII_S for window in windows]
@@ -87,14 +96,20 @@ def _solve_windows(problem: Problem, search: CurrentSearch, size: int, budget: B
 
 
 def _run_of_event(problem: Problem) -> Ints:
-    """A departure goes with the next arrival, and both events of a trip's first or last call go together."""
+    """Returns the run that each event moves with.
+
+    A departure goes with the next arrival, and both events of a trip's first or last call go together.
+    """
     is_first, is_last = (problem.calls[end].to_numpy() for end in ("is_first", "is_last"))
     call = np.arange(len(is_first))
     return np.column_stack([call - ~is_first, call - (is_last & ~is_first)]).ravel()
 
 
 def _solve_whole(search: CurrentSearch, budget: Budget) -> tuple[Status, float]:
-    """Returns the bound too. On a coarse grid, rounding may leave the timetable short of the programme's optimum."""
+    """Solves the whole programme, and returns its status and its bound.
+
+    On a coarse grid, rounding may leave the timetable short of the programme's optimum.
+    """
     solution = search.solve(search.movable, budget, np.inf, None, None)
     bound = search.most if solution.bound is None else min(solution.bound, search.most)
     if solution.status == "time_limit":

@@ -1,4 +1,4 @@
-"""The paper's programmes 11 and 33 in Pyomo, over some of the events with the others held where they are.
+"""Builds the paper's programmes 11 and 33 in Pyomo, over some of the events, with the others held where they are.
 
 Beside `shift[event]`, each pair of an accelerating and a braking run has its `worth` and the binary `chosen`. All start
 at the current timetable.
@@ -19,7 +19,7 @@ from railregen.rules.bounds import Bounds
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """The `free` events of a timetable, and the earliest and latest time that the rules leave to each event."""
+    """Holds the `free` events of a timetable, and the earliest and latest time that the rules leave to each event."""
 
     bounds: Bounds
     times: Ints
@@ -32,7 +32,10 @@ class Window:
 
 
 def build_model(window: Window, pairs: Pairs, chooses: bool = True) -> Any:
-    """Without the choice it is a linear programme, in which all pairs count, and those that stay apart count less."""
+    """Returns the model of a window.
+
+    Without the choice it is a linear programme, in which all pairs count, and those that stay apart count less.
+    """
     model = pyo.ConcreteModel("current" if chooses else "current_start")
     add_shifts(model, window.bounds, window.times, window.free)
     add_activities(model, window.bounds, window.times, window.free)

@@ -1,4 +1,4 @@
-"""The pairs of an accelerating and a braking run that can meet, and what each is worth."""
+"""Finds the pairs of an accelerating and a braking run that can meet, and what each is worth."""
 
 from dataclasses import dataclass, replace
 
@@ -19,7 +19,7 @@ PHASE_SHARE = 0.1
 
 @dataclass(frozen=True, eq=False)
 class Pairs:
-    """Run `braking[p]` feeds run `accelerating[p]`; they are in the order of `braking`.
+    """Holds the candidate pairs. Run `braking[p]` feeds run `accelerating[p]`; they are in the order of `braking`.
 
     A pair's lead, from the start of the braking to the end of the accelerating, is the time of `leads` less that of
     `follows`, plus `offset_s`. Its worth is min(rise · lead, top, fall · (span - lead)), or 0 if that is more.
@@ -42,7 +42,7 @@ class Pairs:
         return Pairs(*(column[which] for column in vars(self).values()))
 
     def lead_s(self, times: Ints) -> Ints:
-        """Equation 6."""
+        """Returns each pair's lead in this timetable, by equation 6."""
         return np.asarray(times[self.leads] - times[self.follows] + self.offset_s)
 
     def lead_range_s(self, earliest_s: Ints, latest_s: Ints) -> tuple[Ints, Ints]:
@@ -50,21 +50,21 @@ class Pairs:
         return least_s + self.offset_s, latest_s[self.leads] - earliest_s[self.follows] + self.offset_s
 
     def signed_worth(self, lead_s: Ints | Floats) -> Floats:
-        """Equations 5 and 29, but negative where the phases are apart."""
+        """Returns each pair's worth by equations 5 and 29, but negative where the phases are apart."""
         return np.asarray(np.minimum(np.minimum(self.rise * lead_s, self.top), self.fall * (self.span_s - lead_s)))
 
     def most_worth(self, least_s: Ints, most_s: Ints) -> Floats:
-        """At any lead in this range."""
+        """Returns the most that each pair is worth at any lead in this range."""
         return self.signed_worth((self.top / self.rise).clip(least_s, most_s)).clip(0)
 
     def ranks(self, score: Floats) -> Ints:
-        """0 for the pair with the highest score of each braking run, 1 for the next, and so on."""
+        """Returns 0 for the pair with the highest score of each braking run, 1 for the next, and so on."""
         rank = np.empty(len(self), np.int64)
         rank[np.lexsort((-score, self.braking))] = np.arange(len(self)) - np.searchsorted(self.braking, self.braking)
         return rank
 
     def best(self, worth: Floats) -> Floats:
-        """For each braking run, the highest worth among its pairs: by equation 10, only one counts."""
+        """Returns for each braking run the highest worth among its pairs, since by equation 10 only one counts."""
         return np.asarray(np.maximum.reduceat(worth, np.flatnonzero(np.diff(self.braking, prepend=-1))).clip(0))
 
     def total(self, times: Ints) -> float:
@@ -72,7 +72,7 @@ class Pairs:
 
 
 def find_pairs(problem: Problem, circuit: Circuit | None, times: Ints, earliest_s: Ints, latest_s: Ints) -> Pairs:
-    """Those of the study's variant that can meet while each event stays in its range, and no run time changes."""
+    """Returns the pairs of the study's variant that can meet while events stay in range and no run time changes."""
     runs, library = problem.runs, problem.library
     event = runs["from_event"].to_numpy()
     profile = library.find(runs["segment"].to_numpy(), moving_s(runs, times))
@@ -95,7 +95,10 @@ def find_pairs(problem: Problem, circuit: Circuit | None, times: Ints, earliest_
 
 
 def _regions(problem: Problem, circuit: Circuit | None) -> pl.DataFrame:
-    """The paper's gamma: two runs are partners within a section, or anywhere that current can flow between them."""
+    """Returns the region of each run's ends, which is the paper's gamma.
+
+    Two runs are partners within a section, or anywhere that current can flow between them.
+    """
     partners = problem.study.optimize.current_partners or ("all" if problem.supply.dc_circuit else "substation")
     if circuit is None or partners == "substation":
         return problem.runs
@@ -107,7 +110,10 @@ def _regions(problem: Problem, circuit: Circuit | None) -> pl.DataFrame:
 
 
 def _by_current(problem: Problem, circuit: Circuit | None, pairs: Pairs, profile: Ints, phases_s: Ints) -> Pairs:
-    """Equation 29: a triangle through the most energy that each pair can save. Like runs are worked out once."""
+    """Returns the pairs valued by equation 29: a triangle through the most energy that each can save.
+
+    Like runs are worked out once.
+    """
     substations = Substations(problem, circuit)
     course = circuit.course_of if circuit else np.zeros_like(profile)
     ways = np.column_stack([profile, course, problem.runs["from_section"]])

@@ -1,4 +1,4 @@
-"""The best timetable so far, and the two steps that try to better it within a window."""
+"""Holds the best timetable so far, and the two steps that try to better it within a window."""
 
 import numpy as np
 
@@ -15,7 +15,10 @@ LEAST_GAIN = 1e-9
 
 
 class CurrentSearch:
-    """`times` always obey the rules, with the run times of the start. `worth` is their objective, `most` a bound."""
+    """Keeps the best timetable so far.
+
+    `times` always obey the rules, with the run times of the start. `worth` is their objective, `most` a bound.
+    """
 
     def __init__(self, problem: Problem, circuit: Circuit | None, start: Ints) -> None:
         ends = (problem.runs[event].to_numpy() for event in ("from_event", "to_event"))
@@ -41,7 +44,7 @@ class CurrentSearch:
         return solution
 
     def solve(self, free: Bools, budget: Budget, limit_s: float, nodes: int | None, choices: int | None) -> Solution:
-        """The window's whole programme, or that with `choices` new partners for each braking run.
+        """Solves the window's whole programme, or that with `choices` new partners for each braking run.
 
         The solution's figures are those of the whole timetable.
         """
@@ -59,13 +62,16 @@ class CurrentSearch:
         return Window(self._bounds, self.times, free, self.times + least, self.times + most)
 
     def _touched(self, free: Bools) -> Pairs:
-        """All pairs of each braking run that has one that can move."""
+        """Returns all pairs of each braking run that has one that can move."""
         pairs, is_touched = self.pairs, np.zeros(len(self.times), bool)
         is_touched[pairs.braking[free[pairs.leads] | free[pairs.follows]]] = True
         return pairs[np.flatnonzero(is_touched[pairs.braking])]
 
     def _take_best(self, touched: Pairs, shift_s: Floats) -> None:
-        """The model's shifts may be off the grid, so the objective of the rounded timetable decides."""
+        """Keeps the best rounding of these shifts.
+
+        They may be off the grid, so the rounded timetable's objective decides.
+        """
         before, step_s = self.times, self._bounds.step_s
         for offset in ROUNDING_OFFSETS if (shift_s.round(5) % step_s).any() else ROUNDING_OFFSETS[:1]:
             times = before + whole_steps(shift_s, step_s, offset)
@@ -75,7 +81,7 @@ class CurrentSearch:
 
 
 def _offered(window: Window, pairs: Pairs, choices: int | None) -> Pairs:
-    """Each braking run's present partner, the one whose worth is surest, and those that can be worth more than that."""
+    """Returns each braking run's present pair, the one whose worth is surest, and those that can be worth more."""
     least_s, most_s = window.leads_s(pairs)
     now, hope = pairs.signed_worth(pairs.lead_s(window.times)), pairs.most_worth(least_s, most_s)
     sure = np.minimum(pairs.signed_worth(least_s), pairs.signed_worth(most_s))
@@ -88,5 +94,5 @@ def _offered(window: Window, pairs: Pairs, choices: int | None) -> Pairs:
 
 
 def _nearer_first(pairs: Pairs, hope: Floats, times: Ints) -> Floats:
-    """Of two pairs that promise the same, the one that has less far to go."""
+    """Returns a score by which, of two pairs that promise the same, the one with less far to go comes first."""
     return hope + 0.1 * pairs.signed_worth(pairs.lead_s(times))

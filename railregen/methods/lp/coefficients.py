@@ -1,4 +1,4 @@
-"""The objective's coefficients on the variables, and the parts of the day that do not affect each other.
+"""Computes the objective's coefficients on the variables, and the parts of the day that do not affect each other.
 
     overlap = min(ends) - max(starts) = accelerating end - braking start - early braking - late accelerating
 
@@ -26,7 +26,7 @@ PART_VARIABLES = 10_000
 
 
 class Edge(NamedTuple):
-    """For each pair of partners, a time: `now_s + weights · x`."""
+    """Gives a time for each pair of partners: `now_s + weights · x`."""
 
     now_s: Floats
     weights: csr_array
@@ -45,12 +45,12 @@ class Coefficients:
     differences: csr_array
 
     def kwh(self, x: Ints) -> float:
-        """Without the constant."""
+        """Returns the objective at `x`, without its constant."""
         worth, now_s = self.excesses.select("worth", "now_s").to_numpy().T
         return float((self.cost * x).sum() + (worth * (now_s + self.differences @ x).clip(0)).sum())
 
     def parts(self) -> list["Coefficients"]:
-        """Those that no rule and no pair of partners joins."""
+        """Returns the parts of the programme that no rule and no pair of partners joins."""
         rows = vstack([self.variables.rules, self.differences], format="csr")
         joined = first_joined(len(self.cost), rows.indices[rows.indptr[:-1].repeat(np.diff(rows.indptr))], rows.indices)
         size = np.bincount(joined)
@@ -64,7 +64,10 @@ class Coefficients:
 
 
 def coefficients_of(objective: Objective, variables: Variables, times: Ints) -> Coefficients:
-    """An excess that the variables' ranges keep at 0, or that cannot change, is left out."""
+    """Returns the objective's coefficients.
+
+    An excess that the variables' ranges keep at 0, or that cannot change, is left out.
+    """
     leaves, arrives = variables.to_shifts[objective.from_event], variables.to_shifts[objective.to_event]
     pairs, edges = objective.pairs, _edges(objective, times, leaves, arrives)
     cost = objective.run_slope @ (arrives - leaves)
@@ -85,7 +88,10 @@ def coefficients_of(objective: Objective, variables: Variables, times: Ints) -> 
 
 
 def _edges(objective: Objective, times: Ints, leaves: csr_array, arrives: csr_array) -> list[Edge]:
-    """A phase's edge moves with the run's departure, and by its slope with the run time."""
+    """Returns the four edges of each pair's phases.
+
+    A phase's edge moves with the run's departure, and by its slope with the run time.
+    """
     pairs, phases, edges = objective.pairs, objective.phases(times), []
     for edge in (ACC_START, ACC_END, BRK_START, BRK_END):
         is_braking = edge >= BRK_START

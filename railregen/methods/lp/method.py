@@ -68,14 +68,14 @@ def _solved(part: Coefficients, problem: Problem, budget: Budget, is_first_order
 
 
 def _best_shifts(part: Coefficients, values: Floats, step_s: int) -> Ints:
-    """Of no move at all and each way of rounding, the one with the least objective."""
+    """Returns the shifts with the least objective, among no move at all and each way of rounding."""
     candidates = (rounded(part.variables, values, step_s, offset) for offset in ROUNDING_OFFSETS)
     best = min(np.zeros(len(values), np.int64), *candidates, key=part.kwh)
     return np.asarray(part.variables.to_shifts @ best, np.int64)
 
 
 def time_windows(problem: Problem, times: Ints, movable: Bools) -> list[Bools]:
-    """The events to free in turn: those of the trips whose middle lies in each of a series of overlapping windows.
+    """Returns the events to free in turn: those of the trips whose middle lies in each of some overlapping windows.
 
     Alike trips can change only together, so under bands there is one window.
     """

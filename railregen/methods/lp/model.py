@@ -1,4 +1,4 @@
-"""The whole linear programme, in Pyomo. All variables are in seconds, and start at the current timetable."""
+"""Builds the whole linear programme, in Pyomo. All variables are in seconds, and start at the current timetable."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -17,7 +17,7 @@ from railregen.methods.shifts import linear
 
 
 def build_model(coefficients: Coefficients) -> tuple[Any, list[Any]]:
-    """The model, and its variable for each of `coefficients.variables`."""
+    """Returns the model, and its variable for each of `coefficients.variables`."""
     model = pyo.ConcreteModel("lp")
     x = add_variables(model, coefficients.variables)
     add_rules(model, coefficients.variables, x)
@@ -75,19 +75,22 @@ def add_excesses(model: Any, coefficients: Coefficients, x: list[Any]) -> list[A
 
 
 def add_net_energy(model: Any, coefficients: Coefficients, x: list[Any], excess: list[Any]) -> None:
-    """Minimise Σ run slope · change of run time - Σ worth · change of overlap, in kWh: 0 at the start."""
+    """Minimises Σ run slope · change of run time - Σ worth · change of overlap, in kWh, which is 0 at the start."""
     worth, now_s = coefficients.excesses.select("worth", "now_s").to_numpy().T
     terms = zip([*coefficients.cost.tolist(), *worth.tolist()], [*x, *excess], strict=True)
     model.net_energy = pyo.Objective(expr=linear(terms) - float((worth * now_s.clip(0)).sum()))
 
 
 def _constraint(family: dict[Any, Any]) -> Any:
-    """Given the mapping itself, Pyomo would check each of its indices against the list made of them."""
+    """Returns a family of rows as one constraint.
+
+    Given the mapping itself, Pyomo would check each of its indices against the list made of them.
+    """
     return pyo.Constraint(list(family), rule=lambda _, *index: family[index])
 
 
 def _terms(matrix: csr_array, x: list[Any]) -> Iterator[list[Any]]:
-    """Those of each row. Rows share the terms of weight 1 and -1, which are most."""
+    """Yields the terms of each row. Rows share the terms of weight 1 and -1, which are most."""
     negated = [MonomialTermExpression((-1, variable)) for variable in x]
     terms = [
         x[column] if weight == 1 else negated[column] if weight == -1 else MonomialTermExpression((weight, x[column]))

@@ -1,4 +1,4 @@
-"""The fitted net energy of a timetable: each run's against its run time, less transfer against partners' overlap.
+"""Computes a timetable's fitted net energy: each run's by its run time, less the transfer by partners' overlap.
 
     net = traction - reused - credit · (efficiency · fed - reused)
 
@@ -23,7 +23,9 @@ MOST_SHARE_ON_DC = 0.25
 
 
 class Objective:
-    """A second of a run costs `run_slope`, and a second of overlap of each of the `pairs` gains its `worth`, in kWh.
+    """Values a timetable by the fits.
+
+    A second of a run costs `run_slope`, and a second of overlap of each of the `pairs` gains its `worth`, in kWh.
 
     The pairs are chosen once, in the starting timetable: run `accelerating` is fed by run `braking`, `lag_s` later.
     """
@@ -45,18 +47,18 @@ class Objective:
         self.pairs = pairs.with_columns(worth=pl.col("weight") * pl.col("slope")).filter(pl.col("worth") > 0)
 
     def phases(self, times: Ints) -> Floats:
-        """For each run, when its accelerating and its braking phase start and end."""
+        """Returns for each run when its accelerating and its braking phase start and end."""
         runs = self._problem.runs
         after_start_s = self.phase_slope * moving_s(runs, times)[:, None] + self._phase_intercept
         return np.asarray(starts_s(runs, times)[:, None] + after_start_s)
 
     def kwh(self, times: Ints) -> float:
-        """What the programme minimises. It charges for partners that stay apart."""
+        """Returns what the programme minimises. It charges for partners that stay apart."""
         transfer_kwh = self._transfer_kwh(self.pairs, times)
         return self._without_reuse_kwh(times) - float((self.pairs["weight"].to_numpy() * transfer_kwh).sum())
 
     def predict(self, times: Ints) -> dict[str, float]:
-        """The paper's estimate for trains that keep to the plan, over the partners that this timetable has."""
+        """Returns the paper's estimate for trains that keep to the plan, over the partners that this timetable has."""
         (slope, intercept), pairs = self._traction, self._partners(times)
         reused_kwh = self._transfer_kwh(pairs, times).clip(0)
         return {
@@ -75,7 +77,7 @@ class Objective:
         return np.asarray(pairs["slope"].to_numpy() * overlap_s + pairs["intercept"].to_numpy())
 
     def _share_kept(self, pairs: pl.DataFrame, times: Ints) -> Floats:
-        """Of each pair's slope, when trains deviate from the plan.
+        """Returns the share of each pair's slope that is left when trains deviate from the plan.
 
         Against the offset of two trains, transfer is a bump with a variance of Σ phase length² / 12. Their deviations
         add Σ spread² to it, and the steepest slope of a bump of a given area is inversely proportional to its variance.
@@ -86,7 +88,9 @@ class Objective:
         return np.asarray(variance / (variance + spread_s[one] ** 2 + spread_s[other] ** 2))
 
     def _partners(self, times: Ints) -> pl.DataFrame:
-        """Phases of different trips within the radius in a section: all of them, or one each, nearest first."""
+        """Returns pairs of phases of different trips within the radius in a section: all, or one each,
+        nearest first.
+        """
         problem, phases = self._problem, self.phases(times)
         options, segment = problem.study.optimize, problem.runs["segment"]
         accelerating, braking, lag_s = meetings(problem, phases, options.lp_radius_s)

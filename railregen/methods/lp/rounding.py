@@ -1,4 +1,4 @@
-"""From a solution in fractions of a second, which may break rules slightly, to values on the grid that break none."""
+"""Rounds a solution in fractions of a second, which may break rules slightly, to grid values that break none."""
 
 import numpy as np
 
@@ -9,7 +9,10 @@ from railregen.methods.shifts import whole_steps
 
 
 def rounded(variables: Variables, solution: Floats, step_s: int, offset: float) -> Ints:
-    """One offset for all keeps each rule on a difference of two variables. The others are then repaired."""
+    """Returns the solution on the grid.
+
+    One offset for all keeps each rule on a difference of two variables. The others are then repaired.
+    """
     x, rules = whole_steps(solution, step_s, offset).clip(variables.least, variables.most), variables.rules
     first, column = rules.indptr.astype(np.int64), rules.indices.astype(np.int64)
     _repair(x, solution, step_s, first, column, rules.data, np.array(variables.floor), np.array(variables.ceiling))
@@ -20,8 +23,10 @@ def rounded(variables: Variables, solution: Floats, step_s: int, offset: float) 
 def _repair(
     x: Ints, solution: Floats, step_s: int, first: Ints, column: Ints, weight: Floats, floor: Floats, ceiling: Floats
 ) -> None:
-    """All rules hold at 0, so a broken one has a variable whose step towards 0 helps it. Each step lowers Σ |x|, so
-    this ends, with no rule broken. Of several such variables, the one that stays nearest to the solution steps.
+    """Steps variables towards 0 until no rule is broken.
+
+    All rules hold at 0, so a broken one has a variable whose step towards 0 helps it. Each step lowers Σ |x|, so this
+    ends, with no rule broken. Of several such variables, the one that stays nearest to the solution steps.
     """
     rows, sweep, has_changed = len(floor), 0, True
     while has_changed:

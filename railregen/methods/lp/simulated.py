@@ -1,4 +1,4 @@
-"""`lp` on simulated days: the same programme, with runs where they are on average and no dwell cut beyond its worth."""
+"""Runs `lp` on simulated days, with runs where they are on average and no dwell cut beyond its worth."""
 
 from dataclasses import replace
 

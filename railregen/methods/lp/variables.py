@@ -1,4 +1,4 @@
-"""The programme's variables, and the study's rules as rows over them.
+"""Defines the programme's variables, and the study's rules as rows over them.
 
 Every shift is the difference of two variables, of which the second is mostly the clock's, which is 0. A trip that must
 stay alike another has no shifts of its own: it takes its leader's, less one variable for how much `earlier` it runs.
@@ -45,7 +45,7 @@ class Variables:
         return len(self.least)
 
     def part(self, columns: Ints) -> "Variables":
-        """Only these variables, which share no rule with the others."""
+        """Returns only these variables, which share no rule with the others."""
         rules = self.rules[:, columns]
         rows = np.flatnonzero(np.diff(rules.indptr))
         ranges = (self.least[columns], self.most[columns])
@@ -56,7 +56,7 @@ class Variables:
 
 
 def variables_of(bounds: Bounds, alike: Ints, times: Ints) -> Variables:
-    """For shifts from `times`, which obey the bounds and are `alike`."""
+    """Returns the variables for shifts from `times`, which must obey the bounds and be `alike`."""
     plus, minus = _shift_terms(bounds, alike)
     rows = pl.concat([_activity_rows(bounds, times, plus, minus), _range_rows(bounds, times, plus, minus)])
     used = np.unique(np.concatenate([[CLOCK], *rows.select(TERMS).to_numpy().T]))
@@ -93,7 +93,7 @@ def first_joined(count: int, one: Ints, other: Ints) -> Ints:
 
 
 def _shift_terms(bounds: Bounds, alike: Ints) -> tuple[Ints, Ints]:
-    """For each event, the variable that is added and the one that is taken off."""
+    """Returns for each event the variable that is added, and the one that is taken off."""
     events = len(bounds.earliest_s)
     plus, minus = 1 + np.arange(events), np.full(events, CLOCK)
     event, like = alike[np.argsort(alike[:, 0])].T
@@ -155,7 +155,10 @@ def _range_rows(bounds: Bounds, times: Ints, plus: Ints, minus: Ints) -> pl.Data
 
 
 def _renumbered(rows: pl.DataFrame, number: Ints) -> pl.DataFrame:
-    """With terms that cancel taken out, so that a plain difference has c = d = the clock, and a > b."""
+    """Returns the rows renumbered and without terms that cancel.
+
+    A plain difference has c = d = the clock, and a > b.
+    """
     a, b, c, d = number[rows.select(TERMS).to_numpy()].T
     a, c = np.where((a == b) | (a == d), (c, a), (a, c))
     b, d = np.where(b == c, (d, b), (b, d))
@@ -166,12 +169,12 @@ def _renumbered(rows: pl.DataFrame, number: Ints) -> pl.DataFrame:
 
 
 def _merged(rows: pl.DataFrame) -> pl.DataFrame:
-    """The tightest limits of each sum, under the name of its first rule."""
+    """Returns the tightest limits of each sum, under the name of its first rule."""
     return rows.group_by(TERMS).agg(FLOOR.max(), CEILING.min(), pl.col("kind", "start", "end").first()).sort(TERMS)
 
 
 def _ranges(rows: pl.DataFrame, count: int) -> tuple[Ints, Ints]:
-    """What the plain differences leave to each variable."""
+    """Returns the range that the plain differences leave to each variable."""
     most = np.where(np.arange(count) == CLOCK, 0, UNBOUNDED)
     start, end, floor, ceiling = (column.to_numpy() for column in rows.filter(C == D).select(B, A, FLOOR, CEILING))
     tight = tightened(Bounds(-most, most, start, end, floor, ceiling, 1))
@@ -179,13 +182,13 @@ def _ranges(rows: pl.DataFrame, count: int) -> tuple[Ints, Ints]:
 
 
 def _leaders(rows: pl.DataFrame, is_fixed: Bools) -> Ints:
-    """New numbers, which variables share if their difference is fixed."""
+    """Returns new numbers, which variables share if their difference is fixed."""
     tied, fixed = rows.filter(C == D, FLOOR == CEILING), np.flatnonzero(is_fixed)
     return first_joined(len(is_fixed), np.append(tied["a"], fixed), np.append(tied["b"], np.full_like(fixed, CLOCK)))
 
 
 def _binding(rows: pl.DataFrame, least: Ints, most: Ints) -> pl.DataFrame:
-    """Without the limits that the ranges imply, or the rules on the two differences that a row is the sum of."""
+    """Returns the rows without the limits that are implied by the ranges, or by the rules on their two differences."""
     plain = rows.filter(C == D).select(one=A, other=B, low=FLOOR, high=CEILING)
     plain = pl.concat([plain, plain.select(one="other", other="one", low=-pl.col("high"), high=-pl.col("low"))])
     is_sum, reach = (rows["c"] != rows["d"]).to_numpy(), np.zeros((2, rows.height))
@@ -203,7 +206,10 @@ def _binding(rows: pl.DataFrame, least: Ints, most: Ints) -> pl.DataFrame:
 
 
 def _matrix(terms: Ints, count: int) -> csr_array:
-    """A row for each row of terms, which are added and taken off in turn. The clock has no column."""
+    """Returns a matrix with a row for each row of terms, which are added and taken off in turn.
+
+    The clock has no column.
+    """
     signs = np.tile([1.0, -1.0], terms.size // 2)
     rows = np.arange(len(terms)).repeat(terms.shape[1])
     matrix = csr_array((signs, (rows, terms.ravel())), (len(terms), count))[:, 1:]

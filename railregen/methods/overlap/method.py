@@ -1,4 +1,4 @@
-"""A start from linear programmes, then the mixed-integer programme: at once if it is small, or window by window."""
+"""Starts from linear programmes, then solves the mixed-integer one: at once if it is small, or window by window."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -27,7 +27,10 @@ def solve(problem: Problem, start: Ints, budget: Budget) -> Outcome:
 
 
 def _searched(problem: Problem, start: Ints, budget: Budget) -> Outcome:
-    """Each step starts from a timetable that obeys the rules and ends with one, so it can stop after any."""
+    """Returns the timetable with the most overlap that was found.
+
+    Each step starts from a timetable that obeys the rules and ends with one, so it can stop after any.
+    """
     search, size = OverlapSearch(problem, start), problem.study.optimize.overlap_window_pairs
     if not search.pairs:
         note = "no braking train can meet an accelerating partner within the rules, so nothing was moved."
@@ -59,7 +62,10 @@ def _steps(search: OverlapSearch, trips: Trips, size: int, budget: Budget) -> It
 
 
 def _promising_windows(search: OverlapSearch, trips: Trips, size: int) -> list[range]:
-    """In order of time. Where there are too many, those whose overlap is the least share of the most it could be."""
+    """Returns the windows to solve, in order of time.
+
+    Where there are too many, it keeps those whose overlap is the least share of the most that it could be.
+    """
     pairs, phases = search.pairs, search.phases
     events = np.append(phases.from_event[pairs.accelerating], phases.to_event[pairs.braking])
     windows = list(trips.windows(events, size, WINDOW_OVERLAP))

@@ -1,4 +1,4 @@
-"""The mixed-integer programme in Pyomo, over some of the events with the others held where they are.
+"""Builds the mixed-integer programme in Pyomo, over some of the events, with the others held where they are.
 
 Beside `shift[event]`, each pair of an accelerating and a braking run has its `overlap` in seconds and, unless its
 phases meet wherever they are, the binary `meets`. All start at the current timetable.
@@ -21,7 +21,7 @@ from railregen.rules.bounds import Bounds
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """The `free` events of a timetable, and how far they take the phases."""
+    """Holds the `free` events of a timetable, and how far they take the phases."""
 
     phases: Phases
     bounds: Bounds
@@ -31,7 +31,10 @@ class Window:
 
 
 def build_model(window: Window, pairs: Pairs, is_switched: bool = True) -> Any:
-    """Without switches it is a linear programme, in which partners that stay apart count against the total."""
+    """Returns the model of a window.
+
+    Without switches it is a linear programme, in which partners that stay apart count against the total.
+    """
     model = pyo.ConcreteModel("overlap" if is_switched else "overlap_start")
     add_shifts(model, window.bounds, window.times, window.free)
     add_activities(model, window.bounds, window.times, window.free)

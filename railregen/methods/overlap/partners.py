@@ -1,4 +1,4 @@
-"""The pairs of an accelerating and a braking run whose overlap counts."""
+"""Finds the pairs of an accelerating and a braking run whose overlap counts."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -14,7 +14,7 @@ from railregen.problem.record import Problem
 
 @dataclass(frozen=True, eq=False)
 class Pairs:
-    """Run `accelerating[p]` is fed by run `braking[p]`."""
+    """Holds pairs of runs: run `accelerating[p]` is fed by run `braking[p]`."""
 
     accelerating: Ints
     braking: Ints
@@ -36,7 +36,7 @@ class Pairs:
 
 
 def section_pairs(problem: Problem, reach: Reach) -> Pairs:
-    """Every two phases in a section that the rules may let meet."""
+    """Returns every two phases in a section that the rules may let meet."""
     widest_s = np.where([True, False, True, False], reach.earliest_s, reach.latest_s)
     pairs = Pairs(*meeting_phases(problem.runs, widest_s, 0))
     # A train cannot feed itself.
@@ -54,7 +54,7 @@ def listed_pairs(problem: Problem, pairs: Pairs) -> Pairs:
 
 
 def opposite_pairs(problem: Problem, times: Ints, pairs: Pairs) -> Pairs:
-    """Of `pairs`, those of each train at a station with the one closest train that goes the other way.
+    """Returns those of `pairs` that join each train at a station with the closest train that goes the other way.
 
     Trains are timed by the middles of their dwells, and a tie goes to the later train. Of the two,
     the earlier one accelerates and the later one brakes.
@@ -81,7 +81,10 @@ def opposite_pairs(problem: Problem, times: Ints, pairs: Pairs) -> Pairs:
 
 
 def _next_to(own: pl.DataFrame, others: pl.DataFrame, way: Literal["forward", "backward"]) -> pl.DataFrame:
-    """For each call, the run of the next train in that direction of time. A train that turns is not its own partner."""
+    """Returns for each call the run of the next train in that direction of time.
+
+    A train that turns is not its own partner.
+    """
     rows = own.join_asof(
         others, on="middle_s", by=["station", "beyond"], strategy=way, check_sortedness=False, coalesce=False
     )
@@ -90,7 +93,7 @@ def _next_to(own: pl.DataFrame, others: pl.DataFrame, way: Literal["forward", "b
 
 
 def nearest_pairs(pairs: Pairs, edges_s: Ints, radius_s: float) -> Pairs:
-    """Those that overlap and then, nearest first within the radius, one partner for each phase that has none."""
+    """Returns the pairs that overlap and then, nearest first within the radius, one for each phase that has none."""
     signed_s = pairs.signed_s(edges_s)
     order = np.argsort(-signed_s, kind="stable")[: (signed_s >= -radius_s).sum()]
     fed: set[int] = set()

@@ -1,4 +1,4 @@
-"""When each run accelerates and brakes, and how far a model can move those phases."""
+"""Tells when each run accelerates and brakes, and how far a model can move those phases."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,9 @@ from railregen.rules.bounds import Bounds
 
 
 class Phases:
-    """An edge of a phase moves with its run's departure, and by `slope[run, edge]` with the run time.
+    """Models the phases of each run.
+
+    An edge of a phase moves with its run's departure, and by `slope[run, edge]` with the run time.
 
     The slope is that between the profiles of the shortest and the longest run that the rules allow; so is
     `traction_slope`, in kWh per second.
@@ -31,12 +33,14 @@ class Phases:
         self.traction_slope: Floats = (traction_kwh[longest] - traction_kwh[shortest]) / range_s
 
     def at(self, times: Ints) -> Ints:
-        """The four edges of each run, exactly as the evaluator has them."""
+        """Returns the four edges of each run, exactly as the evaluator has them."""
         profile = self._library.find(self._segment, moving_s(self.runs, times))
         return np.asarray(starts_s(self.runs, times)[:, None] + self._library.phases[profile])
 
     def beyond_lines_s(self, times: Ints, change_s: Ints) -> Floats:
-        """The most by which each true start can lie before its line, and each true end after, within these changes."""
+        """Returns the most by which each true start can lie before its line, and each end after, within
+        these changes.
+        """
         least_s, count = change_s[:, 0].clip(max=0), change_s[:, 1].clip(0) - change_s[:, 0].clip(max=0) + 1
         first, run, run_s = count.cumsum() - count, np.arange(len(count)).repeat(count), moving_s(self.runs, times)
         by_s = np.arange(count.sum()) + (least_s - first)[run]
@@ -48,7 +52,7 @@ class Phases:
 
 @dataclass(frozen=True, eq=False)
 class Reach:
-    """By run: where its edges are now, the earliest and latest that they can be, and how its run time can change."""
+    """Holds for each run where its edges are now, how early and late they can be, and how its run time can change."""
 
     now_s: Ints
     earliest_s: Floats
@@ -61,7 +65,7 @@ class Reach:
         return np.asarray((self.earliest_s < self.latest_s).any(axis=1))
 
     def span_s(self, accelerating: Ints, braking: Ints, end: int, start: int) -> tuple[Floats, Floats]:
-        """The least and the most that the end of one of a pair's phases can lie after the start of one."""
+        """Returns the least and the most that the end of one of a pair's phases can lie after the start of one."""
         ending, starting = (accelerating if edge < BRK_START else braking for edge in (end, start))
         if end != start + 1:
             return (

@@ -1,4 +1,4 @@
-"""The best timetable so far, and the step that tries to improve it within one window."""
+"""Holds the best timetable so far, and the step that tries to improve it within one window."""
 
 from typing import Any
 
@@ -18,7 +18,9 @@ WINDOW_GAP, WINDOW_NODES = 0.005, 1
 
 
 class OverlapSearch:
-    """`times` always obey the rules; `overlap_s` is that of the `pairs` in them, by the true phases.
+    """Keeps the best timetable so far.
+
+    `times` always obey the rules; `overlap_s` is that of the `pairs` in them, by the true phases.
 
     `most_s` is the most that each pair can have, and `bound_s` the most that all can, by the true phases too.
     """
@@ -47,7 +49,7 @@ class OverlapSearch:
             self._improve(self._model(window, pairs), free, budget, WINDOW_GAP, WINDOW_NODES)
 
     def solve_day(self, budget: Budget) -> bool:
-        """Whether the programme of all events, in whole steps, ended in time. Lowers `bound_s`."""
+        """Solves the programme of all events in whole steps, and returns whether it ended in time. Lowers `bound_s`."""
         window = self._window(self.movable)
         pairs = self._moving_pairs(window)
         outside_s = self.overlap_s - pairs.overlap_s(window.reach.now_s) + self._unmodelled_s(window.reach)
@@ -62,7 +64,7 @@ class OverlapSearch:
         return solution.status != "time_limit"
 
     def _unmodelled_s(self, reach: Reach) -> float:
-        """The most by which the pairs' true overlap can pass that of the model, whose edges are straight lines."""
+        """Returns the most by which the pairs' true overlap can pass the model's, whose edges are straight lines."""
         beyond_s, pairs = self.phases.beyond_lines_s(self.times, reach.change_s), self.pairs
         more_s = np.maximum(beyond_s[pairs.accelerating, :2], beyond_s[pairs.braking, 2:]).sum(axis=1)
         return float((more_s + pairs.most_s(reach).clip(max=0)).clip(0).sum())
@@ -89,7 +91,10 @@ class OverlapSearch:
         return solution
 
     def _take_best(self, shift_s: Floats) -> None:
-        """The model's phases are straight lines and its times fractions, so the true overlap decides."""
+        """Keeps the best rounding of these shifts.
+
+        The model's phases are straight lines and its times fractions, so the true overlap decides.
+        """
         before = self.times
         for offset in ROUNDING_OFFSETS if (shift_s.round(5) % self._bounds.step_s).any() else ROUNDING_OFFSETS[:1]:
             times = before + whole_steps(shift_s, self._bounds.step_s, offset)

@@ -1,1 +1,1 @@
-"""`peak-search`: Algorithm 1 of the paper behind `periodic`."""
+"""Implements `peak-search`, which is Algorithm 1 of the paper behind `periodic`."""

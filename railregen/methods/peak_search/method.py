@@ -30,7 +30,7 @@ NORM_POWER = 16
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """A timetable with its peak, the second at which that window starts, and the tie-breaker `peak_norm`."""
+    """Holds a timetable with its peak, the second at which that window starts, and the tie-breaker `peak_norm`."""
 
     steps: Ints
     times: Ints
@@ -76,7 +76,10 @@ def solve(problem: Problem, start: Ints, budget: Budget) -> Outcome:
 
 
 def _robustness(problem: Problem, start: Ints) -> Robustness | None:
-    """The floor of `periodic`, or what the method before has left if that is less. A whole day has one only if set."""
+    """Returns the floor of `periodic`, or what the method before has left if that is less.
+
+    A whole day has one only if set.
+    """
     options = problem.study.optimize
     if not problem.period_s and options.min_robustness_s is None:
         return None
@@ -95,13 +98,19 @@ def _candidate(problem: Problem, moves: Moves, steps: Ints) -> Candidate:
 
 
 def _rounded(steps: Floats, moves: Moves, robustness: Robustness | None, otherwise: Ints) -> Ints:
-    """Only the floor on robustness makes steps fractional. Any common offset keeps the rules, and some keep it."""
+    """Returns whole steps that keep the floor on robustness, or else `otherwise`.
+
+    Only the floor on robustness makes steps fractional. Any common offset keeps the rules, and some keep it.
+    """
     rounded = (whole_steps(steps, 1, offset) for offset in ROUNDING_OFFSETS)
     return next((one for one in rounded if not robustness or robustness.holds_for(moves.moved(one))), otherwise)
 
 
 def _around_peak(problem: Problem, moves: Moves, best: Candidate, rng: np.random.Generator) -> tuple[Ints, Ints]:
-    """Ranges that hold the best timetable, but for a few trips that make its peak. These move up to a random reach."""
+    """Returns ranges that hold the best timetable, but for a few trips that make its peak.
+
+    These move up to a random reach.
+    """
     least, most = moves.ranges
     reach = int(np.ceil((most - least).max() ** rng.uniform(0.3, 1)))
     free = _free_groups(problem, moves, best, rng)
@@ -109,7 +118,7 @@ def _around_peak(problem: Problem, moves: Moves, best: Candidate, rng: np.random
 
 
 def _free_groups(problem: Problem, moves: Moves, best: Candidate, rng: np.random.Generator) -> Bools:
-    """The groups of trips drawn by their energy in the peak's window, and some that hold those at a bound."""
+    """Returns the groups of trips drawn by their energy in the peak's window, and some that hold those at a bound."""
     trip = problem.calls["trip"].to_numpy().repeat(2)
     weights = np.bincount(trip[problem.runs["from_event"].to_numpy()], _drawn_in_peak(problem, best)) + 1e-9
     drawn = rng.choice(len(weights), rng.integers(1, FOCUS_TRIPS + 1), p=weights / weights.sum())
@@ -128,7 +137,7 @@ def _free_groups(problem: Problem, moves: Moves, best: Candidate, rng: np.random
 
 
 def _drawn_in_peak(problem: Problem, best: Candidate) -> Floats:
-    """For each run, in kW·s."""
+    """Returns what each run draws in the peak's window, in kW·s."""
     library, profile, start_s = placed(problem, best.times)
     window_s, takes_s = problem.study.optimize.peak_window_s, library.run_time_s[profile]
     into_s = best.peak_at_s - start_s

@@ -1,4 +1,4 @@
-"""One linear programme of the timetable, solved again and again with other costs and ranges."""
+"""Solves one linear programme of the timetable again and again, with other costs and ranges."""
 
 from typing import Any
 
@@ -17,7 +17,10 @@ from schemas.study import Study
 
 
 class PersistentModel:
-    """HiGHS keeps the model and its last basis. Another solver is handed the one Pyomo model each time."""
+    """Keeps a model between solves.
+
+    HiGHS keeps the model and its last basis. Another solver is handed the one Pyomo model each time.
+    """
 
     def __init__(self, moves: Moves, robustness: Robustness | None, study: Study, budget: Budget) -> None:
         self._study, self._budget = study, budget

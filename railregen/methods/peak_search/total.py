@@ -1,4 +1,4 @@
-"""The paper's own step, which holds only the total overlap, so that trains may change partners."""
+"""Takes the paper's own step, which holds only the total overlap, so that trains may change partners."""
 
 from dataclasses import replace
 
@@ -21,7 +21,10 @@ NODES = 1
 
 
 class TotalOverlapModel:
-    """Each solve is a mixed-integer programme with the binaries of `periodic`. The `bounds` fix every run time."""
+    """Finds timetables with no less overlap in all.
+
+    Each solve is a mixed-integer programme with the binaries of `periodic`. The `bounds` fix every run time.
+    """
 
     def __init__(
         self, problem: Problem, bounds: Bounds, moves: Moves, robustness: Robustness | None, budget: Budget

@@ -1,3 +1,5 @@
-"""`periodic`: Wang, Bešinović, Goverde and Corman, "Improving the Utilization of Regenerative Energy and Shaving Power
-Peaks by Railway Timetable Adjustment".
+"""Implements `periodic`, the method of Wang, Bešinović, Goverde and Corman.
+
+Their paper is "Improving the Utilization of Regenerative Energy and Shaving Power Peaks by Railway Timetable
+Adjustment".
 """

@@ -1,4 +1,4 @@
-"""The most overlap at each level of robustness, for the paper's three weightings."""
+"""Finds the most overlap at each level of robustness, for the paper's three weightings."""
 
 import time
 from dataclasses import dataclass, replace
@@ -25,7 +25,10 @@ FIGURES = ("pairs", "overlap_s", "net_kwh", "peak_1s_kw")
 
 @dataclass(frozen=True, eq=False)
 class Level:
-    """Level 1 has the floor of the least robust timetable, and the last level that of the most robust."""
+    """Holds one floor on robustness.
+
+    Level 1 has the floor of the least robust timetable, and the last level that of the most robust.
+    """
 
     weighting: str
     number: int
@@ -33,7 +36,7 @@ class Level:
 
 
 def trace_front(problem: Problem, budget: Budget, count: int = LEVELS) -> pl.DataFrame:
-    """The rows of `kpi.front`. A timetable found for one level serves every level whose floor it reaches."""
+    """Returns the rows of `kpi.front`. A timetable found for one level serves every level whose floor it reaches."""
     if unsuited := problem.study.changed("optimize", methods=["periodic"]).unsuited_methods():
         raise InputError(unsuited)
     check_solver(problem.study)

@@ -1,4 +1,4 @@
-"""The most overlap at no less than a given robustness."""
+"""Finds the most overlap at no less than a given robustness."""
 
 from dataclasses import replace
 
@@ -31,7 +31,10 @@ def solve(problem: Problem, start: Ints, budget: Budget) -> Outcome:
 
 
 def _within_reach(problem: Problem, robustness: Robustness, most_robust: Ints) -> tuple[Robustness, tuple[str]]:
-    """A floor that the study sets must hold. The original's may not: it need not obey the study's other rules."""
+    """Returns the floor lowered to the most that can be reached, with a note.
+
+    A floor that the study sets must hold. The original's may not: it need not obey the study's other rules.
+    """
     most_s, study = robustness.of(most_robust), problem.study
     cause = f"no timetable was found with a robustness of {robustness.floor_s:,.1f} s; the most is {most_s:,.1f} s"
     if study.optimize.min_robustness_s is not None:

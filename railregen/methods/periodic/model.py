@@ -1,4 +1,4 @@
-"""The mixed-integer programme in Pyomo. Every variable starts at the current timetable.
+"""Builds the mixed-integer programme in Pyomo. Every variable starts at the current timetable.
 
 `steps[event]` moves that event's group along the grid. Each pair has its `overlap` in seconds and, unless its phases
 meet wherever they are, the binary `meets`. `wraps` chooses the period offset of an activity that can have two. All
@@ -20,7 +20,7 @@ from railregen.methods.shifts import linear
 
 
 def timetable_model(name: str, moves: Moves, robustness: Robustness | None, is_whole: bool = True) -> Any:
-    """The rules, with no objective yet. Unless `is_whole`, steps may be fractions."""
+    """Returns a model of the rules, with no objective yet. Unless `is_whole`, steps may be fractions."""
     model = pyo.ConcreteModel(name)
     add_steps(model, moves, is_whole)
     add_activities(model, moves)
@@ -30,7 +30,7 @@ def timetable_model(name: str, moves: Moves, robustness: Robustness | None, is_w
 
 
 def overlap_model(moves: Moves, pairs: Pairs, offsets: Offsets, robustness: Robustness, is_whole: bool = True) -> Any:
-    """Maximise the total overlap."""
+    """Returns the model that maximises the total overlap."""
     model = timetable_model("periodic" if is_whole else "periodic_bound", moves, robustness, is_whole)
     add_offsets(model, moves, offsets, is_whole)
     add_overlaps(model, pairs, is_whole)
@@ -122,7 +122,7 @@ def add_gaps(model: Any, moves: Moves, pairs: Pairs) -> None:
 
 
 def add_nearness(model: Any, moves: Moves, original: Ints) -> None:
-    """Minimise how far the events are from the original: away >= |steps - steps back|, counted once for each event."""
+    """Minimises the events' distance from the original: away >= |steps - steps back|, counted once for each event."""
     events = np.bincount(moves.group, minlength=len(moves))
     back = np.rint(np.bincount(moves.group, original - moves.times, len(moves)) / events.clip(1) / moves.step_s)
     wanted = dict(zip(model.steps, back[1:].tolist(), strict=True))
@@ -137,12 +137,12 @@ def add_nearness(model: Any, moves: Moves, original: Ints) -> None:
 
 
 def weighted_steps(model: Any, weight: Floats) -> Any:
-    """Σ weight · steps, by group."""
+    """Returns Σ weight · steps, over the groups."""
     return linear(zip(weight[1:].tolist(), model.steps.values(), strict=True))
 
 
 def solved_steps(model: Any) -> Floats:
-    """By group."""
+    """Returns the steps of each group in the model's solution."""
     return np.array([0, *(steps.value for steps in model.steps.values())], float)
 
 

@@ -1,4 +1,4 @@
-"""How a timetable can move: in steps of the grid, and by groups of events that fixed durations tie together."""
+"""Describes how a timetable can move: in steps of the grid, and by groups of events that fixed durations tie."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,7 +15,9 @@ CLOCK = 0
 
 @dataclass(frozen=True, eq=False)
 class Moves:
-    """Event e is at `times[e] + step_s · steps[group[e]]`, and the rules are steps[head] - steps[tail] <= slack.
+    """Holds the groups and their rules.
+
+    Event e is at `times[e] + step_s · steps[group[e]]`, and the rules are steps[head] - steps[tail] <= slack.
 
     `times` obey the rules, so no slack is negative. The period offsets are already in the bounds.
     """
@@ -29,7 +31,7 @@ class Moves:
 
     @cached_property
     def event(self) -> Ints:
-        """The first event of each group, which gives it its name; the clock has none."""
+        """Returns the first event of each group, which gives it its name; the clock has none."""
         return np.unique(np.append(self.group, CLOCK), return_index=True)[1]
 
     def __len__(self) -> int:
@@ -39,12 +41,12 @@ class Moves:
         return self.times + self.step_s * steps[self.group]
 
     def summed(self, per_event: Floats) -> Floats:
-        """What a step of each group adds to Σ per_event · time."""
+        """Returns what a step of each group adds to Σ per_event · time."""
         return np.asarray(np.bincount(self.group, per_event * self.step_s, len(self)), np.float64)
 
     @cached_property
     def ranges(self) -> tuple[Ints, Ints]:
-        """The least and most steps of each group that its own rules towards the clock allow."""
+        """Returns the least and most steps of each group that its own rules towards the clock allow."""
         least, most = np.zeros((2, len(self)), np.int64)
         least[self.tail[self.head == CLOCK]] = -self.slack[self.head == CLOCK]
         most[self.head[self.tail == CLOCK]] = self.slack[self.tail == CLOCK]
@@ -52,13 +54,13 @@ class Moves:
 
     @cached_property
     def most_difference(self) -> Floats:
-        """[a, b] is the most that steps[b] - steps[a] can be under all rules together."""
+        """Returns a matrix whose [a, b] is the most that steps[b] - steps[a] can be under all rules together."""
         arcs = coo_array((self.slack.astype(float), (self.tail, self.head)), (len(self), len(self)))
         return np.asarray(csgraph.dijkstra(arcs.tocsr()))
 
 
 def moves_of(bounds: Bounds, times: Ints, free: Bools | None = None) -> Moves:
-    """Only the `free` events move; by default all."""
+    """Returns the moves from a timetable. Only the `free` events move, which by default are all."""
     events, clock = np.arange(len(times)), np.full(len(times), len(times))
     stays = np.zeros(len(times), bool) if free is None else ~free
     start, end = np.append(bounds.start, clock), np.append(bounds.end, events)

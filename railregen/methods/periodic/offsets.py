@@ -1,4 +1,4 @@
-"""The period offsets that the shifts leave open. All others are constants, and have no variable."""
+"""Finds the period offsets that the shifts leave open. All others are constants, and have no variable."""
 
 from dataclasses import dataclass
 
@@ -26,7 +26,7 @@ class Offsets:
 
 
 def open_rules(problem: Problem, times: Ints) -> tuple[Bounds, Ints]:
-    """The bounds whatever the offsets, and a row of start, end, below_s and above_s for each hole within reach.
+    """Returns the bounds whatever the offsets, and start, end, below_s and above_s for each hole within reach.
 
     A hole is the span of durations that an activity may not have, between those of its two period offsets.
 
@@ -46,7 +46,7 @@ def open_rules(problem: Problem, times: Ints) -> tuple[Bounds, Ints]:
 
 
 def open_offsets(holes: Ints, moves: Moves) -> Offsets:
-    """For the holes that the moves can reach, and that hold a step of the grid."""
+    """Returns the offsets of the holes that the moves can reach, and that hold a step of the grid."""
     from_event, to_event, below_s, above_s = holes.T
     start, end, gap_s = moves.group[from_event], moves.group[to_event], moves.times[to_event] - moves.times[from_event]
     below, above = (below_s - gap_s) // moves.step_s, -((gap_s - above_s) // moves.step_s)

@@ -1,4 +1,4 @@
-"""Which starts and brakings can meet, in this period or across its end.
+"""Finds which starts and brakings can meet, in this period or across its end.
 
 As in the paper, a phase keeps its length: the one moves with its departure, and the other with its arrival.
 """
@@ -44,18 +44,18 @@ class Pairs:
 
     @property
     def best_s(self) -> Ints:
-        """No overlap of each pair is longer."""
+        """Returns the longest overlap that each pair can have."""
         return self.signed_s((self.both_s // 2).clip(self.least_s, self.most_s))
 
 
 def total_overlap_s(problem: Problem, times: Ints) -> int:
-    """The evaluator's `overlap_s`."""
+    """Returns the evaluator's `overlap_s`."""
     phases = phases_of(problem, times)
     return int(signed_overlap(phases, *meetings(problem, phases, 0)).sum())
 
 
 def open_pairs(problem: Problem, moves: Moves) -> Pairs:
-    """Those whose overlap the moves can change."""
+    """Returns the pairs whose overlap the moves can change."""
     phases, (least, most) = phases_of(problem, moves.times), moves.ranges
     one, other, lag_s = meetings(problem, phases, moves.step_s * (most.max() - least.min()))
     leaves = moves.group[problem.runs["from_event"].to_numpy()[one]]
@@ -75,12 +75,15 @@ def open_pairs(problem: Problem, moves: Moves) -> Pairs:
 
 
 def keeping_run_times(problem: Problem, bounds: Bounds, times: Ints) -> Bounds:
-    """With these bounds no phase changes its length, so the paper's model of overlap is exact."""
+    """Returns the bounds with every run time fixed.
+
+    No phase then changes its length, so the paper's model of overlap is exact.
+    """
     return holding(bounds, times, problem.runs["from_event"].to_numpy(), problem.runs["to_event"].to_numpy())
 
 
 def keeping_overlap(problem: Problem, bounds: Bounds, times: Ints) -> Bounds:
-    """These bounds, with every run time fixed and every pair that overlaps doing so for at least as long."""
+    """Returns the bounds with every run time fixed, and every pair that overlaps doing so for at least as long."""
     bounds, phases = keeping_run_times(problem, bounds, times), phases_of(problem, times)
     one, other, lag_s = meetings(problem, phases, 0)
     overlap_s = signed_overlap(phases, one, other, lag_s).astype(np.int64)

@@ -1,4 +1,4 @@
-"""The parts of a large timetable that are set free in turn."""
+"""Chooses the parts of a large timetable that are set free in turn."""
 
 from collections.abc import Iterator
 
@@ -14,7 +14,7 @@ BINDING_RULE_WEIGHT = 3.0
 
 
 def parts(moves: Moves, pairs: Pairs, size: int, rng: np.random.Generator) -> Iterator[Bools]:
-    """Sets of events, with about `size` pairs each, that together cover all that can gain."""
+    """Yields sets of events, with about `size` pairs each, that together cover all that can gain."""
     at_bound = moves.slack == 0
     one = np.concatenate([pairs.leaves, moves.tail[at_bound]])
     other = np.concatenate([pairs.arrives, moves.head[at_bound]])
@@ -35,7 +35,10 @@ def parts(moves: Moves, pairs: Pairs, size: int, rng: np.random.Generator) -> It
 
 
 def _grown(seed: int, links: coo_array, load: Ints, size: int, rng: np.random.Generator) -> Bools:
-    """Each next group is drawn by how strongly it is linked to those chosen."""
+    """Returns a part that is grown from one group.
+
+    Each next group is drawn by how strongly it is linked to those chosen.
+    """
     chosen, strength, group = np.zeros(len(load), bool), np.zeros(len(load)), seed
     while True:
         chosen[group] = True

@@ -1,4 +1,4 @@
-"""The paper's measure of robustness: the weighted slack of runs, dwells and headways above their lower bounds."""
+"""Measures robustness as the paper does: the weighted slack of runs, dwells and headways above their floors."""
 
 from dataclasses import dataclass
 
@@ -31,7 +31,10 @@ class Robustness:
 
 
 def robustness_of(problem: Problem, weights: Weights, floor_s: float | None = None) -> Robustness:
-    """θ = Σ weight of the kind · (duration - least_s). The floor is by default the original's own."""
+    """Returns the robustness θ = Σ weight of the kind · (duration - least_s), with a floor.
+
+    The floor is by default the original's own.
+    """
     rows = problem.network.activities.filter(pl.col("kind").is_in(KINDS), pl.col("from_event") != MIDNIGHT)
     rows = rows.group_by("kind", "from_event", "to_event", "offset_s", maintain_order=True).agg(pl.col("least_s").max())
     weight = rows["kind"].replace_strict(KINDS, weights, return_dtype=pl.Float64).to_numpy()

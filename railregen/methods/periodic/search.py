@@ -27,7 +27,10 @@ STALLED_SWEEPS, LEAST_GAIN = 3, 0.002
 
 @dataclass(eq=False)
 class PeriodicSearch:
-    """`times` always obey the rules and the floor on robustness, and their overlap, by the evaluator, only rises."""
+    """Keeps the best timetable so far.
+
+    `times` always obey the rules and the floor on robustness, and their overlap, by the evaluator, only rises.
+    """
 
     problem: Problem
     robustness: Robustness
@@ -47,7 +50,10 @@ class PeriodicSearch:
         return self._solve_parts(budget, min(size, count))
 
     def _solve_whole(self, budget: Budget, nodes: int | None) -> Status:
-        """Where run times change, so do the phases, and the model is solved again with those."""
+        """Solves the whole model, and returns its status.
+
+        Where run times change, so do the phases, and the model is solved again with those.
+        """
         while True:
             before_s = self.overlap_s
             solution, is_exact = self._improve(budget, None, nodes)
@@ -70,7 +76,11 @@ class PeriodicSearch:
         return "finished"
 
     def _improve(self, budget: Budget, free: Bools | None, nodes: int | None) -> tuple[Solution, bool]:
-        """Also whether the model's first answer kept the run times, for which alone its phases are the true ones."""
+        """Solves the model, keeps its timetable if that is no worse, and returns the solution.
+
+        It also returns whether the model's first answer kept the run times, for which alone its phases are the true
+        ones.
+        """
         solution, times = self._solved(self.bounds, budget, free, nodes)
         is_exact = bool((moving_s(self.problem.runs, times) == moving_s(self.problem.runs, self.times)).all())
         if not self._accept(times) and not is_exact:
@@ -104,7 +114,7 @@ class PeriodicSearch:
             self._accept(models.solved_times(model, moves))
 
     def bound_s(self, budget: Budget) -> float | None:
-        """No timetable whose phases are as long as now overlaps more: the optimum of the model without integers."""
+        """Returns the most overlap of any timetable whose phases are as long as now, by the model without integers."""
         moves = moves_of(self.bounds, self.times)
         if not len(pairs := open_pairs(self.problem, moves)):
             return self.overlap_s
@@ -117,7 +127,10 @@ class PeriodicSearch:
 def extreme(
     problem: Problem, bounds: Bounds, times: Ints, robustness: Robustness, sign: int, budget: Budget
 ) -> Ints | None:
-    """The most robust timetable or, with a `sign` of -1, the least. None if the solver did not get there."""
+    """Returns the most robust timetable or, with a `sign` of -1, the least.
+
+    It is None if the solver did not get there.
+    """
     moves = moves_of(bounds, times)
     if len(moves) == 1:
         return times
@@ -128,6 +141,9 @@ def extreme(
 
 
 def robust_enough(times: Ints, most_robust: Ints, robustness: Robustness, step_s: int) -> Ints:
-    """The first timetable on the way from one to the other that reaches the floor. All on that way obey the rules."""
+    """Returns the first timetable on the way from `times` to `most_robust` that reaches the floor.
+
+    All on that way obey the rules.
+    """
     way = (times + whole_steps(share * (most_robust - times), step_s) for share in np.linspace(0, 1, 101))
     return next((one for one in way if robustness.holds_for(one)), most_robust)

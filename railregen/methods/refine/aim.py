@@ -1,4 +1,4 @@
-"""What the compiled search minimises, and the price of demand."""
+"""Defines what the compiled search minimises, and the price of demand."""
 
 from typing import Any, NamedTuple
 
@@ -58,7 +58,7 @@ def second_of(load: AnyLoad, time_s: int) -> int:
 
 @inner_vector_kernel
 def demand(load: AnyLoad, aim: Aim, quarter: int) -> float:
-    """(mean - demand_kw) / demand_scale_kw, for one quarter hour."""
+    """Returns (mean - demand_kw) / demand_scale_kw, for one quarter hour."""
     first, last = quarter * QUARTER_S, min((quarter + 1) * QUARTER_S, load.period_s)
     cells = load.total_kw[(load.pad_s + first) // load.cell_s : (load.pad_s + last) // load.cell_s]
     sum_kw = np.float32(0)

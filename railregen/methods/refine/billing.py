@@ -1,4 +1,4 @@
-"""The tariff's demand charges and export prices, as weights on the one load that the search knows."""
+"""Turns the tariff's demand charges and export prices into weights on the one load that the search knows."""
 
 from typing import NamedTuple
 
@@ -30,7 +30,7 @@ class DemandCharges(NamedTuple):
     shares: Floats
 
     def with_any_time(self, share: float) -> "DemandCharges":
-        """Returns them with a further charge on the whole load at any time, of this share of their weight."""
+        """Returns the charges with a further one on the whole load at any time, of this share of their weight."""
         shares = np.vstack([self.shares, np.ones(self.shares.shape[1])])
         return DemandCharges(np.append(self.per_kw, share * self.per_kw.sum()), shares)
 

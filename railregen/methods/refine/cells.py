@@ -1,4 +1,4 @@
-"""Runs as they are on average, when displaced by a normal error: on cells of several seconds."""
+"""Lays out runs as they are on average when displaced by a normal error, on cells of several seconds."""
 
 from typing import NamedTuple
 
@@ -19,7 +19,9 @@ BEGINS, LENGTH, MOMENTS_AT, SECONDS_AT, USED = range(5)
 
 
 class CellShapes(NamedTuple):
-    """A shape is a profile with a spread. `shape_of` has that of each of `Trips.profiles`.
+    """Holds the shapes of all runs.
+
+    A shape is a profile with a spread. `shape_of` has that of each of `Trips.profiles`.
 
     halves[2 · shape + h]:  (first cell from the run's start, cells, place in `moments`, place in `seconds`, a bit for
         each level that it uses)
@@ -40,7 +42,7 @@ class CellShapes(NamedTuple):
 
 
 def cell_shapes(problem: Problem, trips: Trips, efficiency: float, spread_s: Floats, cell_s: int) -> CellShapes:
-    """`spread_s` is each run's."""
+    """Returns the shapes of all runs on cells of `cell_s`. `spread_s` has the spread of each run."""
     library, first_choice = problem.library, trips.runs[:, PLACE]
     spreads_s, kind = np.unique(spread_s, return_inverse=True)
     keys = trips.profiles.clip(0) * len(spreads_s) + kind.repeat(np.diff(first_choice, append=len(trips.profiles)))
@@ -83,7 +85,7 @@ def _spread_out(
     pieces: Ints, blur_s: Floats, load_kw: Floats, levels_kw: Floats, cell_s: int,
     halves: Ints, moments: Floats, seconds: Floats
 ) -> None:  # fmt: skip
-    """Each second of each half is shared among the cells around it, and between the two levels around its power."""
+    """Shares each second of each half among the cells around it, and between the two levels around its power."""
     shares, made_for_s = np.zeros((cell_s, 2 * pieces[:, 3].max() + 1)), -1.0
     for half in np.argsort(blur_s):
         first, from_s, to_s, reach = pieces[half]

@@ -1,4 +1,4 @@
-"""The load to expect of trains that deviate from the plan: adding runs to it, and what a run would cost.
+"""Keeps the load to expect of trains that deviate from the plan: it adds runs to it, and prices a run.
 
 No day is drawn. In each zone and cell, the power drawn and the power fed back are sums of independent runs, so their
 means, variances and third cumulants add. Each of the two is stood in for by the two values that have these three,
@@ -34,7 +34,9 @@ SQUARINGS, STEEPEST = 6, 4.0
 
 
 class CellLoad(NamedTuple):
-    """`cumulants`, as (row, MOMENTS, cell), has a row for each zone and a last one for the whole network.
+    """Holds the expected load.
+
+    `cumulants`, as (row, MOMENTS, cell), has a row for each zone and a last one for the whole network.
 
     A second's supply is taken as what is drawn less `fed_share` of what is fed back, for the soft peak alone. The rest
     is as in `sharp.ZoneLoad`.
@@ -53,7 +55,7 @@ class CellLoad(NamedTuple):
 
 @inlined_kernel
 def spline(second: int, cell_s: int) -> tuple[int, float, float, float]:
-    """The nearest cell, and the quadratic spline's weights of the cell before, of that cell and of the next."""
+    """Returns the nearest cell, and the quadratic spline's weights of the cell before, that cell and the next."""
     cell = (second + cell_s // 2) // cell_s
     off = second / cell_s - cell
     return cell, (0.5 - off) ** 2 / 2, 0.75 - off * off, (0.5 + off) ** 2 / 2
@@ -61,7 +63,7 @@ def spline(second: int, cell_s: int) -> tuple[int, float, float, float]:
 
 @inlined_kernel
 def _two_values(load: CellLoad, at: int) -> tuple[Lanes, Lanes, Lanes]:
-    """The lower and the higher value, and the chance of the higher."""
+    """Returns the lower and the higher value, and the probability of the higher."""
     cells = len(load.total_kw)
     variance = greater(slice_from(load.cumulants, at + cells), 0.0) + LEAST_VARIANCE
     skew = 0.5 * slice_from(load.cumulants, at + 2 * cells) / variance
@@ -74,7 +76,7 @@ Outcomes = tuple[Lanes, Lanes, Lanes, Lanes, Lanes, Lanes, Lanes, Lanes]
 
 @inlined_kernel
 def _outcomes(load: CellLoad, row: int, cell: int) -> Outcomes:
-    """A zone's four loads, and then their chances."""
+    """Returns a zone's four loads, and then their probabilities."""
     at = row * MOMENTS * len(load.total_kw) + cell
     low, high, draws = _two_values(load, at)
     little, much, feeds = _two_values(load, at + 3 * len(load.total_kw))
@@ -102,7 +104,7 @@ def _add(values: Floats, at: int, more: Lanes) -> None:
 
 @inner_kernel
 def _count(load: CellLoad, row: int, cell: int, sign: float) -> None:
-    """Add a zone's expected supply to the total."""
+    """Adds a zone's expected supply to the total."""
     linear, square = every(load.curve[row, LINEAR]), every(load.curve[row, SQUARE])
     _add(load.total_kw, cell, sign * _mean(_outcomes(load, row, cell), 0.0, linear, square))
 
@@ -123,7 +125,7 @@ def _between(values: Floats, at: int, before: float, here: float, after: float) 
 
 @lean_kernel
 def place(load: CellLoad, shapes: CellShapes, trips: Trips, times: Ints, runs: Ints, sign: float, counts: bool) -> None:
-    """Add these runs to the load, or with a negative sign take them out. Only if it `counts` is the total kept up."""
+    """Adds these runs to the load, or with a negative sign takes them out. The total is kept up only if it `counts`."""
     cells, period, layers = len(load.total_kw), load.period_s // load.cell_s, load.zone_of.shape[2]
     for index in runs:
         shape = shapes.shape_of[choice_of(trips, index, times)]
@@ -154,7 +156,7 @@ def place(load: CellLoad, shapes: CellShapes, trips: Trips, times: Ints, runs: I
 
 @inlined_kernel
 def _peak_price(load: CellLoad, aim: Aim, cell: int) -> Lanes:
-    """The soft peak is log(Σ E exp(tilt · supply)) / tilt, over all cells. This is a cell's part in the sum."""
+    """Returns a cell's part in the sum of the soft peak, which is log(Σ E exp(tilt · supply)) / tilt over all cells."""
     cells, exponent, factor, fed = len(load.total_kw), every(-aim.tilt * aim.cap_kw), 1.0, 1.0
     at = len(load.curve) * MOMENTS * cells + cell
     for order in range(3):
@@ -203,7 +205,7 @@ def price(
     load: CellLoad, shapes: CellShapes, aim: Aim, trips: Trips, index: int, choice: int, start: int, origin: int,
     cost: Singles, lanes: int, scratch: Scratch
 ) -> None:  # fmt: skip
-    """Add to `cost[i]` what run `index` adds if it is planned to start `i` steps after second `start`."""
+    """Adds to `cost[i]` what run `index` costs if it is planned to start `i` steps after second `start`."""
     fields, room, cell_s = scratch.fields, len(scratch.fields) // (2 * LEVELS + 1), load.cell_s
     first, last = spline(start, cell_s)[0], spline(start + (lanes - 1) * trips.step_s, cell_s)[0]
     sums = 2 * LEVELS * room

@@ -1,4 +1,4 @@
-"""The study's objective in the search's terms, sweep by sweep."""
+"""States the study's objective in the search's terms, sweep by sweep."""
 
 from typing import NamedTuple
 
@@ -32,8 +32,10 @@ STRAIN_WEIGHT, STRAIN_REACH_S = 0.15, 4
 
 
 class Sweep(NamedTuple):
-    """`heat` is the noise, as a share of a run's mean energy. `softness` is how far below the highest quarter hour,
-    as a share of it, the others count as well. With `pushes`, that many are tried for each run, instead of visits.
+    """Holds the settings of one sweep.
+
+    `heat` is the noise, as a share of a run's mean energy. `softness` is how far below the highest quarter hour, as a
+    share of it, the others count as well. With `pushes`, that many are tried for each run, instead of visits.
     """
 
     blur_s: float = 0
@@ -81,11 +83,11 @@ class Goal:
 
     @property
     def is_lumpy(self) -> bool:
-        """Whether one step of one train matters more to the highest quarter hour than the penalty is soft."""
+        """Returns whether one step of one train matters more to the highest quarter hour than the penalty is soft."""
         return self.has_demand and bool(self._lump_kw > Sweep().softness * self._search.quarters_kw.max())
 
     def heat_kws(self, sweep: Sweep) -> float:
-        """For pushes, whose heat is a share of what one such step can cost."""
+        """Returns the temperature for pushes, whose heat is a share of what one train's step can cost in demand."""
         return sweep.heat * self._demand_weight * self._lump_kw
 
     def aim(self, sweep: Sweep) -> None:
@@ -104,7 +106,7 @@ class Goal:
         )
 
     def relieve(self, strained_s: Ints, factor: float) -> None:
-        """From now on, heavy local loads cost more around these seconds."""
+        """Makes heavy local loads cost more around these seconds, from now on."""
         search, clock = self._search, self._search.clock
         is_strained = np.zeros(clock.period_s)
         is_strained[(strained_s - clock.first_s - clock.pad_s) % clock.period_s] = 1
@@ -114,7 +116,7 @@ class Goal:
         self._strain = self._strain + weight * is_near[(np.arange(clock.seconds) - clock.pad_s) % clock.period_s]
 
     def press_demand(self, factor: float) -> None:
-        """From now on, the highest quarter hour counts under any objective."""
+        """Makes the highest quarter hour count under any objective, from now on."""
         self._charges = self._charges.with_any_time(factor * QUARTER_S / (self._demand_weight or 1))
         self._demand_weight += factor * QUARTER_S
 
@@ -124,7 +126,10 @@ class Goal:
         return AIM_BELOW * (1 - self._options.peak_cut) * self._peak_kw, weight
 
     def _expected_peak(self, sweep: Sweep) -> tuple[float, float]:
-        """It is bought at the judge's price, until it is cut as far as asked."""
+        """Returns the soft peak and its weight.
+
+        The peak is bought at the judge's price, until it is cut as far as asked.
+        """
         options, model = self._options, self._search.model
         assert isinstance(model, ExpectedLoad)
         soft_kw = model.soft_peak_kw(self._tilt)
@@ -134,7 +139,7 @@ class Goal:
         return soft_kw, is_wanted * share * sweep.peak_factor * EXPECTED_PEAK_WORTH * self._whole_kws / self._peak_kw
 
     def _prices(self, billed: Load | None) -> tuple[Floats | float, Floats | float, float]:
-        """The price and the refund of each second, and of a kW of demand, in units of the mean price of a kW·s."""
+        """Returns each second's price and refund, and a kW of demand's price, in units of the mean price of a kW·s."""
         problem, clock = self._search.problem, self._search.clock
         if billed is None:
             return 1.0, 1.0, DEMAND_WORTH * QUARTER_S * (self._options.objective == "demand")
@@ -144,7 +149,10 @@ class Goal:
         return (per_kws / unit).clip(LEAST_PRICE), refunds(problem, billed, seconds) / 3600 / unit, per_kw / unit
 
     def _demand(self, softness: float) -> tuple[float, float, float]:
-        """A soft maximum: the level is set so that the slopes of all quarter hours add up to the weight."""
+        """Returns the level, scale and weight of the demand penalty, which is a soft maximum.
+
+        The level is set so that the slopes of all quarter hours add up to the weight.
+        """
         if not self._demand_weight:
             return 0, 1, 0
         quarters_kw = self._search.quarters_kw
@@ -152,6 +160,9 @@ class Goal:
         return scale_kw * logsumexp(quarters_kw / scale_kw), scale_kw, self._demand_weight
 
     def _jitter_s(self, blur_s: float) -> float:
-        """Two runs meet by the difference of their errors; a blur of both does the work of as much jitter."""
+        """Returns the jitter that is left to average over.
+
+        Two runs meet by the difference of their errors; a blur of both does the work of as much jitter.
+        """
         jitter_s = self._options.jitter_s * self._options.robust * (self._search.problem.punctuality is None)
         return float(np.sqrt(2 * max(jitter_s**2 - blur_s**2, 0)))

@@ -1,4 +1,4 @@
-"""Which of the timetables that the search passes through is the result."""
+"""Decides which of the timetables that the search passes through is the result."""
 
 from itertools import islice
 from typing import NamedTuple
@@ -28,7 +28,7 @@ STRAIN_DOUBT_S = 1.0
 
 
 class Figures(NamedTuple):
-    """Those that may not end above the original's. With `[operation]`, they are means over drawn days."""
+    """Holds the figures that may not end above the original's. With `[operation]`, they are means over drawn days."""
 
     needed_kwh: float
     peak_1s_kw: float
@@ -37,13 +37,15 @@ class Figures(NamedTuple):
     overload_s: float = 0
 
     def excess(self, limits: "Figures") -> list[float]:
-        """By what share each is above its limit; 0 where it is not."""
+        """Returns by what share each figure is above its limit, or 0 where it is not."""
         shares = ((mine - limit) / max(abs(limit), 1) for mine, limit in zip(self, limits, strict=True))
         return [share if share > ROUNDING else 0 for share in shares]
 
 
 class Verdict(NamedTuple):
-    """`days` has the figures of each day that was judged, and `strained_s` the seconds of strain on any of them.
+    """Holds what the evaluator says of a timetable.
+
+    `days` has the figures of each day that was judged, and `strained_s` the seconds of strain on any of them.
 
     `excess_delay_s` is how far the added delay may lie above its limit, or 0.
     """
@@ -76,12 +78,12 @@ class Judge:
 
     @property
     def given_up(self) -> tuple[float, list[str]]:
-        """The share of the objective that `never_worse` has cost, and the figures for whose sake."""
+        """Returns the share of the objective that `never_worse` has cost, and the figures for whose sake."""
         names = self.worse_in(self._lowest)
         return bool(names) * (self._score(self._best) - self._score(self._lowest)), names
 
     def worse_in(self, verdict: Verdict) -> list[str]:
-        """The figures that `never_worse` holds against a timetable."""
+        """Returns the figures that `never_worse` holds against a timetable."""
         return [name for name, share in zip(Figures._fields, self._excess(verdict), strict=True) if share]
 
     def consider(self, times: Ints) -> Verdict:

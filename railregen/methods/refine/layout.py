@@ -1,4 +1,4 @@
-"""The problem as the flat arrays that the compiled search reads."""
+"""Turns the problem into the flat arrays that the compiled search reads."""
 
 from typing import NamedTuple
 
@@ -22,7 +22,9 @@ APART = -2
 
 
 class Trips(NamedTuple):
-    """Trip k has the events from `first_event[k]` up to `first_event[k + 1]`; its runs and links are listed alike.
+    """Holds the trips.
+
+    Trip k has the events from `first_event[k]` up to `first_event[k + 1]`; its runs and links are listed alike.
 
     steps:  for each event, the least and most time from the event before it in its trip
     journey:  for each trip, the least and most time from its first departure to its last arrival
@@ -57,7 +59,7 @@ class Trips(NamedTuple):
 
 @inner_kernel
 def choice_of(trips: Trips, index: int, times: Ints) -> int:
-    """A run's place in `profiles`, or -1 if it has a run time that it may not have."""
+    """Returns a run's place in `profiles`, or -1 if it has a run time that it may not have."""
     run = trips.runs[index]
     takes = times[run[TO]] - times[run[FROM]]
     at = run[PLACE] + takes - run[SHORTEST]
@@ -65,7 +67,8 @@ def choice_of(trips: Trips, index: int, times: Ints) -> int:
 
 
 class Clock(NamedTuple):
-    """The load's seconds: `period_s` of them from `first_s + pad_s`, which is on a quarter hour; `seconds` in all.
+    """Holds the load's seconds: `period_s` of them from `first_s + pad_s`, which is on a quarter hour;
+    `seconds` in all.
 
     A visit looks no further than `margin_s` beyond the times that a trip's runs can have.
     """
@@ -78,12 +81,15 @@ class Clock(NamedTuple):
 
     @property
     def own(self) -> slice:
-        """Without the copies."""
+        """Returns the load's own seconds, without the copies."""
         return slice(self.pad_s, self.pad_s + self.period_s)
 
 
 def clock_of(problem: Problem, smear_s: float, cell_s: int = 1) -> Clock:
-    """`smear_s` is the widest blur and jitter together, and `cell_s` the longest cell that the load will have."""
+    """Returns the clock of the problem's load.
+
+    `smear_s` is the widest blur and jitter together, and `cell_s` the longest cell that the load will have.
+    """
     margin_s = 2 * LANES + int(BLUR_WIDTHS * smear_s) + 1 + (WIDTH + 3) * (cell_s - 1)
     if problem.period_s:
         # A copy that would reach past either end is left out, so the load is whole only further in.
@@ -167,12 +173,12 @@ def _units(leader: Ints) -> tuple[Ints, Ints, Bools]:
 
 
 def _flat(array: Ints) -> Ints:
-    """One type and memory order, so that Numba compiles the kernels once."""
+    """Returns the array in one type and memory order, so that Numba compiles the kernels once."""
     return np.array(array, np.int64, order="C")
 
 
 def _quarters(trip: Ints, at_s: Ints, clock: Clock, count: int) -> Ints:
-    """The quarter hours around all the times that each trip touches. In a period, that is all of them."""
+    """Returns the quarter hours around all the times that each trip touches. In a period, that is all of them."""
     total = -(-clock.period_s // QUARTER_S)
     if clock.pad_s:
         return np.tile(np.array([0, total], np.int64), (count, 1))

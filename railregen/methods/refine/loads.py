@@ -1,4 +1,4 @@
-"""The two loads that the search can work on: as planned, and as expected."""
+"""Defines the two loads that the search can work on: as planned, and as expected."""
 
 import math
 from abc import ABC, abstractmethod
@@ -37,7 +37,10 @@ FIRST_DELAY_PRICE = 2.5
 
 
 class SearchLoad(ABC):
-    """`load` and `shapes` are what the kernels get. Both may be replaced whenever the load is laid."""
+    """Keeps a timetable's load.
+
+    `load` and `shapes` are what the kernels get. Both may be replaced whenever the load is laid.
+    """
 
     dtype: ClassVar[type]
     problem: Problem
@@ -65,7 +68,7 @@ class SearchLoad(ABC):
     @property
     @abstractmethod
     def supply_kw(self) -> Floats:
-        """In each of the clock's own seconds."""
+        """Returns the supply in each of the clock's own seconds."""
 
     @abstractmethod
     def place(self, times: Ints, runs: Ints, sign: float) -> None: ...
@@ -86,7 +89,7 @@ def search_load(problem: Problem, start: Ints, widest_smear_s: float) -> SearchL
 
 
 class PlannedLoad(SearchLoad):
-    """A blur smooths each run's power."""
+    """Keeps the load of trains that run as planned. A blur smooths each run's power."""
 
     dtype = np.float32
 
@@ -120,7 +123,7 @@ class PlannedLoad(SearchLoad):
 
 
 class ExpectedLoad(SearchLoad):
-    """A blur is the least spread that any run is taken to have."""
+    """Keeps the load to expect of trains that deviate. A blur is the least spread that any run is taken to have."""
 
     dtype = np.float64
 
@@ -162,13 +165,13 @@ class ExpectedLoad(SearchLoad):
         expected.place(self.load, self.shapes, self.trips, times, runs, sign, False)
 
     def tilt(self) -> float:
-        """For the soft peak to lie near the expected highest second."""
+        """Returns the tilt at which the soft peak lies near the expected highest second."""
         whole = self._network()
         deviation_kw = math.sqrt(max((whole[1] + self.load.fed_share**2 * whole[4]).max(), 1))
         return min(PEAK_DEVIATIONS / deviation_kw, MOST_TILT / float(self.shapes.most_kw))
 
     def soft_peak_kw(self, tilt: float) -> float:
-        """See `expected._peak_price`."""
+        """Returns the soft peak, as `expected._peak_price` defines it."""
         whole, orders = self._network(), np.arange(1, 4)[:, None]
         cumulants = whole[:3] + (-self.load.fed_share) ** orders * whole[3:]
         return float(logsumexp((tilt**orders / orders.cumprod(axis=0) * cumulants).sum(axis=0))) / tilt
@@ -179,7 +182,7 @@ class ExpectedLoad(SearchLoad):
         return np.asarray(whole[:, own.start // load.cell_s : own.stop // load.cell_s])
 
     def _cell_s(self, blur_s: float) -> int:
-        """Quarter hours and the period are whole numbers of cells."""
+        """Returns the length of a cell, such that quarter hours and the period are whole numbers of cells."""
         whole_s = math.gcd(QUARTER_S, self.problem.period_s)
         lengths_s = [length_s for length_s in range(1, whole_s + 1) if whole_s % length_s == 0]
         spread_s = max(self.spread_s.min(), NARROWEST * self.spread_s.max(), blur_s)
@@ -206,7 +209,10 @@ class ExpectedLoad(SearchLoad):
 
 
 class SimulatedLoad(ExpectedLoad):
-    """The expected load of simulated days. Each run lies as late as it is on average under the timetable last laid."""
+    """Keeps the expected load of simulated days.
+
+    Each run lies as late as it is on average under the timetable last laid.
+    """
 
     slack: SlackPrices
 

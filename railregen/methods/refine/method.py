@@ -1,4 +1,4 @@
-"""The order of the sweeps: blurred, sharp, then hard on what is left of the peaks; with time to spare, annealing."""
+"""Orders the sweeps: blurred, sharp, then hard on what is left of the peaks, and with time to spare, annealing."""
 
 import time
 from collections.abc import Iterable, Iterator
@@ -38,7 +38,10 @@ WORTH_A_WORD = 0.01
 
 
 def solve(problem: Problem, start: Ints, budget: Budget) -> Outcome:
-    """Every step obeys the rules, so the search can stop after any."""
+    """Returns the best timetable that the search finds.
+
+    Every step obeys the rules, so the search can stop after any.
+    """
     with ThreadPoolExecutor(problem.study.optimize.threads or cores()) as threads:
         return Refinement(problem, start, budget, threads).run()
 
@@ -114,7 +117,9 @@ class Refinement:
             self.budget.progress(min(self.done / (self.first_sweeps + self.annealing_sweeps + 2), 0.99))
 
     def _shares(self) -> Iterator[float]:
-        """How far the annealing has come: by its count of sweeps, or by the clock if the machine falls behind."""
+        """Yields how far the annealing has come: by its count of sweeps, or by the clock if the machine
+        falls behind.
+        """
         whole_s = self.budget.left_s
         for sweep in range(self.annealing_sweeps):
             by_count = sweep / self.annealing_sweeps
@@ -126,7 +131,7 @@ class Refinement:
             yield by_clock if is_behind else by_count
 
     def _settle(self) -> None:
-        """Press on a peak that is above the cap, and see that nothing ends worse than the original."""
+        """Presses on a peak that is above the cap, and sees that nothing ends worse than the original."""
         judge, options = self.judge, self.options
         self._keep_delay_limit()
         verdict = judge.consider(self.search.times)
@@ -156,7 +161,7 @@ class Refinement:
                     return
 
     def _press(self, verdict: Verdict) -> Verdict:
-        """Ever harder, on the strain of the supply and on the expected peaks, while any is above the original's."""
+        """Presses ever harder on the supply's strain and the expected peaks, while any is above the original's."""
         goal, limits, sweep = self.goal, self.judge.original, Sweep()
         for factor in plans.PRESSING:
             figures = verdict.figures
@@ -177,7 +182,7 @@ class Refinement:
         return verdict
 
     def _descend_within_limits(self) -> None:
-        """Where the free search has ended above one of the original's figures: only take moves that raise none."""
+        """Takes only moves that raise none of the original's figures, for when the free search has ended above one."""
         search, judge = self.search, self.judge
         # In a periodic instance, the best may have other period offsets than those that the search is bound to.
         if not self.problem.bounds.hold_for(judge.best):

@@ -1,4 +1,4 @@
-"""A trip's choices of times as lanes, and the cheapest path through them."""
+"""Lays out the times that each of a trip's events can take, as slots, and finds the cheapest path through them."""
 
 from typing import NamedTuple
 
@@ -15,7 +15,9 @@ VECTOR = 32
 
 
 class Scratch(NamedTuple):
-    """Event e of a trip can move by `low[e]` to `high[e]` steps of the grid; lane i stands for `low[e] + i`.
+    """Holds one visit's tables.
+
+    Event e of a trip can move by `low[e]` to `high[e]` steps of the grid; lane i stands for `low[e] + i`.
 
     step[e, g, i]:  cost of the step into e that grows by `gap[e, 0] + g`, from lane i of the event before
     alone[e, i]:    cost of event e at lane i, whatever the trip's other events do
@@ -38,7 +40,7 @@ class Scratch(NamedTuple):
 
 @inner_kernel
 def narrow(trips: Trips, unit: int, times: Ints, scratch: Scratch) -> tuple[int, int]:
-    """With all other trips fixed, each event's rules become an interval. Returns that of the journey time."""
+    """Turns each event's rules into an interval, with all other trips fixed. Returns that of the journey time."""
     members = trips.members[trips.first_member[unit] : trips.first_member[unit + 1]]
     count = trips.first_event[members[0] + 1] - trips.first_event[members[0]]
     low, high, gap, step_s = scratch.low, scratch.high, scratch.gap, trips.step_s
@@ -80,10 +82,10 @@ def narrow(trips: Trips, unit: int, times: Ints, scratch: Scratch) -> tuple[int,
 
 @inner_vector_kernel
 def best_ends(scratch: Scratch, count: int, least: int, most: int) -> tuple[int, int, float]:
-    """The lanes of the first departure and last arrival, and the cost, of the cheapest path whose journey time grows
-    by `least` to `most` steps.
+    """Returns the slots of the first departure and last arrival, and the cost, of the cheapest path.
 
-    `reach[j, f]` is the cheapest way to lane j of the event in hand from lane f of the first departure.
+    Its journey time must grow by `least` to `most` steps. `reach[j, f]` is the cheapest way to slot j of the event in
+    hand from slot f of the first departure.
     """
     low, high, gap = scratch.low, scratch.high, scratch.gap
     reach, onward = scratch.reach[0], scratch.reach[1]
@@ -111,7 +113,7 @@ def best_ends(scratch: Scratch, count: int, least: int, most: int) -> tuple[int,
 
 @inner_kernel
 def follow(scratch: Scratch, count: int, first_lane: int, last_lane: int) -> None:
-    """Write the cheapest path between two lanes into `move`."""
+    """Writes the cheapest path between two slots into `move`."""
     low, high, gap = scratch.low, scratch.high, scratch.gap
     reach, onward, came_from = scratch.reach[0, 0], scratch.reach[0, 1], scratch.came_from
     reach.fill(NEVER)

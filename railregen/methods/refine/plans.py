@@ -1,4 +1,4 @@
-"""The series of sweeps that the search follows."""
+"""Plans the series of sweeps that the search follows."""
 
 import numpy as np
 
@@ -24,8 +24,10 @@ MOST_EXPECTED_ANNEALING = 20
 
 
 def sharpening(count: int) -> list[Sweep]:
-    """Blurred profiles feel each other from afar, so trips find partners that a sharp search would miss. Then noise,
-    dying away, shakes them out of poor places; and the last sweeps are on the true load.
+    """Returns the sweeps for the planned load.
+
+    Blurred profiles feel each other from afar, so trips find partners that a sharp search would miss. Then noise, dying
+    away, shakes them out of poor places; and the last sweeps are on the true load.
     """
     sharp = -(-count // 8)
     blurred = -(-(count - sharp) // 3)
@@ -37,7 +39,7 @@ def sharpening(count: int) -> list[Sweep]:
 
 
 def spreading(count: int, spread_s: float) -> list[Sweep]:
-    """As `sharpening`, for the expected load, which its spread has blurred already."""
+    """Returns sweeps like those of `sharpening` for the expected load, which its spread has blurred already."""
     wide = count // 3 if spread_s < WIDEST_SPREAD_S else 0
     stages_s = np.rint(np.geomspace(WIDEST_SPREAD_S, spread_s, 3))
     blurs_s = [*stages_s[np.arange(wide) * 2 // max(wide, 1)], *[0.0] * count]
@@ -46,23 +48,26 @@ def spreading(count: int, spread_s: float) -> list[Sweep]:
 
 
 def _ruggedness(spread_s: float) -> float:
-    """The share of the usual noise that it takes to leave a poor place. A wide spread leaves none."""
+    """Returns the share of the usual noise that it takes to leave a poor place. A wide spread leaves none."""
     return min(1, (RUGGED_SPREAD_S / max(spread_s, 1)) ** 2) * (spread_s < SMOOTH_SPREAD_S)
 
 
 def annealing(share: float, spread_s: float) -> Sweep:
-    """The sweep at this share of the way from hot to cold."""
+    """Returns the sweep at this share of the way from hot to cold."""
     return Sweep(heat=HOTTEST * _ruggedness(spread_s) * (1 - share), softness=SOFTEST * (HARDEST / SOFTEST) ** share)
 
 
 def pushing(share: float) -> Sweep:
-    """As `annealing`, by pushes."""
+    """Returns the sweep of pushes at this share of the way from hot to cold."""
     heat, softness = (first * (last / first) ** share for first, last in (PUSHING_HEAT, PUSHING_SOFTNESS))
     return Sweep(heat=heat, softness=softness, pushes=PUSHES_PER_RUN)
 
 
 def annealing_sweeps(search: TripSearch, by_pushes: bool) -> int:
-    """As many as the time limit has room for, if the study or the command sets one: then it is there to be used."""
+    """Returns how many annealing sweeps the time limit has room for.
+
+    That is only if the study or the command sets a limit: then it is there to be used.
+    """
     options = search.problem.study.optimize
     limit_s = options.anneals * options.time_limit_s / max(options.methods.count("refine"), 1)
     runs = max(search.run_visits, 1)

@@ -1,4 +1,4 @@
-"""Annealing by pushes: move a few events, push on whatever a rule ties to them, in any trip, and price that exactly.
+"""Anneals by pushes: it moves a few events, pushes on whatever a rule ties to them, and prices that exactly.
 
 It serves the demand penalty where one step of the grid carries much of a quarter hour's energy. There the penalty's
 slope, which is all that a trip's shortest path can see, says little about any move.
@@ -38,7 +38,7 @@ class Ties(NamedTuple):
 
 
 class Trial(NamedTuple):
-    """The move in hand: the `events` and `runs` that it touches, the times before it, and the quarter hours' sums."""
+    """Holds the move in hand: the `events` and `runs` that it touches, the times before it, and the quarters' sums."""
 
     events: Ints
     runs: Ints
@@ -72,7 +72,10 @@ def new_trial(times: Ints, quarters_kw: Floats) -> Trial:
 
 @inner_kernel
 def push(trips: Trips, ties: Ties, times: Ints, trial: Trial, first: int, length: int, by_s: int) -> tuple[int, bool]:
-    """Move events from `first` on, and all that must follow. Returns how many are listed, and whether it worked."""
+    """Moves the events from `first` on, and all that must follow.
+
+    Returns how many are listed, and whether it worked.
+    """
     count = 0
     for event in range(first, min(first + length, len(times))):
         times[event] += by_s
@@ -111,7 +114,7 @@ def touched_runs(trips: Trips, ties: Ties, times: Ints, trial: Trial, events: in
 
 @inner_vector_kernel
 def add(load: ZoneLoad, aim: Aim, row: int, at: int, load_kw: Singles, sign: float) -> tuple[float, float]:
-    """Add seconds of load to a zone. Returns the change of the supply, and of its cost without the demand penalty."""
+    """Adds seconds of load to a zone. Returns the change of the supply, and of its cost without the demand penalty."""
     zone, total, tariff = load.zone_kw[row, at:], load.total_kw[at:], aim.tariff[at:]
     linear, square, factor = load.curve[row, LINEAR], load.curve[row, SQUARE], np.float32(sign)
     credit, refund = load.curve[row, CREDIT], aim.refund[at:]
@@ -130,7 +133,11 @@ def add(load: ZoneLoad, aim: Aim, row: int, at: int, load_kw: Singles, sign: flo
 
 @inner_kernel
 def lay(trips: Trips, ties: Ties, load: ZoneLoad, aim: Aim, times: Ints, trial: Trial, runs: int, sign: float) -> float:
-    """Add the listed runs, or take them out, quarter hour by quarter hour. A period's copies are not kept up."""
+    """Adds the listed runs, or takes them out, quarter hour by quarter hour, and returns the change of
+    cost.
+
+    A period's copies are not kept up.
+    """
     cost = 0.0
     for index in trial.runs[:runs]:
         profile = trips.profiles[choice_of(trips, index, times)]
@@ -150,7 +157,7 @@ def lay(trips: Trips, ties: Ties, load: ZoneLoad, aim: Aim, times: Ints, trial: 
 
 @inner_kernel
 def soft_peak(aim: Aim, quarters_kws: Floats) -> float:
-    """The demand penalty as a soft maximum, which holds for moves of any size."""
+    """Returns the demand penalty as a soft maximum, which holds for moves of any size."""
     most, weights, scale = 0.0, 0.0, QUARTER_S * aim.demand_scale_kw
     for sum_kws in quarters_kws:
         most = max(most, sum_kws)
@@ -164,7 +171,7 @@ def soft_peak(aim: Aim, quarters_kws: Floats) -> float:
 def anneal(
     trips: Trips, ties: Ties, load: ZoneLoad, aim: Aim, times: Ints, trial: Trial, draws: Floats, heat: float
 ) -> None:
-    """One Metropolis step for each row of uniform `draws`."""
+    """Takes one Metropolis step for each row of uniform `draws`."""
     penalty = soft_peak(aim, trial.quarters_kws)
     for draw in draws:
         length = min(1 + int(-4 * np.log(1 - draw[1])) * (draw[1] > 0.5), MOST_EVENTS)

@@ -1,4 +1,4 @@
-"""A timetable under search: its load, and the sweeps that improve it."""
+"""Holds a timetable under search, with its load and the sweeps that improve it."""
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
@@ -24,7 +24,9 @@ NO_NOISE = np.zeros(2 * LANES, np.float32)
 
 
 class TripSearch:
-    """`lay` sets the load and `aim` what is minimised; `sweep` and `visit` then move trips, in place in `times`.
+    """Moves trips against a load.
+
+    `lay` sets the load and `aim` what is minimised; `sweep` and `visit` then move trips, in place in `times`.
 
     `movable` has the units that can move: see `layout.Trips`.
     """
@@ -54,12 +56,12 @@ class TripSearch:
 
     @property
     def run_visits(self) -> int:
-        """How many runs a sweep prices."""
+        """Returns how many runs a sweep prices."""
         runs = np.add.reduceat(np.diff(self.trips.first_run)[self.trips.members], self.trips.first_member[:-1])
         return int(runs[self.movable].sum())
 
     def lay(self, blur_s: float = 0, times: Ints | None = None) -> None:
-        """The load is laid afresh, so that rounding errors cannot pile up. It has to be aimed anew."""
+        """Lays the load afresh, so that rounding errors cannot pile up. The search then has to be aimed anew."""
         if times is not None:
             self.times[:] = times
         self.model.lay(self.times, blur_s)
@@ -76,7 +78,10 @@ class TripSearch:
         tilt: float = 0,
         demand_offset_kw: Floats | float = 0.0,
     ) -> None:
-        """`peak` is the cap and its weight, and `demand` the level, scale and weight: see `Aim`."""
+        """Sets what is minimised.
+
+        `peak` is the cap and its weight, and `demand` the level, scale and weight: see `Aim`.
+        """
         reach_s = int(BLUR_WIDTHS * jitter_s)
         jitter = np.exp(-0.5 * (np.arange(-reach_s, reach_s + 1) / (jitter_s or 1)) ** 2)
         self._aim = Aim(
@@ -131,7 +136,7 @@ class TripSearch:
         return moved
 
     def push(self, chance: np.random.Generator, count: int, heat_kws: float) -> None:
-        """Try `count` pushes on the sharp load, which has to be laid afresh after them."""
+        """Tries `count` pushes on the sharp load, which has to be laid afresh after them."""
         if len(self._ties.movable):
             trial = pushes.new_trial(self.times, self.quarters_kw + self._aim.demand_offset_kw)
             draws = chance.random((count, pushes.DRAWS))
@@ -142,7 +147,7 @@ class TripSearch:
         return pushes.ties_of(self.problem, self.trips, self.model.zones.efficiency)
 
     def put(self, unit: int, times: Ints) -> None:
-        """Give one unit its times from another timetable."""
+        """Gives one unit its times from another timetable."""
         trips = self.trips
         members = trips.members[slice(*trips.first_member[unit : unit + 2])]
         runs = np.unique(np.concatenate([trips.run_of[slice(*trips.first_run[trip : trip + 2])] for trip in members]))
@@ -171,7 +176,10 @@ class TripSearch:
 
 
 def _independent(order: Ints, quarters: Ints, chance: np.random.Generator) -> Iterator[list[Ints]]:
-    """Rounds of groups of trips, largest first. Each group of a round lies within a stretch of the day of its own."""
+    """Yields rounds of groups of trips, largest first.
+
+    Each group of a round lies within a stretch of the day of its own.
+    """
     if not len(order):
         return
     half = int(np.quantile(np.diff(quarters[order]), 0.95, method="higher"))

@@ -1,4 +1,4 @@
-"""The load second by second, of trains that run as planned: adding runs to it, and what a run would cost."""
+"""Keeps the second-by-second load of trains that run as planned: it adds runs to it, and prices a run."""
 
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from railregen.problem.record import Problem
 
 
 class ZoneLoad(NamedTuple):
-    """The net load of each zone, and the supply of all together, in every second from `first_s`.
+    """Holds the net load of each zone, and the supply of all together, in every second from `first_s`.
 
     `zone_of` and `curve` are those of `Zones`; it `is_plain` if the supply is just the sum of the positive loads. The
     seconds repeat after `period_s`, which on a whole day is never reached; the first `pad_s` and those after the
@@ -51,7 +51,7 @@ class Shapes(NamedTuple):
 
 
 def shapes_of(problem: Problem, used: Ints, efficiency: float, blur_s: float) -> Shapes:
-    """The `used` profiles, each half blurred by a Gaussian of `blur_s`."""
+    """Returns the `used` profiles, each half blurred by a Gaussian of `blur_s`."""
     library, margin_s = problem.library, int(BLUR_WIDTHS * blur_s + 0.5)
     # Each half gets a margin of its own, so that all can be blurred in one pass.
     length = np.column_stack([library.halfway_s, library.run_time_s - library.halfway_s]).ravel()
@@ -81,7 +81,7 @@ def shapes_of(problem: Problem, used: Ints, efficiency: float, blur_s: float) ->
 
 @lean_kernel
 def place(load: ZoneLoad, shapes: Shapes, trips: Trips, times: Ints, runs: Ints, sign: float, _: bool) -> None:
-    """Add these runs to the load, or with a negative sign take them out."""
+    """Adds these runs to the load, or with a negative sign takes them out."""
     total = load.total_kw
     for index in runs:
         profile = trips.profiles[choice_of(trips, index, times)]
@@ -103,7 +103,7 @@ def place(load: ZoneLoad, shapes: Shapes, trips: Trips, times: Ints, runs: Ints,
 
 @inner_vector_kernel
 def survey(load: ZoneLoad, shapes: Shapes, aim: Aim, index: int, start: int, span_s: int, _: Scratch) -> int:
-    """Whether run `index`, started up to `span_s` after second `start`, could meet the peak penalty."""
+    """Returns whether run `index`, started up to `span_s` after second `start`, could meet the peak penalty."""
     if aim.peak_weight <= 0 or not load.is_plain:
         return aim.peak_weight > 0
     around, most = load.total_kw[start - shapes.margin_s : start + span_s + 1 + shapes.longest_s[index]], ZERO
@@ -117,7 +117,7 @@ def price(
     load: ZoneLoad, shapes: Shapes, aim: Aim, trips: Trips, index: int, choice: int, start: int, peaks: int,
     cost: Singles, lanes: int, scratch: Scratch
 ) -> None:  # fmt: skip
-    """Add to `cost[i]` what run `index` adds if it starts `i` steps after second `start`, for at least `lanes`."""
+    """Adds to `cost[i]` what run `index` costs if it starts `i` steps after second `start`, for at least `slots`."""
     profile, every_s = trips.profiles[choice], trips.step_s
     cost = cost[: -(-lanes // VECTOR) * VECTOR if every_s == 1 and lanes > 1 else lanes]
     _price(index, profile, shapes, load, aim, start, every_s, peaks > 0, cost, scratch.rows[0])
@@ -172,7 +172,7 @@ def _smooth(
     index: int, profile: int, shapes: Shapes, load: ZoneLoad, aim: Aim, start: int, every_s: int,
     cost: Singles, rows: Singles
 ) -> None:  # fmt: skip
-    """Replace the energy in `cost` by its mean over the jitter."""
+    """Replaces the energy in `cost` by its mean over the jitter."""
     reach_s = len(aim.jitter) // 2
     energy = rows[1, : ((len(cost) - 1) * every_s + 2 * reach_s) // VECTOR * VECTOR + VECTOR]
     energy.fill(ZERO)

@@ -1,4 +1,4 @@
-"""One step of the search: lift a trip out of the load, find its best times exactly, and put it back.
+"""Takes one step of the search: it lifts a trip out of the load, finds its best times exactly, and puts it back.
 
 The trips of a band take one step together. Their table cannot see what each one's move does to the others, so the
 step that it suggests is priced once more, trip by trip, and is shortened until it pays.
@@ -27,7 +27,7 @@ SLOPE_REACH_S = 3
 
 
 def _by_load(choose: Callable[[bool], Callable[..., Any]]) -> Callable[..., Any]:
-    """The kernel for the kind of load that is its first argument. Only the kind in use is ever compiled."""
+    """Returns the kernel for the kind of load that is its first argument. Only the kind in use is ever compiled."""
 
     def either(load: AnyLoad, *arguments: object) -> Any:
         return choose(isinstance(load, expected.CellLoad))(load, *arguments)
@@ -65,7 +65,7 @@ def lay(trips: Trips, trip: int, shapes: Shapes, load: AnyLoad, aim: Aim, times:
 
 @inner_kernel
 def noise_of(load: AnyLoad, aim: Aim, event: int, times: Ints) -> tuple[int, float]:
-    """Where an event's lanes start in `aim.noise`, and what that is multiplied by."""
+    """Returns where an event's lanes start in `aim.noise`, and what that is multiplied by."""
     return event * 7919 % (len(aim.noise) - LANES), aim.price[second_of(load, times[event]) // load.cell_s]
 
 
@@ -122,7 +122,7 @@ def tabulate(trips: Trips, trip: int, shapes: Shapes, load: AnyLoad, aim: Aim, t
 
 @inner_kernel
 def cost_of(trips: Trips, trip: int, shapes: Shapes, load: AnyLoad, aim: Aim, times: Ints, scratch: Scratch) -> float:
-    """What a trip that is not in the load would add to it."""
+    """Returns what a trip that is not in the load would add to it."""
     whole, cost = 0.0, scratch.rows[2]
     for event in range(trips.first_event[trip] + 2, trips.first_event[trip + 1] if len(aim.slack) else 0):
         whole += slack_cost(trips, aim, event, times, 0)
@@ -219,7 +219,7 @@ def shorten(scratch: Scratch, count: int) -> None:
 
 @inner_kernel
 def visit(trips: Trips, unit: int, shapes: Shapes, load: AnyLoad, aim: Aim, times: Ints, scratch: Scratch) -> bool:
-    """Give one unit its best times; returns whether it moved."""
+    """Gives one unit its best times, and returns whether it moved."""
     members = trips.members[trips.first_member[unit] : trips.first_member[unit + 1]]
     lead, is_band = members[0], len(members) > 1
     first, count = trips.first_event[lead], trips.first_event[lead + 1] - trips.first_event[lead]
@@ -264,7 +264,7 @@ def visit(trips: Trips, unit: int, shapes: Shapes, load: AnyLoad, aim: Aim, time
 
 @lean_kernel
 def sweep(trips: Trips, order: Ints, shapes: Shapes, load: AnyLoad, aim: Aim, times: Ints, scratch: Scratch) -> int:
-    """Returns how many units moved."""
+    """Visits these units in order, and returns how many moved."""
     moved = 0
     for unit in order:
         moved += visit(trips, unit, shapes, load, aim, times, scratch)

@@ -1,4 +1,4 @@
-"""The supply as the search sees it: layers of zones, within each of which braking power is reused.
+"""Models the supply as the search sees it: layers of zones, within each of which braking power is reused.
 
 Under sections that is exact, with one layer. A DC network passes power between any two trains, the less the further
 they are apart. It is stood in for by a few layers of small and large zones, whose weights are fitted to the true
@@ -32,9 +32,11 @@ ROUNDING = 1e-6
 
 
 class Zones(NamedTuple):
-    """Half h of run r lies in zone `zone_of[r, h, layer]`. By its row of `curve`, a zone with load x > 0 takes
-    x · (linear + square · x) from the supply, and one with x < 0 is credited with credit · |x|. `strained` is its
-    part in the penalty on a weak DC supply.
+    """Holds the zones.
+
+    Half h of run r lies in zone `zone_of[r, h, layer]`. By its row of `curve`, a zone with load x > 0 takes x · (linear
+    + square · x) from the supply, and one with x < 0 is credited with credit · |x|. `strained` is its part in the
+    penalty on a weak DC supply.
 
     `auxiliary_kw` is the load that no timetable moves much, at each DC stop in each of the seconds that were fitted.
     `stops_of` has a 1 for each zone and stop in it.
@@ -48,13 +50,13 @@ class Zones(NamedTuple):
 
     @property
     def credited_share(self) -> float:
-        """What power is worth that no train takes, against power that one does, over all runs."""
+        """Returns what power that no train takes is worth against power that one does, over all runs."""
         uses = np.bincount(self.zone_of.ravel(), minlength=len(self.curve))
         return float(uses @ self.curve[:, CREDIT]) / max(float(uses @ self.curve[:, LINEAR]), 1)
 
 
 class Fitting(NamedTuple):
-    """Whether layers are fitted to a drawn day, every how many seconds, and the most layers and zones."""
+    """Says whether layers are fitted to a drawn day, every how many seconds, and the most layers and zones."""
 
     is_drawn: bool = False
     every_s: int = 1
@@ -63,7 +65,10 @@ class Fitting(NamedTuple):
 
 
 def zones_of(problem: Problem, times: Ints, clock: Clock, fitting: Fitting) -> Zones:
-    """The sections come first, then the zones of the DC runs, and last one that stands for none."""
+    """Returns the zones of the problem's supply.
+
+    The sections come first, then the zones of the DC runs, and last one that stands for none.
+    """
     study = problem.study
     is_priced_apart = study.optimize.objective == "cost" and study.tariff.export_price_per_kwh is not None
     sections = problem.runs.select("from_section", "to_section").to_numpy()[:, :, None]
@@ -169,7 +174,10 @@ def _stops(problem: Problem, circuit: Circuit, runs: Ints) -> tuple[Ints, Floats
 def _stop_loads(
     problem: Problem, day: RealisedDay, runs: Ints, stop_of: Ints, auxiliary_kw: Floats, clock: Clock, fitting: Fitting
 ) -> tuple[Singles, Singles]:
-    """For each stop and fitted second, the whole load and the auxiliaries'; a train stands until its next run."""
+    """Returns the whole load and the auxiliaries' for each stop and fitted second.
+
+    A train stands until its next run.
+    """
     (library, profile), start_s = profiles_of(problem, day), day.start_s
     trip = problem.runs["trip_id"]
     goes_on = (trip == trip.shift(-1)).fill_null(False).to_numpy()
@@ -192,7 +200,10 @@ def _stop_loads(
 
 
 def _candidate_layers(ohm: Floats, chance: np.random.Generator) -> list[Ints]:
-    """Each stop joins the first of the stops, in random order, that is within the radius. The last is whole grids."""
+    """Returns layers to choose from, each with the zone of every stop.
+
+    Each stop joins the first of the stops, in random order, that is within the radius. The last layer is whole grids.
+    """
     joined = ohm[np.isfinite(ohm) & (ohm > 0)]
     nearest = np.sort(np.where(np.isfinite(ohm), ohm, joined.max(initial=1)), axis=1)
     # A station's other platform is nearer than the next station, which is therefore about the third nearest stop.
@@ -208,20 +219,20 @@ def _candidate_layers(ohm: Floats, chance: np.random.Generator) -> list[Ints]:
 
 
 def _membership(zone_of_stop: Ints, zones: int) -> csr_array:
-    """`zone_of_stop` has a row for each layer."""
+    """Returns a matrix with a 1 for each zone and stop in it. `zone_of_stop` has a row for each layer."""
     layers, stops = zone_of_stop.shape
     ones, stop = np.ones(layers * stops, np.float32), np.tile(np.arange(stops), layers)
     return csr_array((ones, (zone_of_stop.ravel(), stop)), shape=(zones, stops))
 
 
 def _powers(zone_kw: Singles) -> Floats:
-    """In each second, the sum over zones of what they take, and of its square."""
+    """Returns for each second the sum over zones of what they take, and of its square."""
     taken_kw = zone_kw.clip(0)
     return np.column_stack([taken_kw.sum(axis=0), np.einsum("zs,zs->s", taken_kw, taken_kw)]).astype(np.float64)
 
 
 def _fit(gram: Floats, target: Floats) -> tuple[Floats, float]:
-    """From the normal equations, which are tiny. Returns the weights, and the squared error less a constant."""
+    """Returns the weights, and the squared error less a constant. It solves the normal equations, which are tiny."""
     scale = np.sqrt(gram.diagonal()).clip(1)
     root = np.linalg.cholesky(gram / np.outer(scale, scale) + 1e-9 * np.eye(len(scale))).T
     weights = nnls(root, np.linalg.solve(root.T, target / scale))[0] / scale

@@ -1,4 +1,4 @@
-"""A problem's trips as the `Chains` along which lateness is followed."""
+"""Lays out a problem's trips as the `Chains` along which lateness is followed."""
 
 import numpy as np
 import polars as pl

@@ -1,4 +1,4 @@
-"""The lateness of one trip as a Markov chain over whole seconds, and what it costs in energy and delay.
+"""Follows one trip's lateness as a Markov chain over whole seconds, and prices it in energy and delay.
 
 A forward pass gives the chance of each lateness at each event. A backward pass gives what that lateness will cost in
 the rest of the trip. Together they price a change of any one run or dwell exactly, if no other train is in the way.
@@ -16,7 +16,9 @@ NEGLIGIBLE = 1e-4
 
 
 class Chains(NamedTuple):
-    """Trip k has the events from `first_event[k]` on. The step into an event is a run or a dwell.
+    """Holds what decides each trip's lateness.
+
+    Trip k has the events from `first_event[k]` on. The step into an event is a run or a dwell.
 
     Attributes:
         starts_s: For each trip, equally likely delays of its first departure.

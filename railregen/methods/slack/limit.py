@@ -1,4 +1,4 @@
-"""The delay that a timetable adds on simulated days, and its limit, `rules.max_added_delay_s`."""
+"""Measures the delay that a timetable adds on simulated days, and its limit, `rules.max_added_delay_s`."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""What a second more or less in each run and dwell costs on simulated days, and where the runs lie on average."""
+"""Prices a second more or less in each run and dwell on simulated days, and finds where runs lie on average."""
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -32,7 +32,7 @@ DELAY_PRICES, HALVINGS = (0.02, 20.0), 7
 
 
 class Lateness(NamedTuple):
-    """For each event, the mean and variance of its lateness, and the `prices` of its step as in `follow_trips`."""
+    """Holds the mean and variance of each event's lateness, and the `prices` of its step as in `follow_trips`."""
 
     mean_s: Floats
     variance: Floats
@@ -40,7 +40,7 @@ class Lateness(NamedTuple):
 
 
 class SlackPrices:
-    """The simulated days of a problem, as a search that starts from `start` needs to know them.
+    """Describes the simulated days of a problem, as a search that starts from `start` needs to know them.
 
     `second_kws` is what a second more of running time saves on average, and `delay_kws` the price of a second of delay
     at a trip's last stop, which is first set so that cutting dwells at these prices just keeps the limit on delay.
