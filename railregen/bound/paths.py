@@ -16,7 +16,7 @@ DRAWS, FEEDS, PIECES = 0, 1, 4
 NOBODY, SEVERAL = -1, -2
 INFINITE = 1e30
 # Rows are padded to a multiple of this, so that their vectorised loops have no scalar remainder.
-LANES = 16
+ROW_MULTIPLE = 16
 # Samples are taken this many at a time.
 BATCH = 4
 
@@ -142,7 +142,7 @@ def _price_options(chains: Chains, pieces: Pieces, duals: Duals, work: Workspace
     count, seconds = len(chains.journey_s), duals.price.shape[1]
     row = chains.first_option[chains.first_run[chain]]
     options = range(chains.first_option[run], chains.first_option[run + 1])
-    width = -(-(chains.leaves_s[run, 1] - chains.leaves_s[run, 0] + 1) // LANES) * LANES
+    width = -(-(chains.leaves_s[run, 1] - chains.leaves_s[run, 0] + 1) // ROW_MULTIPLE) * ROW_MULTIPLE
     start_s = chains.leaves_s[run, 0] - chains.lead_s[run] - duals.first_s
     for option in options:
         work.cost[option - row, :width] = 0.0

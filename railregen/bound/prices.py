@@ -10,9 +10,9 @@ from scipy.ndimage import uniform_filter1d
 from railregen.bound.chains import Chains
 from railregen.bound.paths import (
     BATCH,
-    LANES,
     NOBODY,
     PIECES,
+    ROW_MULTIPLE,
     Duals,
     Pieces,
     Workspace,
@@ -68,7 +68,7 @@ def priced(
 def _rounds(chains: Chains, pieces: Pieces) -> int:
     """Returns how many rounds the allowed work pays for. One round is made even if it costs ten times the allowance."""
     samples = (pieces.last - pieces.first).sum(axis=1)[chains.profile]
-    width = np.diff(chains.leaves_s)[:, 0] + LANES
+    width = np.diff(chains.leaves_s)[:, 0] + ROW_MULTIPLE
     rests = np.minimum(np.diff(chains.rest_s)[:, 0], 2 * width)
     work = (width * (np.add.reduceat(samples + TRIES, chains.first_option[:-1]) + TRIES * rests)).sum()
     affordable = max(WORK, WORK_PER_RUN * len(width)) / work
@@ -77,7 +77,7 @@ def _rounds(chains: Chains, pieces: Pieces) -> int:
 
 def _workspace(chains: Chains, width: int, longest_s: int) -> Workspace:
     runs, options = np.diff(chains.first_run).max(), np.diff(chains.first_option[chains.first_run]).max()
-    width += LANES
+    width += ROW_MULTIPLE
     return Workspace(
         np.zeros(width + longest_s + BATCH),
         np.zeros((options, width)),

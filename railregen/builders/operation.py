@@ -40,8 +40,8 @@ def with_punctuality(problem: Problem, findings: Findings) -> Problem:
     _warn_of_unused_keys(problem, operation, findings)
     if operation.is_simulated:
         if isinstance(pattern := problem.source, Pattern):
-            problem = replace(problem, source=replace(pattern, day=_described(pattern.day)))
-        return _described(problem)
+            problem = replace(problem, source=replace(pattern, day=_with_shown_punctuality(pattern.day)))
+        return _with_shown_punctuality(problem)
     written = operation.spread_s, operation.persistence
     spread_s, persistence = problem.observed.completed(*written) if problem.observed else written
     if spread_s is None:
@@ -68,7 +68,7 @@ def _warn_of_unused_keys(problem: Problem, operation: Operation, findings: Findi
         findings.warn("rules.max_added_delay_s has no effect on displaced days.", *place, remedy)
 
 
-def _described(problem: Problem) -> Problem:
+def _with_shown_punctuality(problem: Problem) -> Problem:
     """Returns the problem with the spread and persistence that its observed days show, or else its simulated ones."""
     days = islice(simulated_days(problem, problem.original, Draws.FITTING), DESCRIBING_DAYS)
     late_s = np.concatenate([day.late_s for day in days if day.late_s is not None])

@@ -91,7 +91,7 @@ def _leaders(day: Problem, period_s: int, start_s: int, findings: Findings) -> p
         findings.error(
             cause if inside.height else f"no trip starts {span}.",
             *day.study.place("timetable", "period_s" if inside.height else "start"),
-            _way_out(trips),
+            _remedy_for_period(trips),
         )
         raise InputError(findings.items)
     findings.each(
@@ -109,7 +109,7 @@ def _leaders(day: Problem, period_s: int, start_s: int, findings: Findings) -> p
     return copies.select(leader="trip", trip="trip_copy")
 
 
-def _way_out(trips: pl.DataFrame) -> str:
+def _remedy_for_period(trips: pl.DataFrame) -> str:
     """Returns the remedy for a period in which nothing repeats: the intervals at which most trips do, and from when."""
     again = trips.sort("start_s").with_columns(after_s=pl.col("start_s").shift(-1).over("shape") - pl.col("start_s"))
     again = again.filter(pl.col("after_s") > 0)

@@ -21,7 +21,7 @@ MOVES_PER_DURATION = 100
 NEAR_SHARE, OPPOSITE_SHARE, NEAR_SPAN = 0.85, 0.1, 4
 
 
-def anneal(loop: Loop, pieces: Pieces, fleet: int, random: np.random.Generator) -> Iterator[tuple[float, Ints]]:
+def anneal(loop: Loop, pieces: Pieces, fleet: int, rng: np.random.Generator) -> Iterator[tuple[float, Ints]]:
     """Yields, after each temperature, the share of the work that is done and the best cycle so far."""
     cycle, load_w = loop.plain(fleet), empty_load(pieces)
     best = cycle.copy()
@@ -31,15 +31,15 @@ def anneal(loop: Loop, pieces: Pieces, fleet: int, random: np.random.Generator) 
     ]
     schedule = np.concatenate(rounds) * best_kwh / len(loop.stations)
     for done, temperature_kwh in enumerate(schedule, start=1):
-        moves = _moves(pieces, random)
-        tolerated_kwh = temperature_kwh * random.standard_exponential(len(moves))
+        moves = _moves(pieces, rng)
+        tolerated_kwh = temperature_kwh * rng.standard_exponential(len(moves))
         net_kwh = place_cycle(pieces, load_w, cycle)
         leaves_s = starts_s(cycle)[RUNS].copy()
         best_kwh = _walk(pieces, load_w, cycle, leaves_s, net_kwh, moves, tolerated_kwh, best, best_kwh)
         yield done / len(schedule), best.copy()
 
 
-def _moves(pieces: Pieces, random: np.random.Generator) -> Ints:
+def _moves(pieces: Pieces, rng: np.random.Generator) -> Ints:
     """Returns random moves as rows of the duration that gains, the one that gives, and the seconds (perhaps negative).
 
     The second duration is a neighbour of the first, or any, or lies opposite. That last kind shifts the whole far
@@ -47,13 +47,13 @@ def _moves(pieces: Pieces, random: np.random.Generator) -> Ints:
     """
     size = len(pieces.least_s)
     count = MOVES_PER_DURATION * size
-    one, kind = random.integers(size, size=count), random.random(count)
-    near = one + random.integers(1, NEAR_SPAN + 1, count)
-    opposite = size - 2 - one + random.integers(-2, 3, count)
+    one, kind = rng.integers(size, size=count), rng.random(count)
+    near = one + rng.integers(1, NEAR_SPAN + 1, count)
+    opposite = size - 2 - one + rng.integers(-2, 3, count)
     choices = [kind < NEAR_SHARE, kind < NEAR_SHARE + OPPOSITE_SHARE]
-    other = np.select(choices, [near, opposite], random.integers(size, size=count)) % size
+    other = np.select(choices, [near, opposite], rng.integers(size, size=count)) % size
     # Every order of magnitude is as likely, from a second to a headway.
-    seconds = ((pieces.headway_s + 1) ** random.random(count)).astype(np.int64) * random.choice([-1, 1], count)
+    seconds = ((pieces.headway_s + 1) ** rng.random(count)).astype(np.int64) * rng.choice([-1, 1], count)
     return np.asarray(np.column_stack([one, other, seconds])[one != other], np.int64)
 
 

@@ -10,30 +10,30 @@ from railregen.cycle.loads import Pieces, empty_load, place_cycle
 from railregen.cycle.loop import WAITS, Loop
 
 
-def evolve(loop: Loop, pieces: Pieces, fleet: int, random: np.random.Generator) -> Iterator[tuple[float, Ints]]:
+def evolve(loop: Loop, pieces: Pieces, fleet: int, rng: np.random.Generator) -> Iterator[tuple[float, Ints]]:
     """Yields, after each generation, the share of the work that is done and the best cycle so far."""
     options = loop.line.optimize
     cost = partial(place_cycle, pieces, empty_load(pieces))
-    population = [_random_cycle(loop, fleet, random) for _ in range(options.population)]
+    population = [_random_cycle(loop, fleet, rng) for _ in range(options.population)]
     best = min(population, key=cost)
     for generation in range(1, options.generations + 1):
-        population = [population[at] for at in roulette(np.array([cost(cycle) for cycle in population]), random)]
-        parents = np.flatnonzero(random.random(len(population)) < options.crossover)
+        population = [population[at] for at in roulette(np.array([cost(cycle) for cycle in population]), rng)]
+        parents = np.flatnonzero(rng.random(len(population)) < options.crossover)
         for one, other in zip(parents[::2], parents[1::2], strict=False):
             population[one], population[other] = _fittest_two(population[one], population[other], cost)
         best = min(best, *population, key=cost)
-        for at in np.flatnonzero(random.random(len(population)) < options.mutation):
-            population[at] = _mutated(loop, fleet, population[at], random)
+        for at in np.flatnonzero(rng.random(len(population)) < options.mutation):
+            population[at] = _mutated(loop, fleet, population[at], rng)
             best = min(best, population[at], key=cost)
         yield generation / options.generations, best
 
 
-def roulette(costs: Floats, random: np.random.Generator) -> Ints:
+def roulette(costs: Floats, rng: np.random.Generator) -> Ints:
     """Returns as many draws as there are cycles, each drawn with a probability in proportion to its lead
     over the worst.
     """
     fitness = costs.max() - costs + 1e-9
-    return random.choice(len(costs), len(costs), p=fitness / fitness.sum())
+    return rng.choice(len(costs), len(costs), p=fitness / fitness.sum())
 
 
 def children(one: Ints, other: Ints) -> tuple[Ints, Ints]:
@@ -57,17 +57,17 @@ def mutant(cycle: Ints, run: int, wait_s: int) -> Ints:
     return changed
 
 
-def _random_cycle(loop: Loop, fleet: int, random: np.random.Generator) -> Ints:
-    waits_s = random.uniform(loop.least_s[WAITS], loop.most_s[WAITS])
-    return loop.filled(fleet, waits_s, random.uniform(1e-3, 1, len(waits_s)) * loop.least_s[::2])
+def _random_cycle(loop: Loop, fleet: int, rng: np.random.Generator) -> Ints:
+    waits_s = rng.uniform(loop.least_s[WAITS], loop.most_s[WAITS])
+    return loop.filled(fleet, waits_s, rng.uniform(1e-3, 1, len(waits_s)) * loop.least_s[::2])
 
 
 def _fittest_two(one: Ints, other: Ints, cost: Callable[[Ints], float]) -> list[Ints]:
     return sorted([one, other, *children(one, other)], key=cost)[:2]
 
 
-def _mutated(loop: Loop, fleet: int, cycle: Ints, random: np.random.Generator) -> Ints:
+def _mutated(loop: Loop, fleet: int, cycle: Ints, rng: np.random.Generator) -> Ints:
     """Returns a random mutant of the cycle, or the cycle itself if the mutant breaks a bound."""
-    run = int(random.integers(len(loop.stations)))
-    changed = mutant(cycle, run, int(random.integers(loop.least_s[2 * run + 1], loop.most_s[2 * run + 1] + 1)))
+    run = int(rng.integers(len(loop.stations)))
+    changed = mutant(cycle, run, int(rng.integers(loop.least_s[2 * run + 1], loop.most_s[2 * run + 1] + 1)))
     return changed if loop.allows(changed, fleet) else cycle

@@ -61,8 +61,8 @@ class Loop:
         cycle_s, cycle = fleet * self.headway_s, self.least_s.copy()
         running_s = int(np.clip(cycle_s - round(waits_s.sum()), self.least_s[RUNS].sum(), self.most_s[RUNS].sum()))
         wait_weights = waits_s - self.least_s[WAITS] + 1e-3
-        cycle[WAITS] = _shared(cycle_s - running_s, self.least_s[WAITS], self.most_s[WAITS], wait_weights)
-        cycle[RUNS] = _shared(running_s, self.least_s[RUNS], self.most_s[RUNS], run_weights)
+        cycle[WAITS] = _apportioned(cycle_s - running_s, self.least_s[WAITS], self.most_s[WAITS], wait_weights)
+        cycle[RUNS] = _apportioned(running_s, self.least_s[RUNS], self.most_s[RUNS], run_weights)
         return cycle
 
     def plain(self, fleet: int) -> Ints:
@@ -108,7 +108,7 @@ def build_loop(line: Line) -> Loop:
     return loop
 
 
-def _shared(total_s: int, least_s: Ints, most_s: Ints, weights: Floats) -> Ints:
+def _apportioned(total_s: int, least_s: Ints, most_s: Ints, weights: Floats) -> Ints:
     """Returns durations that add up to `total_s`, each above its least by its weight until it reaches its most."""
     room_s = most_s - least_s
     scales = np.append(0, np.sort(room_s / weights))

@@ -13,12 +13,10 @@ from railregen.energy.expected import usual_days
 from railregen.problem.record import Problem
 from railregen.profiles.curves import Curve
 from railregen.profiles.library import Library
-from railregen.profiles.runs import moving_s, starts_s
+from railregen.profiles.runs import SEGMENT, moving_s, starts_s
 from railregen.timetable.dates import dates_like
 from railregen.timetable.distances import segment_lengths
 from schemas.findings import Findings
-
-SEGMENT = ("from_stop_id", "to_stop_id", "train")
 
 
 def legs(problem: Problem, times: Ints) -> dict[str, pl.DataFrame]:

@@ -40,24 +40,24 @@ def other_supplies(problem: Problem, times: Ints, studied: tuple[Evaluation, Eva
     if not problem.supply.is_assumed:
         return pl.DataFrame(schema=COLUMNS)
     own = problem.supply.kind
-    figures = _known(*studied) if studied else _judged(problem, times, None)
+    figures = _figures_from_evaluations(*studied) if studied else _figures_by_pricing(problem, times, None)
     rows = [(own, _description(problem, own), True, *figures)]
     days = max(usual_days(problem) // FEWER_DAYS, LEAST_DAYS)
     for other in _others(problem, own):
         kind = other.supply.kind
-        rows.append((kind, _description(other, kind), False, *_judged(other, times, days)))
+        rows.append((kind, _description(other, kind), False, *_figures_by_pricing(other, times, days)))
     return pl.DataFrame(rows, COLUMNS, orient="row")
 
 
 Figures = tuple[float, float, float | None, float | None]
 
 
-def _known(before: Evaluation, after: Evaluation) -> Figures:
+def _figures_from_evaluations(before: Evaluation, after: Evaluation) -> Figures:
     expected = None if before.days.is_empty() else Comparison(before.days, after.days).saving().pct
     return _figures(before.kpis.net_kwh, after.kpis.net_kwh, expected)
 
 
-def _judged(problem: Problem, times: Ints, days: int | None) -> Figures:
+def _figures_by_pricing(problem: Problem, times: Ints, days: int | None) -> Figures:
     planned, _ = priced_days(problem, (punctual_day(problem, one) for one in (problem.original, times)))
     before_kwh, after_kwh = planned["net_kwh"]
     if problem.punctuality is None:

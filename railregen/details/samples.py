@@ -12,8 +12,8 @@ FITS_PER_QUANTITY = 7
 
 def fit_samples(problem: Problem) -> pl.DataFrame:
     library, fits = problem.library, fits_of(problem)
-    own = pl.concat(map(_spread, fits.segments.partition_by("quantity") or [fits.segments]))
-    pairs = _spread(fits.transfers)
+    own = pl.concat(map(_across_ranks, fits.segments.partition_by("quantity") or [fits.segments]))
+    pairs = _across_ranks(fits.transfers)
     involved = problem.runs.filter(pl.col("segment").is_in([*pairs["segment"], *pairs["partner"]]))
     points = [window_samples(library, own).join(own, on=[*WINDOW, "quantity"], how="semi").drop("least_s", "most_s")]
     if pairs.height:
@@ -28,7 +28,7 @@ def fit_samples(problem: Problem) -> pl.DataFrame:
     return rows.select(pl.exclude("segment", "partner", "x", "y"), time_s="x", value=pl.col("y").round(4))
 
 
-def _spread(fits: pl.DataFrame) -> pl.DataFrame:
+def _across_ranks(fits: pl.DataFrame) -> pl.DataFrame:
     """Returns a few of the fits, spread evenly through the ranks of R².
 
     A quantity that does not vary ranks as the best.

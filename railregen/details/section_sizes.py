@@ -18,13 +18,13 @@ def section_sizes(problem: Problem, times: Ints) -> pl.DataFrame:
     A layout that is the same as one before it is left out.
     """
     studied = problem.runs.select("from_section", "to_section").to_numpy()
-    doubled = _joined(problem, studied)
+    doubled = _joined_in_pairs(problem, studied)
     layouts = {
         "studied": studied,
         "station": _by_station(problem, studied),
         "network": np.zeros_like(studied),
         "doubled": doubled,
-        "quadrupled": _joined(problem, doubled),
+        "quadrupled": _joined_in_pairs(problem, doubled),
     }
     rows: dict[int, dict[str, object]] = {}
     for layout, ends in layouts.items():
@@ -54,7 +54,7 @@ def _by_station(problem: Problem, ends: Ints) -> Ints:
     return np.asarray(ends * (station.max() + 1) + station)
 
 
-def _joined(problem: Problem, ends: Ints) -> Ints:
+def _joined_in_pairs(problem: Problem, ends: Ints) -> Ints:
     """Returns the section at both ends of each run, with neighbouring sections joined in pairs.
 
     They are counted off along the trips, as stations are for a proposed section.

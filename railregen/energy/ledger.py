@@ -47,7 +47,7 @@ def valued_days(problem: Problem, times: Ints, draws: Draws) -> list[RealisedDay
 def ledger_of(problem: Problem, day: RealisedDay, load: Load, by_section: bool = False) -> Ledger:
     """Returns the ledger of a day that has been priced."""
     library, profile = profiles_of(problem, day)
-    each_kwh = np.diff(np.append(0, library.power_kw.clip(min=0).cumsum())[library.start])[profile] / 3600
+    each_kwh = library.traction_kwh[profile]
     periods, runs = max(day.periods, 1), problem.runs
     zone = runs["from_section"].to_numpy() if by_section else np.zeros(runs.height, np.int64)
     # All of a period is one cell, since its trips meet across its ends.

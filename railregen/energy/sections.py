@@ -199,12 +199,12 @@ def _sum_sections(
                 drawn[at + second] += max(power_kw[first + second], 0.0)
                 fed[at + second] += max(-power_kw[first + second], 0.0)
         if export.returns[section]:
-            figures[section, RETURNED] = _return(drawn, fed, efficiency, export.credit[section], network_kw)
-        _tally(drawn, fed, efficiency, figures[section], network_kw[SUPPLY_ROW])
+            figures[section, RETURNED] = _add_returned(drawn, fed, efficiency, export.credit[section], network_kw)
+        _add_section(drawn, fed, efficiency, figures[section], network_kw[SUPPLY_ROW])
 
 
 @kernel
-def _return(drawn: Floats, fed: Floats, efficiency: float, credit: float, network_kw: Floats) -> float:
+def _add_returned(drawn: Floats, fed: Floats, efficiency: float, credit: float, network_kw: Floats) -> float:
     """returned = efficiency · fed - reused. Adds one section's to the network's, and gives it in kWh."""
     all_returned = 0.0
     for second in range(len(drawn)):
@@ -216,7 +216,7 @@ def _return(drawn: Floats, fed: Floats, efficiency: float, credit: float, networ
 
 
 @kernel
-def _tally(drawn: Floats, fed: Floats, efficiency: float, figures: Floats, total_kw: Floats) -> None:
+def _add_section(drawn: Floats, fed: Floats, efficiency: float, figures: Floats, total_kw: Floats) -> None:
     """Adds one section to the total, and notes its figures. It leaves `drawn` and `fed` at zero."""
     all_drawn = all_fed = all_reused = peak = 0.0
     sums = np.zeros(len(PEAK_WINDOWS_S))

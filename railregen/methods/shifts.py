@@ -22,7 +22,7 @@ ROUNDING_OFFSETS = (0.5, 0.1, 0.3, 0.7, 0.9)
 
 
 def linear(terms: Iterable[tuple[float, Any]]) -> Any:
-    """Returns σ weight · variable, built many times faster than with operators."""
+    """Returns Σ weight · variable, built many times faster than with operators."""
     return LinearExpression([MonomialTermExpression(term) for term in terms])
 
 

@@ -39,7 +39,9 @@ def fit_behaviour(observed: pl.DataFrame, planned: pl.DataFrame, trusts_arrivals
     seen = seen.with_columns(left_aim_s=_aim_s("left_delay_s", "starts"), aim_s=_aim_s("delay_s"))
     legs = legs.with_columns(
         pl.col("seen").fill_null(0).cast(pl.Int64),
-        start_s=pl.when("starts").then(pl.coalesce(_looked_up(legs, seen.filter("starts"), "left_aim_s"), "start_s")),
+        start_s=pl.when("starts").then(
+            pl.coalesce(_hourly_median(legs, seen.filter("starts"), "left_aim_s"), "start_s")
+        ),
     )
     seen, recovery = _with_needs(seen)
     ready_early, left_early = _early_trains(seen)
@@ -48,7 +50,7 @@ def fit_behaviour(observed: pl.DataFrame, planned: pl.DataFrame, trusts_arrivals
         # Such trains are late against their usual times, and these are only known now.
         first = _with_usual_times(legs, seen, segments.height, hold_early)[0]
         seen, recovery = _with_needs(
-            seen.with_columns(left_aim_s=pl.coalesce(_looked_up(seen, first, "left_aim_s"), "left_aim_s"))
+            seen.with_columns(left_aim_s=pl.coalesce(_hourly_median(seen, first, "left_aim_s"), "left_aim_s"))
         )
     legs, needs_s, correlation = _with_usual_times(legs, seen, segments.height, hold_early)
     starts_s = _start_delays(seen, segments.height)
@@ -105,7 +107,7 @@ def _aim_s(name: str, *among: str) -> pl.Expr:
     return pl.when(has_own).then(aim_s.over(*group, "hour")).otherwise(aim_s.over(group))
 
 
-def _looked_up(legs: pl.DataFrame, among: pl.DataFrame, name: str) -> pl.Series:
+def _hourly_median(legs: pl.DataFrame, among: pl.DataFrame, name: str) -> pl.Series:
     """Returns for each leg the median of a column on its segment in its hour, or else in all hours."""
     hourly = among.group_by("group", "hour").agg(hourly=pl.col(name).median())
     daily = among.group_by("group").agg(daily=pl.col(name).median())
@@ -117,8 +119,8 @@ def _looked_up(legs: pl.DataFrame, among: pl.DataFrame, name: str) -> pl.Series:
 def _by_hour(legs: pl.DataFrame, name: str) -> pl.Series:
     """Returns how far each leg's hour lies above its segment's mean. An hour with few legs is taken to differ less."""
     values = pl.col(name)
-    tamed = values.clip(values.quantile(EDGE), values.quantile(1 - EDGE))
-    beyond = legs.select("group", "hour", (tamed - tamed.mean()).over("group"))
+    clipped = values.clip(values.quantile(EDGE), values.quantile(1 - EDGE))
+    beyond = legs.select("group", "hour", (clipped - clipped.mean()).over("group"))
     return beyond.select((values.sum() / (values.count() + distributions.BORROWED)).over("group", "hour")).to_series()
 
 
@@ -186,14 +188,14 @@ def _with_usual_times(
     """
     stops, needs = _needs(seen, groups, hold_early)
     needs_s = distributions.quantiles(needs).to_numpy().astype(np.float64)
-    run_s = _looked_up(legs, seen, "usual_run_s") + legs["extra_run_s"]
+    run_s = _hourly_median(legs, seen, "usual_run_s") + legs["extra_run_s"]
     is_end = pl.col("group").is_in(stops.filter("is_end")["group"].unique().implode())
-    need_s = _looked_up(legs, stops, "centre_s") + legs["extra_dwell_s"]
+    need_s = _hourly_median(legs, stops, "centre_s") + legs["extra_dwell_s"]
     legs = legs.with_columns(
         need_s=pl.when(is_end & ~pl.col("is_last")).then("dwell_s").otherwise(pl.coalesce(need_s, "dwell_s")),
         run_s=pl.coalesce(run_s, "run_s").clip(pl.min_horizontal(run_s, "shortest_s", "run_s").clip(1)),
-        logged_run_s=_looked_up(legs, seen, "logged_run_s") + legs["extra_run_s"],
-        aim_s=_looked_up(legs, seen, "aim_s"),
+        logged_run_s=_hourly_median(legs, seen, "logged_run_s") + legs["extra_run_s"],
+        aim_s=_hourly_median(legs, seen, "aim_s"),
         is_held_up=pl.col("is_last") & is_end,
     )
     is_too_quick = pl.col("logged_run_s") < pl.col("brisk_s")

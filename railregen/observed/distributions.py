@@ -16,7 +16,7 @@ LEAST_TO_GO_ON = 8
 
 
 def cumulative(samples: pl.DataFrame, groups: int) -> pl.DataFrame:
-    """Returns for each `group` and `value` its `chance`, and the chance of that value or less as `share`.
+    """Returns for each `group` and `value` its `probability`, and the probability of that value or less as `share`.
 
     `samples` has `group`, from 0 to below `groups`, `value`, and `is_bound`, which says that it is at most that.
     """
@@ -32,25 +32,25 @@ def cumulative(samples: pl.DataFrame, groups: int) -> pl.DataFrame:
     grid = grid.with_columns(at_risk=(exact + pl.col("bound")).cum_sum().over("group") - pl.col("bound"))
     all_exact, all_at_risk = exact.sum().over("value"), at_risk.sum().over("value")
     together = pl.when(all_at_risk >= LEAST_TO_GO_ON).then(all_exact / all_at_risk).otherwise(1)
-    # The chance of exactly this value, for one that is no longer.
+    # The probability of exactly this value, for one that is no longer.
     hazard = pl.when(pl.col("value") > pl.col("value").min()).then((exact + BORROWED * together) / (at_risk + BORROWED))
     share = (1 - pl.col("hazard")).cum_prod(reverse=True).shift(-1, fill_value=1).over("group")
     grid = grid.with_columns(hazard=hazard.otherwise(1)).with_columns(share=share)
-    return grid.select("group", "value", "share", chance=pl.col("share") * pl.col("hazard"))
+    return grid.select("group", "value", "share", probability=pl.col("share") * pl.col("hazard"))
 
 
 def completed(samples: pl.DataFrame, distributions: pl.DataFrame) -> pl.DataFrame:
     """Returns the samples with `likely`, the mean value that each can have, and `rank`, its mean place from 0 to 1."""
     below = distributions.with_columns(
-        mean_below=(pl.col("value") * pl.col("chance")).cum_sum().over("group") / pl.col("share")
+        mean_below=(pl.col("value") * pl.col("probability")).cum_sum().over("group") / pl.col("share")
     )
     return (
         samples.join(below, on=["group", "value"], how="left", maintain_order="left")
         .with_columns(
             likely=pl.when("is_bound", pl.col("share") > 0).then("mean_below").otherwise("value"),
-            rank=pl.when("is_bound").then(pl.col("share") / 2).otherwise(pl.col("share") - pl.col("chance") / 2),
+            rank=pl.when("is_bound").then(pl.col("share") / 2).otherwise(pl.col("share") - pl.col("probability") / 2),
         )
-        .drop("share", "chance", "mean_below")
+        .drop("share", "probability", "mean_below")
     )
 
 

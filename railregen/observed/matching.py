@@ -114,10 +114,12 @@ def _respelled(visits: pl.DataFrame, service: Service) -> pl.DataFrame:
             pl.when(differs).then(meant).otherwise(key).alias(key), is_respelled=pl.col("is_respelled") | differs
         )
     trip_id, trips = pl.col("trip_id"), service.feed.trips.mentioned("trip_id")["trip_id"].drop_nulls()
-    return visits.with_columns(trip_id=pl.coalesce(_looked_up(visits["trip_id"], {one: one for one in trips}), trip_id))
+    return visits.with_columns(
+        trip_id=pl.coalesce(_resolved_names(visits["trip_id"], {one: one for one in trips}), trip_id)
+    )
 
 
-def _looked_up(names: pl.Series, known: dict[str, str]) -> pl.Series:
+def _resolved_names(names: pl.Series, known: dict[str, str]) -> pl.Series:
     """Returns what each name stands for, or else the one thing that it can stand for in another case or punctuation."""
     table = pl.DataFrame({"name": list(known), "value": list(known.values())}, {"name": pl.String, "value": pl.String})
     alike = dict(table.select(plain(pl.col("name")).alias("name"), "value").unique().unique("name", keep="none").rows())
@@ -137,7 +139,7 @@ def station_names(service: Service) -> dict[str, str]:
 def _with_stations(visits: pl.DataFrame, service: Service) -> pl.DataFrame:
     """Adds `station`, or else `unknown_stop`. A train at another platform of the station still makes its call."""
     known = station_names(service)
-    station = _looked_up(visits["stop_id"], known).fill_null(_looked_up(visits["stop_name"], known))
+    station = _resolved_names(visits["stop_id"], known).fill_null(_resolved_names(visits["stop_name"], known))
     return (
         visits.with_columns(station=station)
         .with_columns(

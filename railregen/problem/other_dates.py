@@ -53,10 +53,12 @@ def check_other_dates(problem: Problem, times: Ints) -> list[Finding]:
     days = np.sort(np.concatenate(broken_days))
     summary = (
         f"The retimed trips also run among other trips than on {problem.date}, "
-        f"and there the new times break rules on {_count(len(days))}: {name_days(days)}."
+        f"and there the new times break rules on {_dates_in_words(len(days))}: {name_days(days)}."
     )
     return [Finding("warning", summary, remedy=REMEDY, kind="other_dates")] + [
-        replace(one, severity="warning", message=f"{one.message} This kind breaks on {_count(dates_broken[kind])}.")
+        replace(
+            one, severity="warning", message=f"{one.message} This kind breaks on {_dates_in_words(dates_broken[kind])}."
+        )
         for kind, one in examples.items()
     ]
 
@@ -120,11 +122,11 @@ def _days_by_mix(service: Service, retimed: set[str]) -> list[Ints]:
 
 
 def _alike_days(services: Calendar, studied: dt.date) -> Iterator[tuple[dt.date, Ints]]:
-    """Yields each telling date with the ordinals that it stands for: its own, and its weekly repeats up to
+    """Yields each representative date with the ordinals that it stands for: its own, and its weekly repeats up to
     the next change.
     """
     first, last = np.clip(studied.toordinal() + np.array([-1, 1]) * CLOCK_CHANGE_DAYS, WEEK, dt.date.max.toordinal())
-    dates = services.telling_dates(services.clock_changes(dt.date.fromordinal(first), dt.date.fromordinal(last)))
+    dates = services.representative_dates(services.clock_changes(dt.date.fromordinal(first), dt.date.fromordinal(last)))
     ordinals = [date.toordinal() for date in dates]
     for index, (date, ordinal) in enumerate(zip(dates, ordinals, strict=True)):
         later = (other for other in ordinals[index + 1 : index + WEEK + 1] if other >= ordinal + WEEK)
@@ -152,8 +154,8 @@ def name_days(days: Ints) -> str:
     parts = []
     while len(days):
         per_week = int(np.searchsorted(days, days[0] + WEEK))
-        weekly = per_week + _leading(days[per_week:] == days[:-per_week] + WEEK)
-        daily = 1 + _leading(np.diff(days) == 1)
+        weekly = per_week + _count_leading_true(days[per_week:] == days[:-per_week] + WEEK)
+        daily = 1 + _count_leading_true(np.diff(days) == 1)
         count = weekly if weekly >= max(2 * per_week, daily + 1, 3) else daily
         first, last = (dt.date.fromordinal(int(day)) for day in (days[0], days[count - 1]))
         if count == 1:
@@ -166,7 +168,7 @@ def name_days(days: Ints) -> str:
     return "; ".join(parts)
 
 
-def _leading(holds: np.typing.NDArray[np.bool_]) -> int:
+def _count_leading_true(holds: np.typing.NDArray[np.bool_]) -> int:
     return len(holds) if holds.all() else int(holds.argmin())
 
 
@@ -178,5 +180,5 @@ def _weekdays(days: Ints) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
-def _count(dates: int) -> str:
+def _dates_in_words(dates: int) -> str:
     return f"{dates:,} date{'' if dates == 1 else 's'}"

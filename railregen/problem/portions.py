@@ -11,10 +11,8 @@ import polars as pl
 
 from railregen.common.arrays import Ints
 from railregen.problem.record import Problem
-from railregen.rules.activities import MIDNIGHT, activities, in_one_period, with_midnight
+from railregen.rules.activities import ENDS, MIDNIGHT, activities, in_one_period, with_midnight
 from railregen.rules.coupled import COUPLED
-
-ENDS = ("from_event", "to_event")
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,14 +55,14 @@ def merge_portions(problem: Problem, start: Ints) -> Merged:
     lag_s = pl.col("to_lag_s") - pl.col("from_lag_s")
     alike, held_steps = _bands(problem, leader, start)
     rules = pl.concat([network.activities, in_one_period(held_steps)])
-    rules = _moved(rules, leader, original).with_columns(pl.col("offset_s") + lag_s)
-    choices = _moved(network.choices, leader, original).with_columns(pl.col("allowed_s") - lag_s)
+    rules = _between_leaders(rules, leader, original).with_columns(pl.col("offset_s") + lag_s)
+    choices = _between_leaders(network.choices, leader, original).with_columns(pl.col("allowed_s") - lag_s)
     rules, choices = (rows.filter(pl.col("from_event") != pl.col("to_event")) for rows in (rules, choices))
-    choices = choices.group_by(ENDS, maintain_order=True).agg(_in_all(pl.col("allowed_s")))
-    runs = _moved(problem.runs, leader, original).with_columns(
+    choices = choices.group_by(ENDS, maintain_order=True).agg(_common_values(pl.col("allowed_s")))
+    runs = _between_leaders(problem.runs, leader, original).with_columns(
         pl.col("lead_s") - pl.col("from_lag_s"), pl.col("stand_s") - pl.col("to_lag_s")
     )
-    added = pl.concat([_pinned(followers, original), _unpriced(runs, problem, start)])
+    added = pl.concat([_pinned(followers, original), _rules_fixing_long_runs(runs, problem, start)])
     grid_offset_s = network.grid_offset_s.copy()
     grid_offset_s[followers] = original[followers] % network.grid_s
     network = replace(
@@ -126,7 +124,7 @@ def _bands(problem: Problem, leader: Ints, start: Ints) -> tuple[Ints, pl.DataFr
     return rows[rows[:, 0] != rows[:, 1]], activities("band", held - 1, held, step_s, step_s)
 
 
-def _moved(rows: pl.DataFrame, leader: Ints, original: Ints) -> pl.DataFrame:
+def _between_leaders(rows: pl.DataFrame, leader: Ints, original: Ints) -> pl.DataFrame:
     """Returns the rows with the leaders at both ends.
 
     `from_lag_s` and `to_lag_s` say how long after them the rows' own events are.
@@ -138,7 +136,7 @@ def _moved(rows: pl.DataFrame, leader: Ints, original: Ints) -> pl.DataFrame:
     )
 
 
-def _in_all(lists: pl.Expr) -> pl.Expr:
+def _common_values(lists: pl.Expr) -> pl.Expr:
     """Returns the values that every list of a group has."""
     values = lists.explode()
     return values.unique(maintain_order=True).filter(values.unique_counts() == pl.len())
@@ -148,7 +146,7 @@ def _pinned(events: Ints, times: Ints) -> pl.DataFrame:
     return activities(COUPLED, MIDNIGHT, events, times[events], times[events])
 
 
-def _unpriced(runs: pl.DataFrame, problem: Problem, start: Ints) -> pl.DataFrame:
+def _rules_fixing_long_runs(runs: pl.DataFrame, problem: Problem, start: Ints) -> pl.DataFrame:
     """Returns rules that fix the time of each run that now spans several steps of one trip, since the
     search prices one step at a time.
     """

@@ -14,14 +14,13 @@ import polars as pl
 from railregen.common.arrays import Bools, Ints
 from railregen.problem.other_dates import rules_on_dates
 from railregen.problem.record import Problem, verify
-from railregen.rules.activities import MIDNIGHT, UNBOUNDED, activities, in_one_period, with_midnight
+from railregen.rules.activities import ENDS, MIDNIGHT, UNBOUNDED, activities, in_one_period, with_midnight
 from railregen.rules.bands import alike_steps
 from railregen.timetable.dates import DayType
 from railregen.timetable.day import Service
 from schemas.findings import Finding
 from schemas.results.week import PartOfWeek
 
-ENDS = ("from_event", "to_event")
 # The week's number for a time that never moves. As an index it reads the 0 that `with_midnight` appends.
 STILL = MIDNIGHT
 
@@ -170,7 +169,13 @@ def build_week(problems: dict[DayType, Problem], busiest: DayType) -> Week:
         is_free = is_studied & ~is_taken[number]
         is_taken[number[is_studied]] = True
         days.append(
-            WeekDay(kind, _banded_apart(problem, is_free), number, is_free, _new(ties, number[is_studied], implied))
+            WeekDay(
+                kind,
+                _with_bands_of_free_trips(problem, is_free),
+                number,
+                is_free,
+                _unimplied_ties(ties, number[is_studied], implied),
+            )
         )
     return Week(days, next(day for day in days if day.kind is busiest), 2 * len(known))
 
@@ -206,7 +211,7 @@ def _as_ties(rows: pl.DataFrame, original: Ints, number: Ints, date: object) -> 
     return ties.filter(pl.col("from_event") != pl.col("to_event"))
 
 
-def _new(ties: pl.DataFrame, events: Ints, own: pl.DataFrame) -> pl.DataFrame:
+def _unimplied_ties(ties: pl.DataFrame, events: Ints, own: pl.DataFrame) -> pl.DataFrame:
     """Returns the ties on these events that say more than the day's `own` rules."""
     tightest = own.group_by(ENDS).agg(own_least_s=pl.col("least_s").max(), own_most_s=pl.col("most_s").min())
     is_implied = (pl.col("own_least_s") >= pl.col("least_s")) & (pl.col("own_most_s") <= pl.col("most_s"))
@@ -218,7 +223,7 @@ def _new(ties: pl.DataFrame, events: Ints, own: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _banded_apart(problem: Problem, is_free: Bools) -> Problem:
+def _with_bands_of_free_trips(problem: Problem, is_free: Bools) -> Problem:
     """Returns the problem without the trips of earlier day types in its bands. They have had bands of their own."""
     bands, calls = problem.network.bands, problem.calls
     held = calls.filter(pl.col("studied") & pl.Series(~is_free[::2]))["trip"].unique()

@@ -92,6 +92,11 @@ class Library:
         return np.concatenate([curve.power_kw for curve in self.curves.values()])
 
     @cached_property
+    def traction_kwh(self) -> Floats:
+        """Returns the energy that each profile draws."""
+        return np.diff(np.append(0, self.power_kw.clip(0).cumsum())[self.start]) / 3600
+
+    @cached_property
     def halfway_s(self) -> Ints:
         return np.array([halfway_s(curve) for curve in self.curves.values()], np.int64)
 

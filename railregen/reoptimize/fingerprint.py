@@ -82,10 +82,10 @@ def _own_bounds(bounds: Bounds, events: int) -> list[object]:
 
 
 def _digest(parts: object) -> str:
-    return hashlib.sha256(json.dumps(parts, default=_plain).encode()).hexdigest()
+    return hashlib.sha256(json.dumps(parts, default=_for_json).encode()).hexdigest()
 
 
-def _plain(part: object) -> object:
+def _for_json(part: object) -> object:
     if isinstance(part, pl.DataFrame):
         return part.rows()
     values = np.asarray(part)

@@ -12,9 +12,10 @@ from railregen.energy.expected import STRAIN
 from railregen.job import Result
 from railregen.methods.refine.method import NOT_FOUND
 from railregen.problem.record import Problem, verify
-from railregen.rules.activities import MIDNIGHT, activities, in_one_period, with_midnight
+from railregen.rules.activities import ENDS, MIDNIGHT, activities, in_one_period
 from railregen.rules.alike_start import timed_as
 from railregen.rules.feasibility import Conflict, nearest_timetable
+from railregen.rules.verifier import broken_activities
 
 # A trip is near a change if it calls in the same supply section within this time: about one run and both trips' shifts.
 NEAR_S = 240
@@ -56,9 +57,13 @@ def warm_start(problem: Problem, last: pl.DataFrame) -> WarmStart | None:
     now = problem.calls.filter(pl.Series(changed[trip[::2]])).select("stop_id", at_s="departure_s")
     changes = pl.concat([now, removed.select("stop_id", at_s="original_departure_s")])
     has_new_band = np.bincount(trip, times != carried) > 0
-    free = is_studied & (changed | has_new_band | _near(problem, changes) | _breaking(problem, times, trip))
+    free = is_studied & (
+        changed | has_new_band | _trips_near(problem, changes) | _rule_breakers(problem, times, trip)
+    )
     while free.sum() <= MOST_RETIMED * is_studied.sum():
-        if held := _holding(problem, times, np.flatnonzero((is_studied & ~free)[trip]), free.sum() / is_studied.sum()):
+        if held := _held_problem(
+            problem, times, np.flatnonzero((is_studied & ~free)[trip]), free.sum() / is_studied.sum()
+        ):
             retimed = int(free.sum())
             gone = removed["trip_id"].n_unique()
             return WarmStart(held, int(changed.sum()), gone, retimed, int(is_studied.sum()) - retimed)
@@ -120,7 +125,7 @@ def _in_bands(problem: Problem, times: Ints, is_known: Bools) -> Ints:
     return times
 
 
-def _near(problem: Problem, changes: pl.DataFrame) -> Bools:
+def _trips_near(problem: Problem, changes: pl.DataFrame) -> Bools:
     """Returns for each trip whether it calls within `NEAR_S` of one of these calls, in its section."""
     ends = (problem.runs.select(stop_id=f"{end}_stop_id", section=f"{end}_section") for end in ("from", "to"))
     sections = pl.concat(ends).unique()
@@ -132,13 +137,9 @@ def _near(problem: Problem, changes: pl.DataFrame) -> Bools:
     return np.isin(np.arange(problem.calls["trip"].n_unique()), met.filter("is_near")["trip"].to_numpy())
 
 
-def _breaking(problem: Problem, times: Ints, trip: Ints) -> Bools:
+def _rule_breakers(problem: Problem, times: Ints, trip: Ints) -> Bools:
     """Returns for each trip whether it is at either end of a rule that these times break."""
-    rows, at_s = problem.network.activities, with_midnight(times)
-    start, end = rows["from_event"].to_numpy(), rows["to_event"].to_numpy()
-    gap_s = at_s[end] - at_s[start] + rows["offset_s"].to_numpy()
-    is_broken = (gap_s < rows["least_s"].to_numpy()) | (gap_s > rows["most_s"].to_numpy())
-    events = np.append(start[is_broken], end[is_broken])
+    events = broken_activities(problem.network.activities, times).select(ENDS).to_numpy().ravel()
     return np.isin(np.arange(trip[-1] + 1), trip[events[events != MIDNIGHT]])
 
 
@@ -150,7 +151,7 @@ def _with_neighbours(problem: Problem, trips: Bools, trip: Ints) -> Bools:
     return wider
 
 
-def _holding(problem: Problem, times: Ints, events: Ints, free_share: float) -> Problem | None:
+def _held_problem(problem: Problem, times: Ints, events: Ints, free_share: float) -> Problem | None:
     """Returns the problem with these events fixed at `times`, and a start as near to `times` as can be.
 
     It is None if no such start obeys the rules.

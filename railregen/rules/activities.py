@@ -20,6 +20,7 @@ MIDNIGHT = -1
 UNBOUNDED = 10**9
 ACTIVITY = pl.Schema({"kind": pl.String} | dict.fromkeys(("from_event", "to_event", "least_s", "most_s"), pl.Int64))
 
+ENDS = ("from_event", "to_event")
 Events = Ints | pl.Series
 
 

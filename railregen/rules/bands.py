@@ -94,10 +94,10 @@ def _automatic_ends(trips: pl.DataFrame) -> list[int]:
     busiest = visits.group_by("station", maintain_order=True).len().sort("len", descending=True, maintain_order=True)
     visits = visits.filter(station=busiest["station"][0]).with_columns(at_s=pl.col("leaves_s") + pl.col("departure_s"))
     visits = visits.unique("at_s", keep="first", maintain_order=True).sort("at_s")
-    return sorted(set(visits["leaves_s"].to_numpy()[_changes(visits["at_s"].to_numpy())].tolist()))
+    return sorted(set(visits["leaves_s"].to_numpy()[_headway_changes(visits["at_s"].to_numpy())].tolist()))
 
 
-def _changes(at_s: Ints) -> Ints:
+def _headway_changes(at_s: Ints) -> Ints:
     """Returns the trips with which a new headway starts, by least squares on its logarithm with a price for
     each change.
     """
@@ -106,7 +106,7 @@ def _changes(at_s: Ints) -> Ints:
     if count < 2 * LEAST_TRIPS:
         return np.zeros(0, np.int64)
     # A single gap is no change.
-    cost = _scatter(np.median(sliding_window_view(np.pad(headway, 1, "edge"), 3), axis=1))
+    cost = _sums_of_squares(np.median(sliding_window_view(np.pad(headway, 1, "edge"), 3), axis=1))
     first, last = np.indices(cost.shape)
     cost[(last - first < LEAST_TRIPS) | (at_s[last] - at_s[first] < LEAST_BAND_S)] = np.inf
     # Headways that alternate, as where two services share a line, differ from trip to trip without any change.
@@ -123,7 +123,7 @@ def _changes(at_s: Ints) -> Ints:
     return np.array(cuts[:0:-1], np.int64)
 
 
-def _scatter(values: Floats) -> Floats:
+def _sums_of_squares(values: Floats) -> Floats:
     """Returns a matrix whose [i, j] is the sum of squares of `values[i:j]` about their mean."""
     sums, squares = (np.append(0, np.cumsum(power)) for power in (values, values**2))
     length = (np.arange(len(sums)) - np.arange(len(sums))[:, None]).clip(1)

@@ -122,7 +122,7 @@ def _relax(times: Ints, first: Ints, tail: Ints, head: Ints, length: Ints, cause
         front, size = (front + 1) % count, size - 1
         is_queued[event] = False
         # Without this look, a cycle would be run round until a time falls out of its range, however wide that is.
-        if front == 0 and _has_endless_causes(event, tail, cause):
+        if front == 0 and _leads_to_cycle(event, tail, cause):
             return int(event)
         for arc in range(first[event], first[event + 1]):
             other = head[arc]
@@ -139,7 +139,7 @@ def _relax(times: Ints, first: Ints, tail: Ints, head: Ints, length: Ints, cause
 
 
 @kernel
-def _has_endless_causes(event: int, tail: Ints, cause: Ints) -> bool:
+def _leads_to_cycle(event: int, tail: Ints, cause: Ints) -> bool:
     for _ in range(len(cause)):
         if cause[event] < 0:
             return False

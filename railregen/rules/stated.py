@@ -15,13 +15,13 @@ def stated_rules(day: Day) -> pl.DataFrame:
     bounds = bounds if day.rules.transfers else bounds.filter(pl.col("kind") != "connection")
     rows = _with_events(_with_events(bounds, day, "from"), day, "to")
     was_s = pl.col("to_s") - pl.col("from_s")
-    return _yielding(rows.filter(was_s.is_between(0, DAY_S // 2)), was_s)
+    return _widened_to_original(rows.filter(was_s.is_between(0, DAY_S // 2)), was_s)
 
 
 def stated_times(day: Day) -> pl.DataFrame:
     """least_s <= time <= most_s, for events of the studied date."""
     rows = _with_events(day.feed.stated.bounds.filter(pl.col("from_line").is_null()), day, "to")
-    return _yielding(rows.filter(to_day=0).with_columns(from_event=MIDNIGHT), pl.col("to_s"))
+    return _widened_to_original(rows.filter(to_day=0).with_columns(from_event=MIDNIGHT), pl.col("to_s"))
 
 
 def _with_events(bounds: pl.DataFrame, day: Day, end: str) -> pl.DataFrame:
@@ -35,7 +35,7 @@ def _with_events(bounds: pl.DataFrame, day: Day, end: str) -> pl.DataFrame:
     )
 
 
-def _yielding(rows: pl.DataFrame, was_s: pl.Expr) -> pl.DataFrame:
+def _widened_to_original(rows: pl.DataFrame, was_s: pl.Expr) -> pl.DataFrame:
     rows = rows.with_columns(
         least_s=pl.min_horizontal(was_s, pl.col("least_s").fill_null(0)),
         most_s=pl.max_horizontal(was_s, pl.col("most_s").fill_null(UNBOUNDED)),

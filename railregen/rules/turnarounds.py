@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 import polars as pl
 
-from railregen.rules.activities import Day, stack, successive
+from railregen.rules.activities import ENDS, Day, stack, successive
 from railregen.timetable.couplings import PAIR
 from schemas.clock import DAY_S
 from schemas.findings import Findings, some
@@ -14,7 +14,6 @@ from schemas.findings import Findings, some
 LONGEST_TURN_S = 3600
 # Linked trips that overlap by up to this long have sloppy times. Past it, the next service day's trip is meant.
 LONGEST_OVERLAP_S = 600
-ENDS = ("from_event", "to_event")
 
 
 def turns(day: Day, findings: Findings) -> pl.DataFrame:

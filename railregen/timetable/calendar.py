@@ -46,7 +46,7 @@ class Calendar:
         dates = (first + days * DAY for days in range(1, (last - first).days + 1))
         return [date for date in dates if self.starts_s(date, -1) != -DAY_S]
 
-    def telling_dates(self, further_changes: Iterable[dt.date] = ()) -> list[dt.date]:
+    def representative_dates(self, further_changes: Iterable[dt.date] = ()) -> list[dt.date]:
         """Returns the first date of every mix of services, and some more: the mix repeats weekly between changes."""
         changes = {*self._weekly["start_date"], *self._weekly["end_date"], *self._exceptions, *further_changes}
         inside = (change for change in changes if dt.MINYEAR < change.year < dt.MAXYEAR)
@@ -54,7 +54,7 @@ class Calendar:
 
     def busiest(self, trips_of_service: dict[str, int]) -> dt.date | None:
         """Returns the date to study where none is asked for, or None if no trip ever runs."""
-        trips = {d: sum(trips_of_service.get(s, 0) for s in self.services(d)) for d in self.telling_dates()}
+        trips = {d: sum(trips_of_service.get(s, 0) for s in self.services(d)) for d in self.representative_dates()}
         return busiest_date(trips, self._is_undated) if any(trips.values()) else None
 
 

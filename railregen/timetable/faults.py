@@ -37,7 +37,7 @@ def downgrade_unused_faults(feed: Feed, routes: Collection[str], date: dt.date |
         for found in findings.items
         if not (found.file == feed.stop_times.file and found.line in on_demand and found.kind == "stop_id is blank.")
     ]
-    for table, is_needed, needs_lost in _Needs(feed, routes, date).by_table():
+    for table, is_needed, needs_lost in _StudyDependencies(feed, routes, date).by_table():
         errors = [found for found in findings.items if found.severity == "error" and found.file == table.file]
         if not errors:
             continue
@@ -102,7 +102,7 @@ def _among(column: str, values: pl.Series) -> pl.Expr:
     return pl.col(column).is_in(values.drop_nulls().implode()).fill_null(False)
 
 
-class _Needs:
+class _StudyDependencies:
     """Finds the trips and stops that the study depends on, going by sound and faulty rows alike."""
 
     def __init__(self, feed: Feed, routes: Collection[str], date: dt.date | None) -> None:
@@ -117,8 +117,8 @@ class _Needs:
         others = running.filter(pl.col("route_id").is_in(feed.rail_routes()), _among("trip_id", visitors))
         routeless = running.filter(~_among("route_id", feed.routes.rows["route_id"]))["trip_id"]
         unlisted = self.calls.filter(~_among("trip_id", _every_row(feed.trips)["trip_id"]))["trip_id"]
-        self.unlisted = self._like_ours(unlisted)
-        self.trip_ids = pl.concat([self.studied, others["trip_id"], self._like_ours(routeless), self.unlisted])
+        self.unlisted = self._likely_studied(unlisted)
+        self.trip_ids = pl.concat([self.studied, others["trip_id"], self._likely_studied(routeless), self.unlisted])
         self.trips = trips.filter(_among("trip_id", self.trip_ids))
         self.stop_ids = self._stops_of(self.trip_ids)
 
@@ -146,15 +146,19 @@ class _Needs:
                 lacks(feed.routes, "route_id", trips["route_id"]),
             ),
             (feed.trips, is_ours, pl.lit(self.unlisted.len() > 0)),
-            (feed.stop_times, is_ours | (pl.col("trip_id").is_null() & self._beside_ours()), self._beside_ours()),
+            (
+                feed.stop_times,
+                is_ours | (pl.col("trip_id").is_null() & self._is_beside_studied_rows()),
+                self._is_beside_studied_rows(),
+            ),
             (
                 feed.calendar,
                 runs_ours & self._spans("start_date", "end_date"),
                 lacks(feed.calendar, "service_id", services),
             ),
             (feed.calendar_dates, runs_ours & self._spans("date"), pl.lit(True)),
-            (feed.frequencies, is_ours | self._near_miss(), pl.lit(True)),
-            (feed.transfers, self._is_at_ours("from") | self._is_at_ours("to"), pl.lit(True)),
+            (feed.frequencies, is_ours | self._may_be_mistyped(), pl.lit(True)),
+            (feed.transfers, self._may_be_studied_side("from") | self._may_be_studied_side("to"), pl.lit(True)),
         ]
 
     def _spans(self, *columns: str) -> pl.Expr:
@@ -184,7 +188,7 @@ class _Needs:
     def _stops_of(self, trip_ids: pl.Series) -> pl.Series:
         return self.calls.filter(_among("trip_id", trip_ids))["stop_id"].unique()
 
-    def _like_ours(self, trip_ids: pl.Series) -> pl.Series:
+    def _likely_studied(self, trip_ids: pl.Series) -> pl.Series:
         """Returns those of these trips of unknown route that have most of their calls, or two in a row, at
         studied stops.
         """
@@ -193,7 +197,7 @@ class _Needs:
         likely = calls.group_by("trip_id").agg(is_likely=(there.mean() > 0.5) | (there & there.shift(1)).any())
         return likely.filter("is_likely")["trip_id"]
 
-    def _beside_ours(self) -> pl.Expr:
+    def _is_beside_studied_rows(self) -> pl.Expr:
         """Returns whether a `line` of no known trip may be a studied call: next to one, if rows go trip by trip."""
         rows = self.calls.drop_nulls("trip_id").sort("line").with_columns(is_ours=_among("trip_id", self.trip_ids))
         blocks = rows.group_by(block=pl.col("trip_id").rle_id(), maintain_order=True).agg(
@@ -208,7 +212,7 @@ class _Needs:
         after, before = (pl.lit(spans[end]).gather(span) for end in ("after", "before"))
         return pl.col("line").is_between(after, before, closed="none")
 
-    def _near_miss(self) -> pl.Expr:
+    def _may_be_mistyped(self) -> pl.Expr:
         """Returns whether a period of no known trip may be a mistyped one of a studied trip, which would
         then run only once.
         """
@@ -218,7 +222,7 @@ class _Needs:
             pl.lit(bool(has_periods)) | plain(pl.col("trip_id")).is_in(plain(pl.lit(self.studied)).implode())
         )
 
-    def _is_at_ours(self, side: str) -> pl.Expr:
+    def _may_be_studied_side(self, side: str) -> pl.Expr:
         """Returns whether one side of a transfer can be a studied trip."""
         parents = _every_row(self.feed.stops).filter(_among("stop_id", self.studied_stops))["parent_station"]
         ours = {

@@ -25,7 +25,7 @@ COLUMNS = (
 )
 
 
-class _Log(NamedTuple):
+class _HardwareLog(NamedTuple):
     """Holds one substation's hardware in each second. `store_kw` is negative while the store charges."""
 
     substation: Substation
@@ -94,16 +94,16 @@ def settled(circuit: Circuit, solve_from: Callable[[Floats], EnergyTotals]) -> E
     return totals
 
 
-def _logs(circuit: Circuit, totals: EnergyTotals) -> Iterator[_Log]:
+def _logs(circuit: Circuit, totals: EnergyTotals) -> Iterator[_HardwareLog]:
     shape = (len(circuit.equipped), totals.total_kw.size)
     for number, inverter_kw, store_kw in zip(
         circuit.equipped, totals.inverter_kw.reshape(shape), totals.store_kw.reshape(shape), strict=True
     ):
         charges_kws = totals.first_charge_kws[number], totals.last_charge_kws[number]
-        yield _Log(circuit.placed[number], inverter_kw, store_kw, *charges_kws)
+        yield _HardwareLog(circuit.placed[number], inverter_kw, store_kw, *charges_kws)
 
 
-def _inverter_row(log: _Log) -> dict[str, object]:
+def _inverter_row(log: _HardwareLog) -> dict[str, object]:
     hardware, taken_kwh = log.substation.hardware, log.inverter_kw.sum() / HOUR_S
     return {
         "kind": "inverter",
@@ -117,7 +117,7 @@ def _inverter_row(log: _Log) -> dict[str, object]:
     }
 
 
-def _store_row(log: _Log) -> dict[str, object]:
+def _store_row(log: _HardwareLog) -> dict[str, object]:
     """Returns a store's row of `kpi.hardware`.
 
     Its loss is what charging and discharging turn to heat, and what it has gained by the end.

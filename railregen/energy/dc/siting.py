@@ -37,7 +37,7 @@ Sites = dict[Place, int]
 Coordinates = dict[str, tuple[float, float]]
 
 
-class _Doubt(NamedTuple):
+class _VoltageCheck(NamedTuple):
     """Says that the voltage on these runs' grid may be low on a day so displaced: in these seconds, or in any."""
 
     runs: Ints
@@ -53,11 +53,11 @@ def assumed_circuit(problem: Problem, track: Track, findings: Findings) -> Circu
     sites = _by_distance(track)
     spaced, coordinates = len(_busbars(track.layout, list(sites), {})), _coordinates(problem)
     circuit = wired(track, _substations(track, sites, coordinates), problem.section_ids)
-    doubts = _first_doubts(problem, circuit)
+    checks = _first_checks(problem, circuit)
     with ThreadPoolExecutor(problem.study.optimize.threads or cores()) as threads:
         for _ in range(MOST_ROUNDS):
-            checked = list(threads.map(partial(_low_runs, problem, circuit), doubts))
-            if not (doubts := [doubt for low, doubt in checked if low.height]):
+            checked = list(threads.map(partial(_low_runs, problem, circuit), checks))
+            if not (checks := [check for low, check in checked if low.height]):
                 break
             _strengthen(track, sites, _weak_spots(track, pl.concat(low for low, _ in checked).sort("lowest_v", "run")))
             circuit = wired(track, _substations(track, sites, coordinates), problem.section_ids)
@@ -65,23 +65,23 @@ def assumed_circuit(problem: Problem, track: Track, findings: Findings) -> Circu
     return circuit
 
 
-def _first_doubts(problem: Problem, circuit: Circuit) -> list[_Doubt]:
-    """Returns the doubts to start with: every second of each grid, on both days."""
+def _first_checks(problem: Problem, circuit: Circuit) -> list[_VoltageCheck]:
+    """Returns the first checks: every second of each grid, on both days."""
     trip = problem.calls["trip"].to_numpy()[problem.runs["from_event"].to_numpy() // 2]
     off_time_s = np.random.default_rng(SEED).integers(-OFF_TIME_S, OFF_TIME_S + 1, trip.max() + 1)[trip]
     runs = (np.flatnonzero(circuit.grid_of_run == grid) for grid in range(len(circuit.grids)))
-    return [_Doubt(ours, by_s, None) for ours in runs for by_s in (np.zeros_like(off_time_s), off_time_s)]
+    return [_VoltageCheck(ours, by_s, None) for ours in runs for by_s in (np.zeros_like(off_time_s), off_time_s)]
 
 
-def _low_runs(problem: Problem, circuit: Circuit, doubt: _Doubt) -> tuple[pl.DataFrame, _Doubt]:
-    """Returns the runs whose voltage is low, and the doubt narrowed to the seconds in which it is."""
-    is_ours = np.isin(circuit.grid_of_run, np.unique(circuit.grid_of_run[doubt.runs]))
+def _low_runs(problem: Problem, circuit: Circuit, check: _VoltageCheck) -> tuple[pl.DataFrame, _VoltageCheck]:
+    """Returns the runs whose voltage is low, and the check narrowed to the seconds in which it is."""
+    is_ours = np.isin(circuit.grid_of_run, np.unique(circuit.grid_of_run[check.runs]))
     ours = replace(circuit, course_of=np.where(is_ours, circuit.course_of, OFF_CIRCUIT))
-    day = punctual_day(problem, problem.original).displaced(doubt.displaced_s)
-    flow = power_flow(ours, problem, day, in_detail=True, around_s=doubt.at_s)
+    day = punctual_day(problem, problem.original).displaced(check.displaced_s)
+    flow = power_flow(ours, problem, day, in_detail=True, around_s=check.at_s)
     low = flow.low_runs
     low = low.filter(low["lowest_v"].to_numpy() < circuit.per_run("low_voltage_v")[low["run"].to_numpy()])
-    return low, doubt._replace(at_s=flow.low_voltage_at_s)
+    return low, check._replace(at_s=flow.low_voltage_at_s)
 
 
 def as_rows(circuit: Circuit) -> pl.DataFrame:

@@ -72,8 +72,8 @@ def given_substations(
     for row in table.rows.iter_rows(named=True):
         try:
             new = reader.substation(row)
-            for doubt in _doubts(row, new):
-                findings.warn(doubt, table.file, row["line"])
+            for warning in _unused_cell_warnings(row, new):
+                findings.warn(warning, table.file, row["line"])
             first = found.get(new.substation_id)
             found[new.substation_id] = _joined(first, new, layout, lines[first.substation_id]) if first else new
             lines.setdefault(new.substation_id, row["line"])
@@ -93,7 +93,7 @@ def circling(substations: list[Substation]) -> Iterator[tuple[Substation, str]]:
             yield one, f"no_load_v is {one.no_load_v:g}, {above}, so current would circle between them."
 
 
-def _doubts(row: Row, substation: Substation) -> list[str]:
+def _unused_cell_warnings(row: Row, substation: Substation) -> list[str]:
     """Returns a warning for each cell of a row that has no effect."""
     hardware, found = substation.hardware, []
     if row["reversible"] is not None and SWITCH[row["reversible"].lower()] != substation.reversible:

@@ -33,11 +33,11 @@ class CurrentSearch:
         """Gives each braking run the partner that is best within the radius, and solves the linear rest."""
         window, pairs = self._window(free), self._touched(free)
         lead_s, (least_s, most_s) = pairs.lead_s(self.times), window.leads_s(pairs)
-        hope = pairs.most_worth(np.maximum(least_s, lead_s - radius_s), np.minimum(most_s, lead_s + radius_s))
-        near, hope = pairs[hope > 0], hope[hope > 0]
+        best_case = pairs.most_worth(np.maximum(least_s, lead_s - radius_s), np.minimum(most_s, lead_s + radius_s))
+        near, best_case = pairs[best_case > 0], best_case[best_case > 0]
         if not len(near):
             return Solution("optimal")
-        partners = near[near.ranks(_nearer_first(near, hope, self.times)) == 0]
+        partners = near[near.ranks(_nearer_first(near, best_case, self.times)) == 0]
         model = build_model(window, partners, chooses=False)
         solution = solve_model(model, self._study, budget)
         self._take_best(pairs, solved_shifts(model, free))
@@ -83,16 +83,16 @@ class CurrentSearch:
 def _offered(window: Window, pairs: Pairs, choices: int | None) -> Pairs:
     """Returns each braking run's present pair, the one whose worth is surest, and those that can be worth more."""
     least_s, most_s = window.leads_s(pairs)
-    now, hope = pairs.signed_worth(pairs.lead_s(window.times)), pairs.most_worth(least_s, most_s)
+    now, best_case = pairs.signed_worth(pairs.lead_s(window.times)), pairs.most_worth(least_s, most_s)
     sure = np.minimum(pairs.signed_worth(least_s), pairs.signed_worth(most_s))
     surest = np.zeros(len(window.times))
     np.maximum.at(surest, pairs.braking, sure)
-    is_open = hope > surest[pairs.braking]
+    is_open = best_case > surest[pairs.braking]
     if choices:
-        is_open &= pairs.ranks(np.where(is_open, _nearer_first(pairs, hope, window.times), -np.inf)) < choices
+        is_open &= pairs.ranks(np.where(is_open, _nearer_first(pairs, best_case, window.times), -np.inf)) < choices
     return pairs[is_open | ((pairs.ranks(now) == 0) & (now > 0)) | ((pairs.ranks(sure) == 0) & (sure > 0))]
 
 
-def _nearer_first(pairs: Pairs, hope: Floats, times: Ints) -> Floats:
+def _nearer_first(pairs: Pairs, best_case: Floats, times: Ints) -> Floats:
     """Returns a score by which, of two pairs that promise the same, the one with less far to go comes first."""
-    return hope + 0.1 * pairs.signed_worth(pairs.lead_s(times))
+    return best_case + 0.1 * pairs.signed_worth(pairs.lead_s(times))

@@ -11,7 +11,7 @@ from railregen.problem.punctuality import Punctuality
 from railregen.problem.record import Problem
 
 # A timetable with too much delay is solved for again, at so much higher a price of delay.
-DEARER = (1.3, 1.6, 2.5, 10)
+DELAY_PRICE_FACTORS = (1.3, 1.6, 2.5, 10)
 
 
 def solve(problem: Problem, start: Ints, budget: Budget) -> Outcome:
@@ -21,7 +21,7 @@ def solve(problem: Problem, start: Ints, budget: Budget) -> Outcome:
     slack = SlackPrices(problem, start)
     outcome = _solved(slack, start, budget)
     # `refine` finds its own way below the limit.
-    for factor in () if problem.study.optimize.methods[-1] == "refine" else DEARER:
+    for factor in () if problem.study.optimize.methods[-1] == "refine" else DELAY_PRICE_FACTORS:
         if slack.meter.excess_s(outcome.times) <= 0 or budget.left_s <= 0:
             break
         slack.delay_kws *= factor

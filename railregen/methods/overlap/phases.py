@@ -29,8 +29,7 @@ class Phases:
         library, range_s = self._library, (self.most_s - self.least_s).clip(1)
         shortest, longest = (library.find(self._segment, time_s) for time_s in (self.least_s, self.most_s))
         self.slope: Floats = (library.phases[longest] - library.phases[shortest]) / range_s[:, None]
-        traction_kwh = np.diff(np.append(0, library.power_kw.clip(0).cumsum())[library.start]) / 3600
-        self.traction_slope: Floats = (traction_kwh[longest] - traction_kwh[shortest]) / range_s
+        self.traction_slope: Floats = (library.traction_kwh[longest] - library.traction_kwh[shortest]) / range_s
 
     def at(self, times: Ints) -> Ints:
         """Returns the four edges of each run, exactly as the evaluator has them."""

@@ -18,7 +18,7 @@ STEEPEST = 20.0
 
 
 class Aim(NamedTuple):
-    """What is minimised, in kW·s: the sum of
+    """Holds what the search minimises. That is, in kW·s, the sum of
 
     - `tariff` · supply - `refund` · credited power + `strain` · the squared load of DC zones, in each cell;
     - `demand_weight` · `demand_scale_kw` · exp((mean - `demand_kw`) / `demand_scale_kw`), in each quarter hour, whose

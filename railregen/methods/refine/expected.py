@@ -86,15 +86,21 @@ def _outcomes(load: CellLoad, row: int, cell: int) -> Outcomes:
 
 
 @inlined_kernel
-def _curved(load_kw: Lanes, linear: Lanes, square: Lanes) -> Lanes:
+def _supply(load_kw: Lanes, linear: Lanes, square: Lanes) -> Lanes:
     taken_kw = greater(load_kw, 0.0)
     return taken_kw * (linear + square * taken_kw)
 
 
 @inlined_kernel
 def _mean(of: Outcomes, more_kw: float, linear: Lanes, square: Lanes) -> Lanes:
-    quiet = of[4] * _curved(of[0] + more_kw, linear, square) + of[5] * _curved(of[1] + more_kw, linear, square)
-    return quiet + of[6] * _curved(of[2] + more_kw, linear, square) + of[7] * _curved(of[3] + more_kw, linear, square)
+    quiet = of[4] * _supply(of[0] + more_kw, linear, square) + of[5] * _supply(
+        of[1] + more_kw, linear, square
+    )
+    return (
+        quiet
+        + of[6] * _supply(of[2] + more_kw, linear, square)
+        + of[7] * _supply(of[3] + more_kw, linear, square)
+    )
 
 
 @inlined_kernel
@@ -103,7 +109,7 @@ def _add(values: Floats, at: int, more: Lanes) -> None:
 
 
 @inner_kernel
-def _count(load: CellLoad, row: int, cell: int, sign: float) -> None:
+def _add_to_total(load: CellLoad, row: int, cell: int, sign: float) -> None:
     """Adds a zone's expected supply to the total."""
     linear, square = every(load.curve[row, LINEAR]), every(load.curve[row, SQUARE])
     _add(load.total_kw, cell, sign * _mean(_outcomes(load, row, cell), 0.0, linear, square))
@@ -115,11 +121,11 @@ def tally(load: CellLoad) -> None:
     load.total_kw.fill(0)
     for row in range(len(load.curve)):
         for cell in range(0, len(load.total_kw), WIDTH):
-            _count(load, row, cell, 1.0)
+            _add_to_total(load, row, cell, 1.0)
 
 
 @inlined_kernel
-def _between(values: Floats, at: int, before: float, here: float, after: float) -> Lanes:
+def _spline_blend(values: Floats, at: int, before: float, here: float, after: float) -> Lanes:
     return after * slice_from(values, at) + here * slice_from(values, at + 1) + before * slice_from(values, at + 2)
 
 
@@ -137,12 +143,12 @@ def place(load: CellLoad, shapes: CellShapes, trips: Trips, times: Ints, runs: I
             for within in range(0, stride - 2, WIDTH):
                 for cell in range((start + own[BEGINS] - 1 + within) % period, cells - WIDTH + 1, period):
                     for layer in range(layers if counts else 0):
-                        _count(load, load.zone_of[index, half, layer], cell, -1.0)
+                        _add_to_total(load, load.zone_of[index, half, layer], cell, -1.0)
                     for first in (0, 3):
                         at = own[MOMENTS_AT] + first * stride + within
-                        mean = _between(shapes.moments, at, before, here, after)
-                        variance = _between(shapes.moments, at + stride, before, here, after) - mean * mean
-                        cube = _between(shapes.moments, at + 2 * stride, before, here, after)
+                        mean = _spline_blend(shapes.moments, at, before, here, after)
+                        variance = _spline_blend(shapes.moments, at + stride, before, here, after) - mean * mean
+                        cube = _spline_blend(shapes.moments, at + 2 * stride, before, here, after)
                         third = cube - mean * (3.0 * variance + mean * mean)
                         for layer in range(layers + 1):
                             row = load.zone_of[index, half, layer] if layer < layers else len(load.curve)
@@ -151,7 +157,7 @@ def place(load: CellLoad, shapes: CellShapes, trips: Trips, times: Ints, runs: I
                             _add(load.cumulants, to + cells, sign * variance)
                             _add(load.cumulants, to + 2 * cells, sign * third)
                     for layer in range(layers if counts else 0):
-                        _count(load, load.zone_of[index, half, layer], cell, 1.0)
+                        _add_to_total(load, load.zone_of[index, half, layer], cell, 1.0)
 
 
 @inlined_kernel
@@ -203,11 +209,11 @@ def survey(load: CellLoad, shapes: CellShapes, aim: Aim, index: int, start: int,
 @inner_kernel
 def price(
     load: CellLoad, shapes: CellShapes, aim: Aim, trips: Trips, index: int, choice: int, start: int, origin: int,
-    cost: Singles, lanes: int, scratch: Scratch
+    cost: Singles, slots: int, scratch: Scratch
 ) -> None:  # fmt: skip
     """Adds to `cost[i]` what run `index` costs if it is planned to start `i` steps after second `start`."""
     fields, room, cell_s = scratch.fields, len(scratch.fields) // (2 * LEVELS + 1), load.cell_s
-    first, last = spline(start, cell_s)[0], spline(start + (lanes - 1) * trips.step_s, cell_s)[0]
+    first, last = spline(start, cell_s)[0], spline(start + (slots - 1) * trips.step_s, cell_s)[0]
     sums = 2 * LEVELS * room
     for within in range(0, last - first + 3, WIDTH):
         whole = every(0.0)
@@ -222,12 +228,12 @@ def price(
                     whole = whole + part
         put_from(fields, sums + within, whole)
     # The spline of `spline`, as a parabola in the distance from each cell.
-    lane, from_s = 0, start - first * cell_s
+    slot, from_s = 0, start - first * cell_s
     for cell in range(last - first + 1):
         before, here, after = fields[sums + cell], fields[sums + cell + 1], fields[sums + cell + 2]
         level_cost, slope = (before + 6 * here + after) / 8, (after - before) / (2 * cell_s)
         bend = (before - 2 * here + after) / (2 * cell_s * cell_s)
-        while lane < lanes and from_s < cell_s - cell_s // 2:
-            cost[lane] += level_cost + from_s * (slope + from_s * bend)
-            lane, from_s = lane + 1, from_s + trips.step_s
+        while slot < slots and from_s < cell_s - cell_s // 2:
+            cost[slot] += level_cost + from_s * (slope + from_s * bend)
+            slot, from_s = slot + 1, from_s + trips.step_s
         from_s -= cell_s

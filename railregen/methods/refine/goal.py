@@ -46,8 +46,8 @@ class Sweep(NamedTuple):
 
 
 class Goal:
-    def __init__(self, search: TripSearch, judge: Judge, chance: np.random.Generator) -> None:
-        self._search, self._chance = search, chance
+    def __init__(self, search: TripSearch, judge: Judge, rng: np.random.Generator) -> None:
+        self._search, self._rng = search, rng
         problem = search.problem
         self._options = problem.study.optimize
         self._day_kws = max(float(search.supply_kw.sum()), 1)
@@ -71,7 +71,7 @@ class Goal:
         self._whole_kws = self._day_kws + self._demand_weight * judge.original.peak_900s_kw
         self._strain: Floats | float = 0.0
         # The most that one train, moved by one step of the grid, carries across a quarter hour's end.
-        self._lump_kw = float(search.model.shapes.most_kw) * search.trips.step_s / QUARTER_S
+        self._one_step_kw = float(search.model.shapes.most_kw) * search.trips.step_s / QUARTER_S
 
     @property
     def is_expected(self) -> bool:
@@ -82,13 +82,13 @@ class Goal:
         return bool(self._demand_weight)
 
     @property
-    def is_lumpy(self) -> bool:
+    def has_coarse_demand_steps(self) -> bool:
         """Returns whether one step of one train matters more to the highest quarter hour than the penalty is soft."""
-        return self.has_demand and bool(self._lump_kw > Sweep().softness * self._search.quarters_kw.max())
+        return self.has_demand and bool(self._one_step_kw > Sweep().softness * self._search.quarters_kw.max())
 
     def heat_kws(self, sweep: Sweep) -> float:
         """Returns the temperature for pushes, whose heat is a share of what one train's step can cost in demand."""
-        return sweep.heat * self._demand_weight * self._lump_kw
+        return sweep.heat * self._demand_weight * self._one_step_kw
 
     def aim(self, sweep: Sweep) -> None:
         is_noisy = sweep.heat and not sweep.pushes
@@ -98,7 +98,7 @@ class Goal:
             self._expected_peak(sweep) if self.is_expected else self._peak(sweep),
             demand,
             self._jitter_s(sweep.blur_s),
-            -self._chance.gumbel(0, sweep.heat * self._run_kws, NOISE_DRAWS) if is_noisy else None,
+            -self._rng.gumbel(0, sweep.heat * self._run_kws, NOISE_DRAWS) if is_noisy else None,
             self._refund,
             self._strain,
             self._tilt,

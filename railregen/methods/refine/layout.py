@@ -13,9 +13,9 @@ from railregen.profiles.runs import starts_s
 from railregen.rules.activities import UNBOUNDED
 from schemas.clock import QUARTER_S
 
-# One visit moves an event by at most this many steps of the grid, so that its choices fit 64 lanes.
+# One visit moves an event by at most this many steps of the grid, so that its choices fit 64 slots.
 REACH = 31
-LANES = 64
+SLOTS = 64
 BLUR_WIDTHS = 3
 FROM, TO, LEAD, SHORTEST, LONGEST, PLACE = range(6)
 APART = -2
@@ -90,11 +90,11 @@ def clock_of(problem: Problem, smear_s: float, cell_s: int = 1) -> Clock:
 
     `smear_s` is the widest blur and jitter together, and `cell_s` the longest cell that the load will have.
     """
-    margin_s = 2 * LANES + int(BLUR_WIDTHS * smear_s) + 1 + (WIDTH + 3) * (cell_s - 1)
+    margin_s = 2 * SLOTS + int(BLUR_WIDTHS * smear_s) + 1 + (WIDTH + 3) * (cell_s - 1)
     if problem.period_s:
         # A copy that would reach past either end is left out, so the load is whole only further in.
         pad_s = margin_s if cell_s == 1 else -(-(margin_s + WIDTH * cell_s) // QUARTER_S) * QUARTER_S
-        after_s = LANES * problem.bounds.step_s + int(problem.runs["most_s"].to_numpy().max()) + pad_s
+        after_s = SLOTS * problem.bounds.step_s + int(problem.runs["most_s"].to_numpy().max()) + pad_s
         first_s = first_second(problem.original) - pad_s
         return Clock(first_s, pad_s, problem.period_s, pad_s + problem.period_s + after_s, margin_s)
     starts, ends = _run_spans(problem)
@@ -145,21 +145,21 @@ def lay_out(problem: Problem, clock: Clock) -> Trips:
     own = _quarters(touched[0], np.concatenate(touched[1:]), clock, count)[members]
     quarters = np.minimum.reduceat(own[:, 0], first_member[:-1]), np.maximum.reduceat(own[:, 1], first_member[:-1])
     return Trips(
-        first_event=_flat(first_event),
-        earliest_s=_flat(bounds.earliest_s),
-        latest_s=_flat(bounds.latest_s),
-        steps=_flat(steps),
-        journey=_flat(journey),
-        first_link=_flat(np.searchsorted(links[:, 0], first_event)),
-        links=_flat(np.column_stack([links, place])),
-        first_run=_flat(np.searchsorted(member, np.arange(count + 1))),
-        run_of=_flat(run_of),
-        runs=_flat(runs),
-        profiles=_flat(profiles),
-        first_member=_flat(first_member),
-        members=_flat(members),
+        first_event=_as_int64(first_event),
+        earliest_s=_as_int64(bounds.earliest_s),
+        latest_s=_as_int64(bounds.latest_s),
+        steps=_as_int64(steps),
+        journey=_as_int64(journey),
+        first_link=_as_int64(np.searchsorted(links[:, 0], first_event)),
+        links=_as_int64(np.column_stack([links, place])),
+        first_run=_as_int64(np.searchsorted(member, np.arange(count + 1))),
+        run_of=_as_int64(run_of),
+        runs=_as_int64(runs),
+        profiles=_as_int64(profiles),
+        first_member=_as_int64(first_member),
+        members=_as_int64(members),
         is_rigid=is_rigid,
-        quarters=_flat(np.column_stack(quarters)),
+        quarters=_as_int64(np.column_stack(quarters)),
         step_s=bounds.step_s,
     )
 
@@ -172,7 +172,7 @@ def _units(leader: Ints) -> tuple[Ints, Ints, Bools]:
     return np.append(0, sizes.cumsum()), np.append(np.arange(len(leader)), alike), is_rigid
 
 
-def _flat(array: Ints) -> Ints:
+def _as_int64(array: Ints) -> Ints:
     """Returns the array in one type and memory order, so that Numba compiles the kernels once."""
     return np.array(array, np.int64, order="C")
 

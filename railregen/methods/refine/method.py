@@ -22,7 +22,7 @@ SWEEPS_PER_LAYING = 25
 # On simulated days, each sweep changes how late the runs are, so each gets a new load and a new price of delay.
 DELAY_GAIN = 0.3
 # A timetable that ends with too much delay is swept again at so much higher a price, at most so often.
-DEARER, MOST_DEARER, LOOKS_AT_THE_DELAY = 1.08, 12, 10
+DELAY_PRICE_FACTOR, MOST_PRICE_RISES, DELAY_CHECKS_PER_SWEEP = 1.08, 12, 10
 # The expected load has settled once a sweep moves no more than this share of the trips.
 SETTLED = 0.05
 LEAST_PUSHES = 5_000
@@ -34,7 +34,7 @@ GIVEN_UP = (
     "a timetable that is {:.1f}% better in the objective was set aside, since it is above the original in {}. "
     "Set optimize.never_worse = false to have it."
 )
-WORTH_A_WORD = 0.01
+LEAST_REPORTED_SHARE = 0.01
 
 
 def solve(problem: Problem, start: Ints, budget: Budget) -> Outcome:
@@ -50,20 +50,20 @@ class Refinement:
     def __init__(self, problem: Problem, start: Ints, budget: Budget, threads: Executor) -> None:
         self.problem, self.options, self.budget, self.threads = problem, problem.study.optimize, budget, threads
         granted_s = budget.left_s
-        self.chance = np.random.default_rng(self.options.seed)
+        self.rng = np.random.default_rng(self.options.seed)
         self.search = TripSearch(problem, start, plans.WIDEST_BLUR_S + 2 * self.options.jitter_s * self.options.robust)
         self.slack = self.search.model.slack
         self.judge = Judge(problem, self.slack.meter if self.slack else None)
-        self.goal = Goal(self.search, self.judge, self.chance)
+        self.goal = Goal(self.search, self.judge, self.rng)
         self.spread_s = self.search.model.mean_spread_s
         # Jitter flattens the planned load, so trips take longer to settle. In a crowd's expected load they soon do,
         # unless they take the short steps of a band.
         self.first_sweeps = self.options.sweeps * (1 + (self.options.robust and not problem.punctuality))
         if self.search.model.is_crowd and not self.search.has_bands:
             self.first_sweeps = -(-self.first_sweeps // 2)
-        self.by_pushes = self.goal.is_lumpy and not (self.goal.is_expected or self.search.has_bands)
+        self.by_pushes = self.goal.has_coarse_demand_steps and not (self.goal.is_expected or self.search.has_bands)
         self.annealing_sweeps = plans.annealing_sweeps(self.search, self.by_pushes)
-        self.done, self.is_hurried = 0, False
+        self.done, self.is_cut_short = 0, False
         # The first use after installing compiles the search. A short limit must not go on that alone.
         self.search.visit(self.search.movable[:0])
         self.start = start
@@ -74,23 +74,23 @@ class Refinement:
         self._follow(plans.spreading(count, self.spread_s) if self.spread_s else plans.sharpening(count))
         self._settle()
         if self.by_pushes:
-            self._follow(map(plans.pushing, self._shares()))
+            self._follow(map(plans.pushing, self._annealing_progress()))
             self._settle()
         elif self.annealing_sweeps:
-            self._follow(plans.annealing(share, self.spread_s) for share in self._shares())
+            self._follow(plans.annealing(share, self.spread_s) for share in self._annealing_progress())
             self._follow(plans.COOLED)
             self._settle()
-        status: Status = "time_limit" if self.is_hurried else "finished"
+        status: Status = "time_limit" if self.is_cut_short else "finished"
         return Outcome(self.judge.best, status, notes=self._notes())
 
     def _notes(self) -> tuple[str, ...]:
         if self.judge.is_worse:
             return (NOT_FOUND,)
         share, names = self.judge.given_up
-        return (GIVEN_UP.format(100 * share, " and ".join(names)),) if share > WORTH_A_WORD else ()
+        return (GIVEN_UP.format(100 * share, " and ".join(names)),) if share > LEAST_REPORTED_SHARE else ()
 
     def _in_time(self) -> bool:
-        self.is_hurried |= self.budget.left_s <= 0
+        self.is_cut_short |= self.budget.left_s <= 0
         return self.budget.left_s > 0
 
     def _follow(self, sweeps: Iterable[Sweep]) -> None:
@@ -103,11 +103,11 @@ class Refinement:
             self.goal.aim(sweep)
             if sweep.pushes:
                 count = max(sweep.pushes * self.problem.runs.height, LEAST_PUSHES)
-                self.search.push(self.chance, count, self.goal.heat_kws(sweep))
+                self.search.push(self.rng, count, self.goal.heat_kws(sweep))
                 self.judge.consider(self.search.times)
                 laid_s = None
             else:
-                moved = self.search.sweep(self.chance, self.threads, self._in_time)
+                moved = self.search.sweep(self.rng, self.threads, self._in_time)
                 if self.slack:
                     self.slack.adjust(self.search.times, DELAY_GAIN)
                 is_final = self.spread_s and not (sweep.blur_s or sweep.heat or self.goal.has_demand)
@@ -116,7 +116,7 @@ class Refinement:
             self.done += 1
             self.budget.progress(min(self.done / (self.first_sweeps + self.annealing_sweeps + 2), 0.99))
 
-    def _shares(self) -> Iterator[float]:
+    def _annealing_progress(self) -> Iterator[float]:
         """Yields how far the annealing has come: by its count of sweeps, or by the clock if the machine
         falls behind.
         """
@@ -125,7 +125,7 @@ class Refinement:
             by_count = sweep / self.annealing_sweeps
             by_clock = (1 - self.budget.left_s / max(whole_s, 1e-9)) / ANNEALING_ENDS
             is_behind = by_clock > max(by_count, 0.1)
-            self.is_hurried |= is_behind
+            self.is_cut_short |= is_behind
             if by_clock >= 1:
                 return
             yield by_clock if is_behind else by_count
@@ -141,7 +141,7 @@ class Refinement:
             self._follow([sweep])
             verdict = judge.consider(self.search.times)
         if options.never_worse:
-            verdict = self._press(verdict)
+            verdict = self._press_on_worse_figures(verdict)
             if judge.worse_in(verdict):
                 judge.consider(self.start)
             if judge.worse_in(verdict) and not self.goal.is_expected:
@@ -150,17 +150,17 @@ class Refinement:
     def _keep_delay_limit(self) -> None:
         """Visits trips at an ever higher price of delay, until the timetable adds no more than its limit."""
         slack, search = self.slack, self.search
-        for tries in range(1, MOST_DEARER + 1):
+        for tries in range(1, MOST_PRICE_RISES + 1):
             if slack is None or slack.meter.excess_s(search.times) <= 0:
                 return
-            slack.delay_kws *= DEARER**tries
+            slack.delay_kws *= DELAY_PRICE_FACTOR**tries
             search.lay()
             self.goal.aim(Sweep())
-            for units in np.array_split(self.chance.permutation(search.movable), LOOKS_AT_THE_DELAY):
+            for units in np.array_split(self.rng.permutation(search.movable), DELAY_CHECKS_PER_SWEEP):
                 if not self._in_time() or (search.visit(units) and slack.meter.excess_s(search.times) <= 0):
                     return
 
-    def _press(self, verdict: Verdict) -> Verdict:
+    def _press_on_worse_figures(self, verdict: Verdict) -> Verdict:
         """Presses ever harder on the supply's strain and the expected peaks, while any is above the original's."""
         goal, limits, sweep = self.goal, self.judge.original, Sweep()
         for factor in plans.PRESSING:
@@ -188,22 +188,22 @@ class Refinement:
         if not self.problem.bounds.hold_for(judge.best):
             return
         search.lay(0, self.problem.original)
-        limits = _as_searched(search)
+        limits = _search_figures(search)
         search.lay(0, judge.best)
-        limits = Figures(*np.maximum(limits, _as_searched(search)))
+        limits = Figures(*np.maximum(limits, _search_figures(search)))
         weight = max(sweep.peak_factor for sweep in plans.SHAVING) * PEAK_WEIGHT / max(limits.peak_1s_kw, 1)
         search.aim(peak=(AIM_BELOW * limits.peak_1s_kw, weight))
         for _ in range(self.options.sweeps):
             before = search.times.copy()
-            for unit in self.chance.permutation(search.movable):
+            for unit in self.rng.permutation(search.movable):
                 moved = self._in_time() and search.visit(np.array([unit]))
-                if moved and max(_as_searched(search).excess(limits)) > SINGLE_PRECISION:
+                if moved and max(_search_figures(search).excess(limits)) > SINGLE_PRECISION:
                     search.put(unit, before)
             if (search.times == before).all():
                 return
             judge.consider(search.times)
 
 
-def _as_searched(search: TripSearch) -> Figures:
+def _search_figures(search: TripSearch) -> Figures:
     quarters_kw = search.quarters_kw
     return Figures(float(quarters_kw.sum() / 4), float(search.supply_kw.max()), float(quarters_kw.max()))

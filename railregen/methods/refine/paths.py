@@ -6,21 +6,21 @@ import numpy as np
 
 from railregen.common.arrays import Floats, Ints, Singles
 from railregen.common.jit import inner_kernel, inner_vector_kernel
-from railregen.methods.refine.layout import APART, LANES, REACH, Trips
+from railregen.methods.refine.layout import APART, REACH, SLOTS, Trips
 
 NEVER = np.float32(1e30)
 ZERO = np.float32(0)
-# The compiled loops are fastest over whole multiples of this many lanes.
+# The compiled loops are fastest over whole multiples of this many slots.
 VECTOR = 32
 
 
 class Scratch(NamedTuple):
     """Holds one visit's tables.
 
-    Event e of a trip can move by `low[e]` to `high[e]` steps of the grid; lane i stands for `low[e] + i`.
+    Event e of a trip can move by `low[e]` to `high[e]` steps of the grid; slot i stands for `low[e] + i`.
 
-    step[e, g, i]:  cost of the step into e that grows by `gap[e, 0] + g`, from lane i of the event before
-    alone[e, i]:    cost of event e at lane i, whatever the trip's other events do
+    step[e, g, i]:  cost of the step into e that grows by `gap[e, 0] + g`, from slot i of the event before
+    alone[e, i]:    cost of event e at slot i, whatever the trip's other events do
 
     `move` is the chosen path; the rest is room to work in, since the kernels allocate nothing.
     """
@@ -44,8 +44,8 @@ def narrow(trips: Trips, unit: int, times: Ints, scratch: Scratch) -> tuple[int,
     members = trips.members[trips.first_member[unit] : trips.first_member[unit + 1]]
     count = trips.first_event[members[0] + 1] - trips.first_event[members[0]]
     low, high, gap, step_s = scratch.low, scratch.high, scratch.gap, trips.step_s
-    widest = 0 if trips.is_rigid[unit] else LANES
-    least, most = -LANES, LANES
+    widest = 0 if trips.is_rigid[unit] else SLOTS
+    least, most = -SLOTS, SLOTS
     for e in range(count):
         low[e], high[e], gap[e, 0], gap[e, 1] = -REACH, REACH, -widest, widest
     for trip in members:
@@ -90,17 +90,17 @@ def best_ends(scratch: Scratch, count: int, least: int, most: int) -> tuple[int,
     low, high, gap = scratch.low, scratch.high, scratch.gap
     reach, onward = scratch.reach[0], scratch.reach[1]
     reach.fill(NEVER)
-    lanes = np.uint64((high[1] - low[1]) // VECTOR * VECTOR + VECTOR)
+    slots = np.uint64((high[1] - low[1]) // VECTOR * VECTOR + VECTOR)
     for f in range(high[1] - low[1] + 1):
         reach[f, f] = scratch.alone[0, f] + scratch.alone[1, f]
     for e in range(2, count):
         for j in range(np.uint64(high[e] - low[e] + 1)):
-            for f in range(lanes):
+            for f in range(slots):
                 onward[j, f] = NEVER
             at = low[e] + np.int64(j) - low[e - 1]
             for i in range(max(0, at - gap[e, 1]), min(high[e - 1] - low[e - 1], at - gap[e, 0]) + 1):
                 cost, row = scratch.step[e, at - i - gap[e, 0], i] + scratch.alone[e, j], np.uint64(i)
-                for f in range(lanes):
+                for f in range(slots):
                     onward[j, f] = min(onward[j, f], reach[row, f] + cost)
         reach, onward = onward, reach
     best = (0, 0, float(NEVER))
@@ -112,12 +112,12 @@ def best_ends(scratch: Scratch, count: int, least: int, most: int) -> tuple[int,
 
 
 @inner_kernel
-def follow(scratch: Scratch, count: int, first_lane: int, last_lane: int) -> None:
+def follow(scratch: Scratch, count: int, first_slot: int, last_slot: int) -> None:
     """Writes the cheapest path between two slots into `move`."""
     low, high, gap = scratch.low, scratch.high, scratch.gap
     reach, onward, came_from = scratch.reach[0, 0], scratch.reach[0, 1], scratch.came_from
     reach.fill(NEVER)
-    reach[first_lane] = 0
+    reach[first_slot] = 0
     for e in range(2, count):
         onward.fill(NEVER)
         for j in range(high[e] - low[e] + 1):
@@ -127,10 +127,10 @@ def follow(scratch: Scratch, count: int, first_lane: int, last_lane: int) -> Non
                 if cost < onward[j]:
                     onward[j], came_from[e, j] = cost, i
         reach, onward = onward, reach
-    lane = last_lane
+    slot = last_slot
     for e in range(count - 1, 0, -1):
-        scratch.move[e], lane = low[e] + lane, came_from[e, lane]
-    scratch.move[0] = low[0] + first_lane
+        scratch.move[e], slot = low[e] + slot, came_from[e, slot]
+    scratch.move[0] = low[0] + first_slot
 
 
 @inner_kernel

@@ -13,14 +13,14 @@ from railregen.common.lanes import WIDTH
 from railregen.methods.refine import pushes, visit
 from railregen.methods.refine.aim import Aim
 from railregen.methods.refine.cells import LEVELS
-from railregen.methods.refine.layout import BLUR_WIDTHS, LANES
+from railregen.methods.refine.layout import BLUR_WIDTHS, SLOTS
 from railregen.methods.refine.loads import search_load
 from railregen.methods.refine.paths import Scratch
 from railregen.problem.record import Problem
 from schemas.clock import QUARTER_S
 
-TRIPS_PER_LOOK_AT_THE_CLOCK = 100
-NO_NOISE = np.zeros(2 * LANES, np.float32)
+TRIPS_PER_CLOCK_CHECK = 100
+NO_NOISE = np.zeros(2 * SLOTS, np.float32)
 
 
 class TripSearch:
@@ -38,7 +38,7 @@ class TripSearch:
         trips = self.trips
         can_move = np.add.reduceat(trips.earliest_s < trips.latest_s, trips.first_event[:-1]) > 0
         self.movable = np.flatnonzero(np.logical_and.reduceat(can_move[trips.members], trips.first_member[:-1]))
-        self._spare: SimpleQueue[Scratch] = SimpleQueue()
+        self._spare_scratch: SimpleQueue[Scratch] = SimpleQueue()
         self.lay()
         self.aim()
 
@@ -111,35 +111,35 @@ class TripSearch:
         padded = np.pad(by_second, (0, cells * cell_s - len(by_second)), "edge")
         return np.asarray(padded.reshape(cells, cell_s).mean(axis=1), self.model.dtype)
 
-    def sweep(self, chance: np.random.Generator, threads: Executor, go_on: Callable[[], bool]) -> int:
+    def sweep(self, rng: np.random.Generator, threads: Executor, go_on: Callable[[], bool]) -> int:
         """Visits every unit in random order, as long as `go_on` says; returns how many moved.
 
         Threads take stretches of the day that cannot affect each other, so their number does not change the result.
         """
 
         def work(order: Ints) -> int:
-            batch = np.diff(self.trips.first_member)[order].cumsum() // TRIPS_PER_LOOK_AT_THE_CLOCK
+            batch = np.diff(self.trips.first_member)[order].cumsum() // TRIPS_PER_CLOCK_CHECK
             return sum(self.visit(part) for part in np.split(order, np.flatnonzero(np.diff(batch)) + 1) if go_on())
 
-        order = chance.permutation(self.movable)
+        order = rng.permutation(self.movable)
         is_band = order >= len(self.trips.first_event) - 1
-        rounds = (_independent(units, self.trips.quarters, chance) for units in (order[is_band], order[~is_band]))
+        rounds = (_independent_rounds(units, self.trips.quarters, rng) for units in (order[is_band], order[~is_band]))
         return sum(sum(threads.map(work, orders)) for orders in chain(*rounds))
 
     def visit(self, order: Ints) -> int:
         try:
-            scratch = self._spare.get_nowait()
+            scratch = self._spare_scratch.get_nowait()
         except Empty:
             scratch = self._new_scratch()
         moved = visit.sweep(self.trips, order, self.model.shapes, self.model.load, self._aim, self.times, scratch)
-        self._spare.put(scratch)
+        self._spare_scratch.put(scratch)
         return moved
 
-    def push(self, chance: np.random.Generator, count: int, heat_kws: float) -> None:
+    def push(self, rng: np.random.Generator, count: int, heat_kws: float) -> None:
         """Tries `count` pushes on the sharp load, which has to be laid afresh after them."""
         if len(self._ties.movable):
             trial = pushes.new_trial(self.times, self.quarters_kw + self._aim.demand_offset_kw)
-            draws = chance.random((count, pushes.DRAWS))
+            draws = rng.random((count, pushes.DRAWS))
             pushes.anneal(self.trips, self._ties, self.model.load, self._aim, self.times, trial, draws, heat_kws)
 
     @cached_property
@@ -158,24 +158,24 @@ class TripSearch:
         self.model.place(self.times, runs, 1.0)
 
     def _new_scratch(self) -> Scratch:
-        events, span_s = int(np.diff(self.trips.first_event).max()), LANES * self.trips.step_s + 2 * self.clock.margin_s
+        events, span_s = int(np.diff(self.trips.first_event).max()), SLOTS * self.trips.step_s + 2 * self.clock.margin_s
         longest_s = int(self.problem.runs["most_s"].to_numpy().max())
         return Scratch(
             low=np.zeros(events, np.int64),
             high=np.zeros(events, np.int64),
             gap=np.zeros((events, 2), np.int64),
             move=np.zeros(events, np.int64),
-            step=np.zeros((events, 2 * LANES, LANES), np.float32),
-            alone=np.zeros((events, LANES), np.float32),
+            step=np.zeros((events, 2 * SLOTS, SLOTS), np.float32),
+            alone=np.zeros((events, SLOTS), np.float32),
             rows=np.zeros((3, span_s), np.float32),
             fields=np.zeros((2 * LEVELS + 1) * (span_s + longest_s + 4 * WIDTH)),
-            reach=np.zeros((2, LANES, LANES), np.float32),
-            came_from=np.zeros((events, LANES), np.int64),
+            reach=np.zeros((2, SLOTS, SLOTS), np.float32),
+            came_from=np.zeros((events, SLOTS), np.int64),
             demand=np.zeros(self.clock.period_s // QUARTER_S + 1),
         )
 
 
-def _independent(order: Ints, quarters: Ints, chance: np.random.Generator) -> Iterator[list[Ints]]:
+def _independent_rounds(order: Ints, quarters: Ints, rng: np.random.Generator) -> Iterator[list[Ints]]:
     """Yields rounds of groups of trips, largest first.
 
     Each group of a round lies within a stretch of the day of its own.
@@ -183,7 +183,7 @@ def _independent(order: Ints, quarters: Ints, chance: np.random.Generator) -> It
     if not len(order):
         return
     half = int(np.quantile(np.diff(quarters[order]), 0.95, method="higher"))
-    offset = int(chance.integers(2 * half))
+    offset = int(rng.integers(2 * half))
     for cuts_at in (offset, offset + half):
         first, last = (quarters[order, 0] + cuts_at) // (2 * half), (quarters[order, 1] - 1 + cuts_at) // (2 * half)
         groups = (order[(first == last) & (first == stretch)] for stretch in np.unique(first[first == last]))

@@ -115,11 +115,11 @@ def survey(load: ZoneLoad, shapes: Shapes, aim: Aim, index: int, start: int, spa
 @inner_kernel
 def price(
     load: ZoneLoad, shapes: Shapes, aim: Aim, trips: Trips, index: int, choice: int, start: int, peaks: int,
-    cost: Singles, lanes: int, scratch: Scratch
+    cost: Singles, slots: int, scratch: Scratch
 ) -> None:  # fmt: skip
     """Adds to `cost[i]` what run `index` costs if it starts `i` steps after second `start`, for at least `slots`."""
     profile, every_s = trips.profiles[choice], trips.step_s
-    cost = cost[: -(-lanes // VECTOR) * VECTOR if every_s == 1 and lanes > 1 else lanes]
+    cost = cost[: -(-slots // VECTOR) * VECTOR if every_s == 1 and slots > 1 else slots]
     _price(index, profile, shapes, load, aim, start, every_s, peaks > 0, cost, scratch.rows[0])
     if len(aim.jitter) > 1:
         _smooth(index, profile, shapes, load, aim, start, every_s, cost, scratch.rows)
@@ -131,7 +131,7 @@ def _price(
     cost: Singles, added: Singles
 ) -> None:  # fmt: skip
     stride, cap, weight = np.float32(shapes.stride), np.float32(aim.cap_kw), np.float32(aim.peak_weight * peaks)
-    total, worth, every, lanes = load.total_kw, aim.price, np.uint64(every_s), np.uint64(len(cost))
+    total, worth, every, slots = load.total_kw, aim.price, np.uint64(every_s), np.uint64(len(cost))
     is_plain = load.is_plain and every_s == 1
     for half in range(2):
         zone = load.zone_kw[load.zone_of[index, half, 0]]
@@ -139,29 +139,29 @@ def _price(
             # Unsigned indices spare the test for negative ones, which would keep the loops from being vectorised.
             at, power = np.uint64(start + shapes.second[k]), shapes.load_kw[k]
             if is_plain and not peaks:
-                for i in range(lanes):
+                for i in range(slots):
                     cost[i] += stride * worth[at + i] * (max(zone[at + i] + power, ZERO) - max(zone[at + i], ZERO))
             elif is_plain:
-                for i in range(lanes):
+                for i in range(slots):
                     more = max(zone[at + i] + power, ZERO) - max(zone[at + i], ZERO)
                     was, now = max(total[at + i] - cap, ZERO), max(total[at + i] + more - cap, ZERO)
                     cost[i] += stride * worth[at + i] * (more + weight * (now * now - was * was))
             else:
-                for i in range(lanes):
+                for i in range(slots):
                     added[i] = ZERO
                 for row in load.zone_of[index, half]:
                     linear, square = load.curve[row, LINEAR], load.curve[row, SQUARE]
-                    for i in range(lanes):
+                    for i in range(slots):
                         before = load.zone_kw[row, at + i * every]
                         was, now = max(before, ZERO), max(before + power, ZERO)
                         added[i] += (now - was) * (linear + square * (now + was))
                     credit, strained = stride * load.curve[row, CREDIT], stride * load.curve[row, STRAINED]
-                    for i in range(lanes if credit > 0 or aim.is_strained else np.uint64(0)):
+                    for i in range(slots if credit > 0 or aim.is_strained else np.uint64(0)):
                         second = at + i * every
                         was, now = max(load.zone_kw[row, second], ZERO), max(load.zone_kw[row, second] + power, ZERO)
                         cost[i] += strained * aim.strain[second] * (now * now - was * was)
                         cost[i] -= credit * aim.refund[second] * (now - was - power)
-                for i in range(lanes):
+                for i in range(slots):
                     over = total[at + i * every] - cap
                     was, now = max(over, ZERO), max(over + added[i], ZERO)
                     cost[i] += stride * worth[at + i * every] * (added[i] + weight * (now * now - was * was))

@@ -14,7 +14,7 @@ from railregen.common.arrays import Ints
 from railregen.common.jit import INNER, inner_kernel, lean_kernel
 from railregen.methods.refine import expected, sharp
 from railregen.methods.refine.aim import Aim, AnyLoad, demand, reprice, second_of
-from railregen.methods.refine.layout import FROM, LANES, LEAD, LONGEST, PLACE, SHORTEST, TO, Trips, choice_of
+from railregen.methods.refine.layout import FROM, LEAD, LONGEST, PLACE, SHORTEST, SLOTS, TO, Trips, choice_of
 from railregen.methods.refine.paths import NEVER, ZERO, Scratch, best_ends, cost_of_staying, follow, narrow
 
 # Those of the kind of load.
@@ -65,8 +65,8 @@ def lay(trips: Trips, trip: int, shapes: Shapes, load: AnyLoad, aim: Aim, times:
 
 @inner_kernel
 def noise_of(load: AnyLoad, aim: Aim, event: int, times: Ints) -> tuple[int, float]:
-    """Returns where an event's lanes start in `aim.noise`, and what that is multiplied by."""
-    return event * 7919 % (len(aim.noise) - LANES), aim.price[second_of(load, times[event]) // load.cell_s]
+    """Returns where an event's slots start in `aim.noise`, and what that is multiplied by."""
+    return event * 7919 % (len(aim.noise) - SLOTS), aim.price[second_of(load, times[event]) // load.cell_s]
 
 
 @inner_kernel
@@ -74,7 +74,7 @@ def clear(first: int, count: int, members: int, load: AnyLoad, aim: Aim, times: 
     low, high, gap = scratch.low, scratch.high, scratch.gap
     for e in range(count):
         at, worth = noise_of(load, aim, first + e, times)
-        for i in range(LANES):
+        for i in range(SLOTS):
             scratch.alone[e, i] = members * worth * aim.noise[at + i] if i <= high[e] - low[e] else NEVER
         for g in range(gap[e, 1] - gap[e, 0] + 1 if e else 0):
             scratch.step[e, g].fill(ZERO)
@@ -95,17 +95,17 @@ def tabulate(trips: Trips, trip: int, shapes: Shapes, load: AnyLoad, aim: Aim, t
     for e in range(2, count if len(aim.slack) else 0):
         for g in range(gap[e, 1] - gap[e, 0] + 1):
             late = np.float32(slack_cost(trips, aim, first + e, times, gap[e, 0] + g))
-            for i in range(LANES):
+            for i in range(SLOTS):
                 scratch.step[e, g, i] += late
     for index in trips.run_of[trips.first_run[trip] : trips.first_run[trip + 1]]:
         run = trips.runs[index]
         start, end = run[FROM] - first, run[TO] - first
         is_step = start >= 0 and end == start + 1 and end < count
         own = start if 0 <= start < count else end
-        lanes = high[own] - low[own] + 1
+        slots = high[own] - low[own] + 1
         second = second_of(load, times[run[FROM]] - run[LEAD] + (low[own] * step_s if start == own else 0))
-        found = survey(load, shapes, aim, index, second, (lanes - 1) * step_s, scratch)
-        for choice in range(gap[end, 1] - gap[end, 0] + 1 if is_step else lanes):
+        found = survey(load, shapes, aim, index, second, (slots - 1) * step_s, scratch)
+        for choice in range(gap[end, 1] - gap[end, 0] + 1 if is_step else slots):
             if is_step:
                 leaves, grows, cost = second, gap[end, 0] + choice, scratch.step[end, choice]
             else:
@@ -115,7 +115,7 @@ def tabulate(trips: Trips, trip: int, shapes: Shapes, load: AnyLoad, aim: Aim, t
             takes = times[run[TO]] - times[run[FROM]] + grows * step_s
             at = run[PLACE] + takes - run[SHORTEST]
             if run[SHORTEST] <= takes <= run[LONGEST] and trips.profiles[at] >= 0:
-                price(load, shapes, aim, trips, index, at, leaves, found, cost, lanes if is_step else 1, scratch)
+                price(load, shapes, aim, trips, index, at, leaves, found, cost, slots if is_step else 1, scratch)
             else:
                 cost.fill(NEVER)
 
@@ -207,12 +207,12 @@ def move_band(
 
 @inner_kernel
 def shorten(scratch: Scratch, count: int) -> None:
-    """Closes the lanes beyond half of the longest move."""
+    """Closes the slots beyond half of the longest move."""
     longest = 0
     for e in range(count):
         longest = max(longest, abs(scratch.move[e]))
     for e in range(count):
-        for i in range(LANES):
+        for i in range(SLOTS):
             if abs(scratch.low[e] + i) > longest // 2:
                 scratch.alone[e, i] = NEVER
 
@@ -235,10 +235,10 @@ def visit(trips: Trips, unit: int, shapes: Shapes, load: AnyLoad, aim: Aim, time
         if is_band:
             lay(trips, trip, shapes, load, aim, times, 1.0)
     for _ in range(TRIES_OF_A_BAND if is_band else 1):
-        first_lane, last_lane, cost = best_ends(scratch, count, least, most)
+        first_slot, last_slot, cost = best_ends(scratch, count, least, most)
         gain, moved = cost_of_staying(scratch, count) - cost - LEAST_GAIN - LEAST_GAIN_SHARE * abs(cost), 0
         if gain > 0:
-            follow(scratch, count, first_lane, last_lane)
+            follow(scratch, count, first_slot, last_slot)
             if is_band:
                 moved, gain = move_band(trips, members, shapes, load, aim, times, scratch)
             else:

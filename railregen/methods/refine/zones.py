@@ -97,14 +97,14 @@ def zones_of(problem: Problem, times: Ints, clock: Clock, fitting: Fitting) -> Z
     supply_kw = np.bincount(seconds, flow.unstored_kw, clock.period_s)[:: fitting.every_s].astype(np.float64)
     layers = _candidate_layers(ohm, np.random.default_rng(study.optimize.seed))
     returns = bool(flow.returned_kw.sum() > ROUNDING * flow.drawn_kw.sum() or circuit.equipped)
-    kept = _fitted(layers, stop_kw, supply_kw, returns, fitting)
+    kept = _fitted_layers(layers, stop_kw, supply_kw, returns, fitting)
 
     is_mixed = len(runs) < problem.runs.height
     chosen, by_zone = [layer for layer, _ in kept], [np.tile(weights, (layer.max() + 1, 1)) for layer, weights in kept]
     if circuit.equipped:
         # Only the finest layer tells the stop at a unit from its neighbours.
         chosen += [] if any(layer is layers[0] for layer in chosen) else layers[:1]
-        by_zone = _refitted(chosen, nearness, stop_kw, supply_kw)
+        by_zone = _curves_near_hardware(chosen, nearness, stop_kw, supply_kw)
     curves = [curve[: len(curve) * is_mixed]]
     curves += [np.column_stack([weights, np.full(len(weights), 1 / len(chosen))]) for weights in by_zone]
     first = np.cumsum([len(rows) for rows in curves])
@@ -116,14 +116,14 @@ def zones_of(problem: Problem, times: Ints, clock: Clock, fitting: Fitting) -> Z
     return Zones(zone_of, curve, efficiency if is_mixed else DC_EFFICIENCY, stops_of, auxiliary_kw)
 
 
-def _fitted(
+def _fitted_layers(
     layers: list[Ints], stop_kw: Singles, supply_kw: Floats, returns: bool, fitting: Fitting
 ) -> list[tuple[Ints, Floats]]:
     """Adds, one at a time, the layer that most improves the non-negative least-squares fit. Gives each its curve.
 
     Where power is returned, a share of the whole load counts whatever its sign. The first layer carries that share.
     """
-    powers = (_powers(_membership(layer[None], layer.max() + 1) @ stop_kw) for layer in layers)
+    powers = (_load_sums(_membership(layer[None], layer.max() + 1) @ stop_kw) for layer in layers)
     matrix = np.column_stack([*powers, stop_kw.sum(axis=0)])
     gram, target = matrix.T @ matrix, matrix.T @ supply_kw
 
@@ -143,7 +143,7 @@ def _fitted(
     return kept or [(layers[0], np.array([1.0, 0.0, 0.0]))]
 
 
-def _refitted(layers: list[Ints], nearness: Floats, stop_kw: Singles, supply_kw: Floats) -> list[Floats]:
+def _curves_near_hardware(layers: list[Ints], nearness: Floats, stop_kw: Singles, supply_kw: Floats) -> list[Floats]:
     """Returns the curve of each zone of these layers: a blend of two for each layer, by its nearness to hardware."""
     blends, rows = [], []
     for layer in layers:
@@ -199,7 +199,7 @@ def _stop_loads(
     return moving_kw + standing_kw, standing_kw
 
 
-def _candidate_layers(ohm: Floats, chance: np.random.Generator) -> list[Ints]:
+def _candidate_layers(ohm: Floats, rng: np.random.Generator) -> list[Ints]:
     """Returns layers to choose from, each with the zone of every stop.
 
     Each stop joins the first of the stops, in random order, that is within the radius. The last layer is whole grids.
@@ -210,7 +210,7 @@ def _candidate_layers(ohm: Floats, chance: np.random.Generator) -> list[Ints]:
     usual = np.median(nearest[:, min(3, len(ohm) - 1)])
     layers = {}
     for radius in (0.0, *np.repeat(RADII, DRAWS) * usual, joined.max(initial=0)):
-        centres = chance.permutation(len(ohm))
+        centres = rng.permutation(len(ohm))
         centre = (ohm[:, centres] <= radius + 1e-12).argmax(axis=1)
         first = np.unique(centre, return_index=True, return_inverse=True)
         layer = np.unique(first[1][first[2]], return_inverse=True)[1]
@@ -225,7 +225,7 @@ def _membership(zone_of_stop: Ints, zones: int) -> csr_array:
     return csr_array((ones, (zone_of_stop.ravel(), stop)), shape=(zones, stops))
 
 
-def _powers(zone_kw: Singles) -> Floats:
+def _load_sums(zone_kw: Singles) -> Floats:
     """Returns for each second the sum over zones of what they take, and of its square."""
     taken_kw = zone_kw.clip(0)
     return np.column_stack([taken_kw.sum(axis=0), np.einsum("zs,zs->s", taken_kw, taken_kw)]).astype(np.float64)

@@ -1,7 +1,8 @@
 """Follows one trip's lateness as a Markov chain over whole seconds, and prices it in energy and delay.
 
-A forward pass gives the chance of each lateness at each event. A backward pass gives what that lateness will cost in
-the rest of the trip. Together they price a change of any one run or dwell exactly, if no other train is in the way.
+A forward pass gives the probability of each lateness at each event. A backward pass gives what that lateness will
+cost in the rest of the trip. Together they price a change of any one run or dwell exactly, if no other train is in
+the way.
 """
 
 from typing import NamedTuple
@@ -80,17 +81,23 @@ def _run_kws(chains: Chains, call: int, aimed_s: int, state: int, costs: Floats)
 
 
 @inner_vector_kernel
-def _forward(chains: Chains, trip: int, aim_s: Ints, chances: Floats, ready: Floats, moments: Floats) -> None:
-    """Fills in the chance of each state at each of the trip's events, and the `moments` of its lateness.
+def _forward(chains: Chains, trip: int, aim_s: Ints, probabilities: Floats, ready: Floats, moments: Floats) -> None:
+    """Fills in the probability of each state at each of the trip's events, and the `moments` of its lateness.
 
-    For departures, `ready` gets the chance of being ready to leave in each state, from `-states` up to `2 · states`.
+    For departures, `ready` gets the probability of being ready to leave in each state, from `-states` up to
+    `2 · states`.
     """
     first, states, share = chains.first_event[trip], np.uint64(chains.states), 1 / chains.needs_s.shape[1]
-    chances[1].fill(0)
+    probabilities[1].fill(0)
     for late_s in chains.starts_s[trip]:
-        chances[1, min(max(late_s - chains.earliest_s, 0), chains.states - 1)] += 1 / chains.starts_s.shape[1]
+        probabilities[1, min(max(late_s - chains.earliest_s, 0), chains.states - 1)] += 1 / chains.starts_s.shape[1]
     for e in range(1, chains.first_event[trip + 1] - first - 1):
-        call, aimed_s, was, now = (first + e) // 2, aim_s[first + e] - aim_s[first + e - 1], chances[e - 1], chances[e]
+        call, aimed_s, was, now = (
+            (first + e) // 2,
+            aim_s[first + e] - aim_s[first + e - 1],
+            probabilities[e - 1],
+            probabilities[e],
+        )
         if e % 2 == 0:
             now.fill(0)
             for state in range(chains.states):
@@ -113,7 +120,7 @@ def _forward(chains: Chains, trip: int, aim_s: Ints, chances: Floats, ready: Flo
 
 @inner_kernel
 def _price_run(
-    chains: Chains, call: int, aimed_s: int, mean_s: int, changes_s: Ints, chances: Floats, costs: Floats,
+    chains: Chains, call: int, aimed_s: int, mean_s: int, changes_s: Ints, probabilities: Floats, costs: Floats,
     before: Floats, prices: Singles
 ) -> None:  # fmt: skip
     """Writes the price of each change of a run, and into `before` the costs of the departure before it.
@@ -126,9 +133,11 @@ def _price_run(
     for state in range(chains.states):
         before[state] = _run_kws(chains, call, aimed_s, state, costs)
         # Only a train that hurries has a cost that depends on the run's time.
-        if chances[state] > NEGLIGIBLE and chains.recovery * (state + chains.earliest_s) >= 0.5:
+        if probabilities[state] > NEGLIGIBLE and chains.recovery * (state + chains.earliest_s) >= 0.5:
             for c, change_s in enumerate(changes_s):
-                prices[c] += chances[state] * (_run_kws(chains, call, aimed_s + change_s, state, costs) - before[state])
+                prices[c] += probabilities[state] * (
+                    _run_kws(chains, call, aimed_s + change_s, state, costs) - before[state]
+                )
 
 
 @inner_vector_kernel
@@ -168,12 +177,12 @@ def follow_trips(
     the changes within `ranges_s[e]`, and for c = -1 and 1. A second of delay at the last stop costs `delay_kws`.
     """
     longest, middle = np.diff(chains.first_event).max(), prices.shape[1] // 2
-    chances, ready = np.zeros((longest, chains.states)), np.zeros((longest, 3 * chains.states))
+    probabilities, ready = np.zeros((longest, chains.states)), np.zeros((longest, 3 * chains.states))
     costs, before, changes_s = np.zeros(chains.states), np.zeros(chains.states), np.arange(-middle, middle + 1) * step_s
     onward = np.zeros(3 * chains.states + 2 * middle * step_s)
     for trip in trips:
         first = chains.first_event[trip]
-        _forward(chains, trip, aim_s, chances, ready, moments)
+        _forward(chains, trip, aim_s, probabilities, ready, moments)
         for state in range(chains.states):
             costs[state] = delay_kws * state
         for event in range(chains.first_event[trip + 1] - 2, first + 1, -1):
@@ -185,5 +194,5 @@ def follow_trips(
                 _price_dwell(chains, call, aimed_s, own_s, ready[e], costs, onward, own)
             else:
                 mean_s = aimed_s - int(np.rint(moments[event - 1, 0]) - np.rint(moments[event, 0]))
-                _price_run(chains, call, aimed_s, mean_s, own_s, chances[e - 1], costs, before, own)
+                _price_run(chains, call, aimed_s, mean_s, own_s, probabilities[e - 1], costs, before, own)
                 costs, before = before, costs
