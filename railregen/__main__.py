@@ -1,4 +1,7 @@
-"""The `railregen` command. It starts here, and not in `flows`, because the user may have a `flows` of their own."""
+"""Starts the `railregen` command.
+
+It starts here, and not in `flows`, because the user may have a `flows` of their own.
+"""
 
 import sys
 from importlib import import_module

@@ -203,6 +203,7 @@ def _followed_by(result: Result, step: Stage) -> Stage:
 
 
 def original_stage(problem: Problem) -> Stage:
+    """Returns the stage of the original timetable, with its evaluation."""
     evaluation = evaluate(problem)
     return Stage("original", "given", 0.0, problem.original, evaluation, findings=evaluation.findings)
 
@@ -215,6 +216,7 @@ def solve_stage(
     progress: Callable[[float], None] = lambda share: None,
     on_model: Callable[[Any], None] = lambda model: None,
 ) -> Stage:
+    """Runs one method, and returns its verified and evaluated timetable. Raises `RulesError` if that breaks a rule."""
     # Loading a method takes seconds, which are no part of its time.
     find_method("refine" if method in AFTER_METHODS else method)
     began = time.monotonic()
@@ -244,6 +246,7 @@ def solve_stage(
 
 
 def changes(problem: Problem, times: Ints) -> pl.DataFrame:
+    """Returns one row per call of the studied trips, with its original times and these."""
     problem, times = problem.as_exported(times)
     was, now = problem.original.reshape(-1, 2), np.asarray(times).reshape(-1, 2)
     calls = problem.calls.select(

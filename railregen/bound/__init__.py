@@ -48,8 +48,7 @@ def checked_bound(problem: Problem, verified: Sequence[Kpis], unserved_kwh: floa
 
 
 def bound_net_kwh(problem: Problem, unserved_kwh: float = 0) -> float:
-    """Returns the least net energy that any timetable within the rules can need, for one period if it is
-    periodic.
+    """Returns a net energy that no timetable within the rules goes below, for one period if it is periodic.
 
     Raises `RulesError` if the rules cannot all hold.
 

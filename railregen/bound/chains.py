@@ -19,7 +19,9 @@ from railregen.rules.closure import tightened
 
 
 class Chains(NamedTuple):
-    """Chain c is runs `first_run[c]` up to `first_run[c + 1]`: those of a trip, or one crossing-over.
+    """Holds the runs in chains, with their rules.
+
+    Chain c is runs `first_run[c]` up to `first_run[c + 1]`: those of a trip, or one crossing-over.
 
     Ranges are rows of least and most. `leaves_s` and `arrives_s` are of each run's two events, `rest_s` is from the
     second to the first of the chain's next run, and `journey_s` is from a chain's first event to its last.
@@ -75,9 +77,7 @@ def chains_of(problem: Problem) -> tuple[Chains, Library]:
 
 
 def _widest_bounds(problem: Problem) -> Bounds:
-    """Returns the problem's bounds with the period offsets of an instance's changes left open, since a
-    method may choose them.
-    """
+    """Returns the bounds with the period offsets of an instance's changes left open, since a method may choose them."""
     if not isinstance(problem.source, Instance):
         return problem.bounds
     return opened(problem.network, problem.original, problem.period_s, problem.study.rules.keep_changes)[0].bounds
@@ -107,8 +107,7 @@ def _goes_on(problem: Problem, least_rest_s: Ints) -> Bools:
 
 
 def _journeys(problem: Problem, bounds: Bounds, along_s: Ints, first_run: Ints) -> Ints:
-    """Returns each chain's least and most time: its trip's journey, less what comes before and after the
-    chain.
+    """Returns each chain's least and most time: its trip's journey, less what comes before and after it.
 
     A crossing-over has only its own rule.
     """

@@ -22,7 +22,9 @@ BATCH = 4
 
 
 class Pieces(NamedTuple):
-    """Piece k of profile p is `power_kw[first[p, k] : last[p, k]]`, which starts `after_s[p, k]` into the run.
+    """Holds the pieces of all profiles.
+
+    Piece k of profile p is `power_kw[first[p, k] : last[p, k]]`, which starts `after_s[p, k]` into the run.
 
     Piece k has sign `k % 2` and is in the run's section `k // 2`. Feeding is negative, and has its loss taken off.
     """
@@ -48,7 +50,7 @@ class Duals(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """For one chain: prices along a piece, each option's cost at each start, and the least cost up to each time."""
+    """Holds for one chain the prices along a piece, each option's cost at each start, and each time's least cost."""
 
     prices: Floats
     cost: Floats
@@ -185,9 +187,7 @@ def _lower_to(least: Floats, other: Floats) -> None:
 
 @inner_kernel
 def _shortest_path(chains: Chains, work: Workspace, chain: int, price: float) -> tuple[float, int]:
-    """Returns the least of cost + price · (journey - its bound), and the second of its range at which the
-    chain then ends.
-    """
+    """Returns the least of cost + price · (journey - its bound), and when in its range the chain then ends."""
     first, last = chains.first_run[chain], chains.first_run[chain + 1] - 1
     for run in range(first, last + 1):
         to_leave, to_arrive = work.to_leave[run - first], work.to_arrive[run - first]
@@ -217,9 +217,7 @@ def _shortest_path(chains: Chains, work: Workspace, chain: int, price: float) ->
 
 @inner_kernel
 def _rests(chains: Chains, run: int) -> tuple[int, int]:
-    """Returns the least and most by which the next run's second of leaving is ahead of this one's second of
-    arriving.
-    """
+    """Returns the least and most by which the next run's second of leaving is ahead of this run's of arriving."""
     apart_s = chains.leaves_s[run + 1, 0] - chains.arrives_s[run, 0]
     return chains.rest_s[run, 0] - apart_s, chains.rest_s[run, 1] - apart_s
 

@@ -1,5 +1,6 @@
-"""Computes the bound in which all braking energy is reused: each trip spends its journey time where that
-saves the most.
+"""Computes the bound in which all braking energy is reused.
+
+Each trip then spends its journey time where that saves the most.
 """
 
 import numpy as np

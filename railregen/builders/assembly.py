@@ -55,6 +55,7 @@ def assembled(
     tables: Tables,
     findings: Findings,
 ) -> Problem:
+    """Returns the problem of these calls, rules, runs and sections, before it has its real supply."""
     runs, library = built
     if tables.energy_records:
         library = with_records(library, runs, tables.energy_records, findings)
@@ -82,6 +83,7 @@ def assembled(
 
 
 def finished(problem: Problem, tables: Tables, findings: Findings) -> Problem:
+    """Returns the problem with its punctuality, supply, bands and levels. Raises `InputError`."""
     if problem.period_s % problem.network.grid_s:
         message = f"rules.grid_s is {problem.network.grid_s}, which does not divide the period of {problem.period_s} s."
         findings.error(message, *problem.study.place("rules", "grid_s"))

@@ -75,9 +75,7 @@ def _trips(calls: pl.DataFrame) -> pl.DataFrame:
 
 
 def _leaders(day: Problem, period_s: int, start_s: int, findings: Findings) -> pl.DataFrame:
-    """Returns each `trip` that moves, and its `leader` in the pattern: the same trip, whole periods earlier
-    or later.
-    """
+    """Returns each `trip` that moves, and its `leader` in the pattern: the same trip, whole periods apart."""
     trips, file = _trips(day.calls), day.service.feed.stop_times.file
     trips = trips.with_columns(
         phase_s=pl.col("start_s") % period_s, twin=pl.int_range(pl.len()).over("shape", "start_s")
@@ -135,8 +133,9 @@ def _pattern_events(calls: pl.DataFrame, own_calls: pl.DataFrame, leader: pl.Dat
 
 
 def _renumbered(rows: pl.DataFrame, event: Ints, ahead_s: Ints) -> pl.DataFrame:
-    """Returns the rows between the pattern's events, with `lag_s`: what the time between those lacks of the
-    time between the day's.
+    """Returns the rows as rows between the pattern's events.
+
+    `lag_s` is what the time between those lacks of the time between the day's.
     """
     start, end = rows["from_event"].to_numpy(), rows["to_event"].to_numpy()
     event, ahead_s = np.append(event, MIDNIGHT), with_midnight(ahead_s)

@@ -1,4 +1,4 @@
-"""The user's list of platforms between which `lp` and `overlap` may pair a braking with an accelerating train."""
+"""Applies the user's list of platforms where `lp` and `overlap` may pair a braking with an accelerating train."""
 
 import polars as pl
 

@@ -96,8 +96,9 @@ def assumed_tables(problem: Problem) -> tuple[pl.DataFrame, pl.DataFrame | None]
 
 
 def _section_rows(problem: Problem) -> pl.DataFrame:
-    """Returns the feeder section of each stop that AC trains use, even in passing, and the proposed section
-    of any other.
+    """Returns the section of each stop.
+
+    That is its feeder section if AC trains use it, even in passing, and otherwise its proposed one.
     """
     calls, is_ac = problem.calls.filter("studied"), problem.supply.returning_sections(problem)
     ends = [problem.runs.select(stop_id=f"{end}_stop_id", section=f"{end}_section") for end in ("from", "to")]

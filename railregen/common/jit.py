@@ -1,5 +1,6 @@
-"""Defines the ways in which hot loops are compiled: on first use, kept on disk, and letting other threads
-run meanwhile.
+"""Defines the ways in which hot loops are compiled.
+
+Each is compiled on first use, is kept on disk, and lets other threads run meanwhile.
 """
 
 from collections.abc import Callable
@@ -27,6 +28,7 @@ def _compiled(function: F, **options: object) -> F:
 
 
 def kernel(function: F) -> F:
+    """Compiles a function that Python may call, and that may make arrays."""
     return _compiled(function)
 
 
@@ -46,6 +48,7 @@ def inner_kernel(function: F) -> F:
 
 
 def inner_vector_kernel(function: F) -> F:
+    """Compiles an inner kernel whose loops use the vector units. They may not meet NaN or infinity."""
     return _compiled(function, **INNER, fastmath=True)
 
 

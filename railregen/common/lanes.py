@@ -28,18 +28,22 @@ Rows = Floats
 
 
 def every(value: float) -> Lanes:
+    """Returns this value in every lane."""
     return np.full(WIDTH, float(value))
 
 
 def counting(first: float) -> Lanes:
+    """Returns `first`, `first` + 1, and so on, one in each lane."""
     return np.asarray(np.arange(WIDTH) + first, np.float64)
 
 
 def row(rows: Rows, number: int) -> Lanes:
+    """Returns a copy of the row with this number."""
     return np.array(rows[number])
 
 
 def put(rows: Rows, number: int, values: Lanes) -> None:
+    """Writes the values into the row with this number."""
     rows[number] = values
 
 
@@ -48,10 +52,12 @@ def where(mask: Mask, chosen: Lanes | float, other: Lanes | float) -> Lanes:
 
 
 def is_any(mask: Mask) -> bool:
+    """Returns whether the mask holds in any lane."""
     return bool(mask.any())
 
 
 def lane(values: Lanes, number: int) -> float:
+    """Returns the value in the lane with this number."""
     return float(values[number])
 
 
@@ -66,11 +72,13 @@ def put_from(values: Floats, first: int, lanes: Lanes) -> None:
 
 
 def root(values: Lanes) -> Lanes:
+    """Returns the square root in each lane."""
     return np.sqrt(values)
 
 
 @inlined_kernel
 def add(rows: Rows, number: int, values: Lanes) -> None:
+    """Adds the values to the row with this number."""
     put(rows, number, row(rows, number) + values)
 
 

@@ -23,5 +23,6 @@ def shadowed(*packages: str) -> str:
 
 
 def refuse_shadowed(*packages: str) -> None:
+    """Raises `ImportError` if any of these packages of ours is hidden by another."""
     if message := shadowed(*packages):
         raise ImportError(message)

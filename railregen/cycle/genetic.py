@@ -29,16 +29,16 @@ def evolve(loop: Loop, pieces: Pieces, fleet: int, rng: np.random.Generator) -> 
 
 
 def roulette(costs: Floats, rng: np.random.Generator) -> Ints:
-    """Returns as many draws as there are cycles, each drawn with a probability in proportion to its lead
-    over the worst.
+    """Returns as many draws as there are cycles.
+
+    Each cycle is drawn with a probability in proportion to its lead over the worst.
     """
     fitness = costs.max() - costs + 1e-9
     return rng.choice(len(costs), len(costs), p=fitness / fitness.sum())
 
 
 def children(one: Ints, other: Ints) -> tuple[Ints, Ints]:
-    """Returns two cycles with every arrival and departure midway between the parents', rounded down and
-    rounded up.
+    """Returns two cycles with every event midway between the parents': once rounded down, and once up.
 
     Both keep every bound.
     """

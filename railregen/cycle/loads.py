@@ -53,12 +53,14 @@ def cut_pieces(loop: Loop) -> Pieces:
 
 
 def empty_load(pieces: Pieces) -> Floats:
+    """Returns a load of 0 for each section and each second of one headway."""
     return np.zeros((pieces.sections.max() + 1) * pieces.headway_s)
 
 
 def least_net_kwh(pieces: Pieces) -> Floats:
-    """Returns for each cycle time a bound that no cycle goes below: the best run times if all braking
-    energy were reused.
+    """Returns for each cycle time an energy that no cycle goes below.
+
+    It is that of the best run times, if all braking energy were reused.
     """
     sums_ws = np.append(0, np.cumsum(pieces.power_w))
     profile_kwh = (sums_ws[pieces.halves[:, :, 2]] - sums_ws[pieces.halves[:, :, 1]]).sum(axis=1) / WS_PER_KWH

@@ -66,8 +66,9 @@ class Loop:
         return cycle
 
     def plain(self, fleet: int) -> Ints:
-        """Returns the cycle of a planner who ignores energy: waits in mid-window, and one percentage added
-        to every run.
+        """Returns the cycle of a planner who ignores energy.
+
+        Its waits are in mid-window, and one percentage is added to every run.
         """
         return self.filled(fleet, (self.least_s + self.most_s)[WAITS] / 2, self.least_s[RUNS].astype(np.float64))
 
@@ -78,6 +79,7 @@ def starts_s(cycle: Ints) -> Ints:
 
 
 def in_words(fleets: range) -> str:
+    """Returns a range of fleet sizes as a text, such as '20 to 23'."""
     return f"{fleets[0]} to {fleets[-1]}" if len(fleets) > 1 else str(fleets[0])
 
 

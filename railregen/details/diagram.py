@@ -97,8 +97,9 @@ def _places(way: Way, ways: list[Way]) -> dict[str, tuple[int, float]]:
 
 
 def movements(problem: Problem, times: Ints, hour: range, lines: pl.DataFrame) -> pl.DataFrame:
-    """Returns the runs that are under way in that hour between stations of the lines; in a period, all
-    their repetitions.
+    """Returns the runs that are under way in that hour between stations of the lines.
+
+    In a periodic timetable, all their repetitions count.
     """
     library, profile, start_s = placed(problem, times)
     run_time_s, phases = library.run_time_s[profile], library.phases[profile]

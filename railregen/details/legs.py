@@ -85,9 +85,7 @@ def _profiles(library: Library, used: Ints) -> tuple[pl.DataFrame, pl.DataFrame]
 
 
 def _in_metres(curve: Curve) -> Curve:
-    """Returns the curve with NaN for its positions if they are only shares of the way, as where a power
-    file has none.
-    """
+    """Returns the curve with NaN for positions that are only shares of the way, as where a power file has none."""
     return curve if curve.position_m.max(initial=0) > 1 else Curve(curve.power_kw, curve.position_m * np.nan)
 
 
@@ -96,8 +94,9 @@ def _digest(curve: Curve) -> int:
 
 
 def _with_lengths(profiles: pl.DataFrame, problem: Problem) -> pl.DataFrame:
-    """Returns the profiles with one length for each segment: where its curves end or, if they have no
-    positions, as the timetable has it.
+    """Returns the profiles with one length for each segment.
+
+    It is where the curves end or, if they have no positions, as the timetable has it.
     """
     profiles = profiles.with_columns(pl.col("length_m").median().over("segment").round())
     if not profiles["length_m"].has_nulls() or not problem.service_date:

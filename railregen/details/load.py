@@ -20,6 +20,7 @@ def busiest_hour(load: Load, period_s: int) -> range:
 
 
 def minutes(load: Load) -> pl.DataFrame:
+    """Returns the mean, least and most supply in each minute."""
     at_s, kw = load.first_s + np.arange(len(load.total_kw)), pl.col("kw")
     by_minute = pl.DataFrame({"starts_s": at_s // 60 * 60, "kw": load.total_kw}).group_by("starts_s")
     figures = by_minute.agg(mean_kw=kw.mean().round(1), least_kw=kw.min().round(1), most_kw=kw.max().round(1))
@@ -27,6 +28,7 @@ def minutes(load: Load) -> pl.DataFrame:
 
 
 def seconds(load: Load, hour: range, period_s: int) -> pl.DataFrame:
+    """Returns the supply in each second of this hour."""
     at = np.array(hour) - load.first_s
     if period_s:
         at %= period_s
@@ -46,6 +48,7 @@ def duration(load: Load) -> pl.DataFrame:
 
 
 def section_hours(problem: Problem, load: Load) -> pl.DataFrame:
+    """Returns the net energy of each section in each hour in which it has any."""
     hour = (load.first_s + np.arange(len(load.total_kw))) // HOUR_S
     edges = np.flatnonzero(np.diff(hour, prepend=hour[0] - 1))
     net_kwh = np.concatenate([np.add.reduceat(section_kw, edges) for section_kw in load.section_kw()]) / HOUR_S

@@ -11,6 +11,7 @@ FITS_PER_QUANTITY = 7
 
 
 def fit_samples(problem: Problem) -> pl.DataFrame:
+    """Returns the points behind a few fits of each quantity, for plotting."""
     library, fits = problem.library, fits_of(problem)
     own = pl.concat(map(_across_ranks, fits.segments.partition_by("quantity") or [fits.segments]))
     pairs = _across_ranks(fits.transfers)

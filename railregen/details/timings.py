@@ -67,8 +67,9 @@ def timing_patterns(calls: pl.DataFrame) -> pl.DataFrame:
 
 
 def pattern_counts(problem: Problem, times: Ints) -> dict[str, int]:
-    """Returns how many distinct sets of stops, run times and dwells the trips have `before` and `after`,
-    whatever the band.
+    """Returns how many timing patterns the trips have `before` and `after`.
+
+    A pattern is a distinct set of stops, run times and dwells, whatever the band.
     """
     calls = timed_calls(problem, times)
     return {

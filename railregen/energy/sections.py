@@ -26,9 +26,7 @@ SUPPLY_ROW, RETURNED_ROW, CREDITED_ROW = range(3)
 
 
 class Export(NamedTuple):
-    """Says for each section whether it returns power to the grid, and what a returned kWh is worth against
-    a drawn one.
-    """
+    """Says which sections return power to the grid, and what a kWh that each returns is worth against one drawn."""
 
     returns: Bools
     credit: Floats

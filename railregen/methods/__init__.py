@@ -28,6 +28,7 @@ TRIP_BY_TRIP = ("refine", "peak-search")
 
 
 def find_method(name: str) -> Method:
+    """Imports the method of this name, and returns its `solve`."""
     method: Method = import_module(MODULES[name]).solve
     return method
 

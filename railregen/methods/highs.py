@@ -29,6 +29,7 @@ MODEL_FAULTS = ("kLoadError", "kModelError", "kUnbounded", "kUnboundedOrInfeasib
 
 
 def solve_with_highs(matrix: Matrix, start: Floats | None, limits: Limits, stop: threading.Event) -> Answer:
+    """Returns what HiGHS finds for the matrix within the limits. A MIP starts from `start`, if there is one."""
     highs, is_mip = loaded(matrix, limits), matrix.is_integer.any()
     if is_mip and start is not None:
         highs.setOptionValue("mip_heuristic_run_feasibility_jump", False)
@@ -52,6 +53,7 @@ def solve_with_highs(matrix: Matrix, start: Floats | None, limits: Limits, stop:
 
 
 def loaded(matrix: Matrix, limits: Limits) -> Any:
+    """Returns a HiGHS instance that has the matrix and its options, ready to run."""
     lp, rows = highspy.HighsLp(), matrix.rows
     lp.num_row_, lp.num_col_ = rows.shape
     lp.col_cost_, lp.offset_ = matrix.cost, matrix.offset

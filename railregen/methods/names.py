@@ -26,6 +26,8 @@ def indexed_by(component: C, *kinds: Kind) -> C:
 
 
 class RunPairs(Protocol):
+    """Stands for any method's pairs of an accelerating and a braking run."""
+
     @property
     def accelerating(self) -> Ints: ...
 

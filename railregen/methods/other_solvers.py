@@ -53,6 +53,7 @@ def installed(study: Study) -> Any:
 
 
 def solve_with_other(study: Study, model: Any, matrix: Matrix, start: Floats | None, limits: Limits) -> Answer:
+    """Returns what the study's solver finds for the model within the limits."""
     solver, name, is_mip = installed(study), study.optimize.solver, matrix.is_integer.any()
     # Some take whole seconds only. Pyomo ends a program that overruns them by more than a second or so.
     seconds = math.ceil(min(max(limits.deadline - time.monotonic(), 1), 1e6))

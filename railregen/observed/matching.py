@@ -151,9 +151,7 @@ def _with_stations(visits: pl.DataFrame, service: Service) -> pl.DataFrame:
 
 
 def _with_trips(visits: pl.DataFrame, performed: Checked | None) -> pl.DataFrame:
-    """Returns the visits with `trip_id`, the planned trip that each claims, and `unplanned`, the reason why
-    it can be none.
-    """
+    """Returns the visits with the planned `trip_id` that each claims, or as `unplanned` why it can be none."""
     visits = visits.with_columns(trip_id="trip_id_scheduled", unplanned=pl.lit(None, pl.String))
     if performed:
         status, key = pl.col("schedule_relationship").str.to_lowercase(), ["service_date", "trip_id_performed"]

@@ -37,9 +37,7 @@ class Observed:
     fit: Fit | None = None
 
     def completed(self, spread_s: float | None, persistence: float | None) -> Figures:
-        """Returns the spread and persistence that a study writes, and for any that it does not, that of all
-        routes together.
-        """
+        """Returns the spread and persistence: as the study writes them, or else those of all routes together."""
         fitted = self.punctuality.row(0, named=True)
         return _first(spread_s, fitted["spread_s"]), _first(persistence, fitted["persistence"])
 

@@ -60,6 +60,7 @@ def punctuality(visits: pl.DataFrame) -> pl.DataFrame:
 
 
 def hour_of(seconds: str) -> pl.Expr:
+    """Returns the hour of the clock, from 0 to 23, of a column of seconds."""
     return pl.col(seconds) // HOUR_S % 24
 
 

@@ -23,6 +23,7 @@ OFF_PLAN_S = pl.coalesce(pl.col("departed_s") - pl.col("planned_s"), pl.col("arr
 
 
 def within_half_a_day(seconds: pl.Expr) -> pl.Expr:
+    """Returns the same seconds modulo a day, within half a day of 0."""
     return (seconds + DAY_S // 2) % DAY_S - DAY_S // 2
 
 

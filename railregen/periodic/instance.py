@@ -18,6 +18,8 @@ PERIOD_KEY = "period_length"
 
 @dataclass(frozen=True)
 class InstanceTables:
+    """Holds the four validated tables of a TimPassLib instance."""
+
     config: Checked
     events: Checked
     activities: Checked

@@ -34,8 +34,9 @@ def with_likely_train(study: Study, calls: pl.DataFrame, findings: Findings) -> 
 
 
 def with_lengths(calls: pl.DataFrame, study: Study, feed: Feed) -> pl.DataFrame:
-    """Returns the calls with `stated`, the metres from the call before: the same both ways, and short
-    enough for every train.
+    """Returns the calls with `stated`, the metres from the call before.
+
+    A length is the same both ways, and short enough for every train.
     """
     here, before = pl.col("stop_id"), pl.col("stop_id").shift(1)
     legs = with_trains(calls, study, feed).select(

@@ -1,5 +1,6 @@
-"""Turns an instance's activities into the rule table, each with the periods that it spans in the original
-as `offset_s`.
+"""Turns an instance's activities into the rule table.
+
+Each has the periods that it spans in the original as `offset_s`.
 """
 
 from dataclasses import replace
@@ -41,6 +42,7 @@ def event_numbers(calls: pl.DataFrame) -> pl.DataFrame:
 
 
 def instance_network(instance: Instance, day: Day, runs: pl.DataFrame, library: Library, study: Study) -> Network:
+    """Returns all rules of an instance: its own activities, and those that the study adds."""
     findings, period_s = Findings(), instance.period_s
     _report_replaced(study, findings)
     given = _within_profiles(_given_rules(instance, day), runs)
@@ -111,9 +113,7 @@ def _leader_first(rows: pl.DataFrame, times: Ints, period_s: int) -> pl.DataFram
 
 
 def _within_profiles(rows: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
-    """Returns the rules with each drive also held between the shortest and the longest simulated run, or
-    else to its time.
-    """
+    """Returns the rules with each drive also held within the simulated run times, or else to its own time."""
     least_s, most_s = (
         pl.when("is_kept").then("was_s").otherwise(limit) + pl.col("stand_s") for limit in ("shortest_s", "longest_s")
     )

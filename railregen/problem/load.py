@@ -82,9 +82,7 @@ class Load(ABC):
 
     @property
     def strained_s(self) -> Ints:
-        """Returns the seconds of the service day in which a train's voltage is low, or that add to a
-        substation's overload.
-        """
+        """Returns the seconds of the service day with a low voltage at a train, or that add to an overload."""
         return np.zeros(0, np.int64)
 
     @property

@@ -122,8 +122,9 @@ def _days_by_mix(service: Service, retimed: set[str]) -> list[Ints]:
 
 
 def _alike_days(services: Calendar, studied: dt.date) -> Iterator[tuple[dt.date, Ints]]:
-    """Yields each representative date with the ordinals that it stands for: its own, and its weekly repeats up to
-    the next change.
+    """Yields each representative date, with the ordinals that it stands for.
+
+    Those are its own, and its weekly repeats up to the next change.
     """
     first, last = np.clip(studied.toordinal() + np.array([-1, 1]) * CLOCK_CHANGE_DAYS, WEEK, dt.date.max.toordinal())
     dates = services.representative_dates(services.clock_changes(dt.date.fromordinal(first), dt.date.fromordinal(last)))
@@ -148,8 +149,9 @@ def _mix(date: dt.date, services: Calendar, span_s: dict[str, tuple[int, int]]) 
 
 
 def name_days(days: Ints) -> str:
-    """Returns sorted ordinals in few words, such as '2026-03-04; Saturdays and Sundays from 2026-03-14 to
-    2026-06-28'.
+    """Returns sorted ordinals in few words.
+
+    An example is '2026-03-04; Saturdays and Sundays from 2026-03-14 to 2026-06-28'.
     """
     parts = []
     while len(days):

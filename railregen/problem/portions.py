@@ -26,19 +26,16 @@ class Merged:
     leader: Ints
 
     def held(self, times: Ints) -> Ints:
-        """Returns a timetable of the true problem as one of the merged problem, with the followers at their
-        original times.
-        """
+        """Returns a true timetable as one of the merged problem, with the followers at their original times."""
         return np.where(self.leader == np.arange(len(times)), times, self.problem.original)
 
     def expanded(self, times: Ints) -> Ints:
-        """Returns a timetable of the merged problem as one of the true problem, with the followers moved as
-        their leaders.
-        """
+        """Returns a timetable of the merged problem as a true one, with the followers moved as their leaders."""
         return self.problem.network.as_run(times, self.problem.original)
 
 
 def unmerged(problem: Problem) -> Merged:
+    """Returns the problem as it is, with every event its own leader."""
     return Merged(problem, np.arange(len(problem.original)))
 
 
@@ -147,8 +144,9 @@ def _pinned(events: Ints, times: Ints) -> pl.DataFrame:
 
 
 def _rules_fixing_long_runs(runs: pl.DataFrame, problem: Problem, start: Ints) -> pl.DataFrame:
-    """Returns rules that fix the time of each run that now spans several steps of one trip, since the
-    search prices one step at a time.
+    """Returns rules that fix the time of each run that now spans several steps of one trip.
+
+    The search prices only one step at a time.
     """
     trip, (begin, end) = problem.calls["trip"].to_numpy().repeat(2), runs.select(ENDS).to_numpy().T
     spans = (trip[begin] == trip[end]) & (end != begin) & (end != begin + 1)

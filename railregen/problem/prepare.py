@@ -50,6 +50,7 @@ def _start_with_levels(problem: Problem, near: Ints) -> Ints:
 
 
 def with_fits(problem: Problem) -> Problem:
+    """Returns the problem with its fitted lines."""
     return replace(problem, fits=fits_of(problem))
 
 

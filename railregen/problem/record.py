@@ -88,9 +88,7 @@ class Problem:
         return (self.source.day, self.source.rolled_out(times)) if isinstance(self.source, Pattern) else (self, times)
 
     def with_period_offsets(self, times: Ints) -> "Problem":
-        """Returns the problem with the period offsets that an instance's changes have in this timetable,
-        for a method to start from.
-        """
+        """Returns the problem with an instance's period offsets as in this timetable, for a method to start from."""
         if not isinstance(self.source, Instance):
             return self
         keep_changes = self.study.rules.keep_changes
@@ -115,9 +113,7 @@ class Supply(ABC):
     @property
     @abstractmethod
     def is_assumed(self) -> bool:
-        """Returns whether any of its substations, or of the sections by which it is summed, are assumed and
-        not the user's.
-        """
+        """Returns whether any of its substations, or of the sections by which it is summed, are assumed."""
 
     @property
     def dc_circuit(self) -> Any:

@@ -21,8 +21,9 @@ def halfway_s(curve: Curve) -> int:
 
 
 def phase_s(power_kw: Floats, share: float = 0.5) -> tuple[int, int]:
-    """Returns the unbroken seconds [start, end) around the peak with at least this share of it, or (0, 0)
-    without one.
+    """Returns the unbroken seconds [start, end) around the peak that have at least this share of it.
+
+    Without a peak, they are empty.
     """
     if power_kw.max(initial=0) <= 0:
         return 0, 0

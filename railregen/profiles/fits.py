@@ -41,6 +41,7 @@ class Fits:
 
 
 def fit_all(library: Library, runs: pl.DataFrame, transfer_loss: float) -> Fits:
+    """Returns the lines of every window of these runs, and of every two segments that meet."""
     windows = runs.group_by(WINDOW).agg(runs=pl.len().cast(pl.Int64))
     lines = least_squares(window_samples(library, windows), [*WINDOW, "quantity"])
     return Fits(

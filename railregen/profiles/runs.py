@@ -45,6 +45,7 @@ def moving_s(runs: pl.DataFrame, times: Ints) -> Ints:
 
 
 def starts_s(runs: pl.DataFrame, times: Ints) -> Ints:
+    """Returns when each run's train starts to move."""
     return np.asarray(times[runs["from_event"].to_numpy()] - runs["lead_s"].to_numpy())
 
 
@@ -246,7 +247,9 @@ def _report_driving(listed: int, power: Checked | None, study: Study, findings: 
 def _with_hidden_dwells(
     runs: pl.DataFrame, calls: pl.DataFrame, feed: Feed, study: Study, findings: Findings
 ) -> pl.DataFrame:
-    """Where a train stops with no dwell in the feed, it is taken to stand for the last seconds of the run time.
+    """Returns the runs with `hidden_s`, the dwell that the feed hides in each.
+
+    Where a train stops with no dwell in the feed, it is taken to stand for the last seconds of the run time.
 
     It stands as long as was observed at that stop and hour, or else for the assumed dwell.
     A power file is taken at its word, unless the feed has no dwells at all and more runs fit the file with one.

@@ -57,9 +57,7 @@ def warm_start(problem: Problem, last: pl.DataFrame) -> WarmStart | None:
     now = problem.calls.filter(pl.Series(changed[trip[::2]])).select("stop_id", at_s="departure_s")
     changes = pl.concat([now, removed.select("stop_id", at_s="original_departure_s")])
     has_new_band = np.bincount(trip, times != carried) > 0
-    free = is_studied & (
-        changed | has_new_band | _trips_near(problem, changes) | _rule_breakers(problem, times, trip)
-    )
+    free = is_studied & (changed | has_new_band | _trips_near(problem, changes) | _rule_breakers(problem, times, trip))
     while free.sum() <= MOST_RETIMED * is_studied.sum():
         if held := _held_problem(
             problem, times, np.flatnonzero((is_studied & ~free)[trip]), free.sum() / is_studied.sum()
@@ -89,8 +87,7 @@ def is_good_enough(result: Result) -> bool:
 
 
 def _carried_over(problem: Problem, last: pl.DataFrame) -> tuple[Ints, Bools, pl.DataFrame]:
-    """Returns the original with each known trip's last times, which trips those are, and the calls of trips
-    that are gone.
+    """Returns the original with each known trip's last times, which trips those are, and the removed trips' calls.
 
     A trip is known by its stops and original times, since many publishers number their trips afresh with each feed.
     """

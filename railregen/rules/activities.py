@@ -25,6 +25,7 @@ Events = Ints | pl.Series
 
 
 def with_midnight(times: Ints) -> Ints:
+    """Returns the times with a 0 appended, so that `MIDNIGHT` can be used as an index."""
     return np.append(times, 0)
 
 
@@ -38,6 +39,7 @@ def activities(
 
 
 def stack(parts: Sequence[pl.DataFrame]) -> pl.DataFrame:
+    """Returns these tables of rules as one, which has its columns even if there are none."""
     return pl.concat([ACTIVITY.to_frame(), *parts])
 
 

@@ -98,8 +98,9 @@ def _automatic_ends(trips: pl.DataFrame) -> list[int]:
 
 
 def _headway_changes(at_s: Ints) -> Ints:
-    """Returns the trips with which a new headway starts, by least squares on its logarithm with a price for
-    each change.
+    """Returns the trips with which a new headway starts.
+
+    They are found by least squares on its logarithm, with a price for each change.
     """
     headway = np.log(np.diff(at_s))
     count = len(headway)

@@ -42,6 +42,7 @@ def on_grid(activities: pl.DataFrame, grid_s: int, grid_offset_s: Ints) -> pl.Da
 
 
 def compile_bounds(activities: pl.DataFrame, grid_s: int, grid_offset_s: Ints) -> Bounds:
+    """Returns the rule table as each event's range, and the tightest bounds between each two events."""
     rows = on_grid(activities, grid_s, grid_offset_s)
     clocked = rows.filter(pl.col("from_event") == MIDNIGHT)
     earliest_s, latest_s = (np.full(len(grid_offset_s), sign * UNBOUNDED) for sign in (-1, 1))

@@ -8,9 +8,7 @@ from railregen.rules.bounds import Bounds
 
 
 def tightened(bounds: Bounds) -> Bounds:
-    """Returns bounds that allow the same timetables, with each event's range cut to the times that it has
-    in any of them.
-    """
+    """Returns the same bounds, with each event's range cut to the times that it has in any timetable within them."""
     latest_s, minus_earliest_s = bounds.latest_s.copy(), -bounds.earliest_s
     _lower(latest_s, bounds.start, bounds.end, bounds.least_s, bounds.most_s)
     _lower(minus_earliest_s, bounds.start, bounds.end, -bounds.most_s, -bounds.least_s)

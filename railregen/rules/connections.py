@@ -132,8 +132,9 @@ def _between_trips(transfers: pl.DataFrame, arrivals: pl.DataFrame, departures: 
 
 
 def _between_stops(transfers: pl.DataFrame, arrivals: pl.DataFrame, departures: pl.DataFrame) -> pl.DataFrame:
-    """Returns the changes to the first train of each line that passengers can reach, or at a timed transfer
-    to the first that leaves.
+    """Returns the changes to the first train of each line that passengers can reach.
+
+    At a timed transfer, it is the first that leaves.
     """
     need_s = pl.when(pl.col("transfer_type").ne_missing(TIMED)).then("min_transfer_time").fill_null(0)
     alighting = _as_filters(transfers, *NARROWED_BY).with_columns(need_s=need_s).join(arrivals, on="from_stop_id")

@@ -27,8 +27,9 @@ def coupled_rules(day: Day) -> pl.DataFrame:
 
 
 def counted_runs(day: Day, runs: pl.DataFrame) -> pl.DataFrame:
-    """Returns the runs without those that another trip's stand for: the trip with more stops on the way, or
-    else the first.
+    """Returns the runs without those that another trip's stand for.
+
+    The trip that counts is the one with more stops on the way, or else the first.
 
     A run `resumes` if the one before it in its trip is left out.
     """

@@ -91,9 +91,7 @@ def _lower(times: Ints, tail: Ints, head: Ints, length: Ints) -> Ints:
 
 
 def _shortened(cycle: Ints, tail: Ints, head: Ints, length: Ints) -> Ints:
-    """Returns the negative cycle with short cuts taken for as long as it stays negative: fewer rules are
-    easier to read.
-    """
+    """Returns a negative cycle made by taking short cuts across this one, since fewer rules are easier to read."""
     arcs = np.arange(len(tail))
     while True:
         place = np.full(max(tail.max(), head.max()) + 1, -1)

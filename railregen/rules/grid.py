@@ -34,6 +34,7 @@ def grid_offsets(day: Day, rows: pl.DataFrame) -> Ints:
 
 
 def report_off_grid(day: Day, offset_s: Ints, findings: Findings) -> None:
+    """Warns of studied times that other rules hold off the grid."""
     off = np.flatnonzero(offset_s * day.calls["studied"].to_numpy().repeat(2))
     if len(off):
         call = day.calls.row(int(off[0]) // 2, named=True)

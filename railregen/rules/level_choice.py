@@ -24,8 +24,9 @@ OTHER_WEIGHT = 1e-3
 
 @dataclass(eq=False)
 class Shared:
-    """Holds one time for all the `activities` (from_event, to_event), which is the last of the `way_s` from
-    `start`'s.
+    """Holds one time for all the `activities` (from_event, to_event).
+
+    That time is the last of `way_s`, which leads from the time in `start`.
     """
 
     activities: Ints

@@ -31,6 +31,7 @@ def options(network: Network, original: Ints) -> pl.DataFrame:
 
 
 def nearest(options: pl.DataFrame) -> pl.DataFrame:
+    """Returns for each run the option that is nearest to its original time."""
     return options.sort(*RUN, "change_s", "time_s").unique(RUN, keep="first", maintain_order=True)
 
 

@@ -58,8 +58,9 @@ def day_minima(day: Day, rows: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame
 
 
 def _with_whole_trains(minima: pl.DataFrame, leader: Ints) -> pl.DataFrame:
-    """Returns the minima with what holds up one portion also holding up the leading one, from which the
-    delay passes to all.
+    """Returns the minima, with whatever holds up one portion also holding up the leading one.
+
+    From that one, the delay passes to all.
     """
     start, end = minima["from_event"].to_numpy(), minima["to_event"].to_numpy()
     joins = (leader[start] == start) & (leader[end] != end) & (leader[end] != start)
@@ -72,8 +73,7 @@ def _with_whole_trains(minima: pl.DataFrame, leader: Ints) -> pl.DataFrame:
 
 
 def _with_hidden_slack(minima: pl.DataFrame, day: Day, runs: pl.DataFrame) -> pl.DataFrame:
-    """Returns the minima with each dwell that is hidden in a run time cut to `min_dwell_s`, like one that
-    the feed writes.
+    """Returns the minima, where a dwell hidden in a run time can be cut to `min_dwell_s` like a written one.
 
     Its train is at the platform `hidden_s` before the arrival event, so the minimum from that event falls below 0.
     """

@@ -112,9 +112,7 @@ def _linked(day: Day) -> pl.DataFrame:
 
 
 def _of_blocks(trips: pl.DataFrame, day: Day, findings: Findings) -> tuple[pl.DataFrame, pl.Series]:
-    """Returns the turns between successive trips of a block that no link overrules, and the blocks whose
-    trips overlap.
-    """
+    """Returns the turns within blocks that no link overrules, and the blocks whose trips overlap."""
     first, second = successive(trips.drop_nulls("block_id"), ("day", "block_id"), ("departure_s", "trip_id"))
     stands = ~first["has_next"] & ~second["has_previous"]
     pairs = first.with_columns(

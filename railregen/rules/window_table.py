@@ -1,4 +1,7 @@
-"""The user's table of windows, in seconds and in percent, which replace the study's own for single trains and stops."""
+"""Applies the user's table of windows.
+
+They are in seconds and in percent, and replace the study's own for single trains and stops.
+"""
 
 import numpy as np
 import polars as pl

@@ -25,8 +25,9 @@ class CannotRun(ValueError):
 
 
 def course_of(train: Train, dynamics: Dynamics, track: Track) -> Floats:
-    """Returns the course, worked back from the stop, so that each stretch has the highest speed at which to
-    leave it.
+    """Returns the train's course on a track.
+
+    It is worked back from the stop, so that each stretch knows the highest speed at which it may be left.
     """
     weight_kn = (train.mass_t + train.load_t) * GRAVITY_MS2
     rows = []

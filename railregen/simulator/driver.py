@@ -25,6 +25,7 @@ TIME_TOLERANCE_S = 1e-9
 
 @kernel
 def drag_slope(train: Dynamics, speed: float) -> float:
+    """Returns how fast the resistance grows with speed, which is never quite 0."""
     return LEAST_DRAG_SLOPE + train.davis_b + 2 * train.davis_c * speed
 
 
@@ -150,6 +151,7 @@ def power_on(
 
 @kernel
 def tabulate(steps: list[Step]) -> tuple[Floats, float]:
+    """Returns the steps as an array with one to a row, and their total time."""
     table = np.empty((len(steps), len(steps[0])))
     time_s = 0.0
     for row in range(len(steps)):

@@ -47,6 +47,7 @@ _RECORD = np.dtype([(name, _FIELD_TYPES[kind]) for name, kind in Dynamics.__anno
 
 @lru_cache(maxsize=64)
 def dynamics_of(train: Train) -> Dynamics:
+    """Returns a train's forces and powers per unit of inertia, as the kernels take them."""
     dynamics = cast(Dynamics, np.zeros(1, _RECORD).view(np.recarray)[0])
     dynamics.inertia_t = inertia_t = train.mass_t * (1 + train.rotating_mass_pct / 100) + train.load_t
     dynamics.davis_a = train.davis_a_kn / inertia_t

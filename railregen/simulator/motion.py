@@ -45,6 +45,7 @@ class Rails(NamedTuple):
 
 @kernel
 def rails_of(course: Floats, index: int, hold_speed: float) -> Rails:
+    """Returns one row of a course, with the speeds at which it is driven for this hold speed."""
     top_speed = min(course[index, LIMIT], RUNAWAY_RATIO * hold_speed)
     return Rails(course[index, GRADE], hold_speed, top_speed, course[index, EXIT_SPEED], course[index, BRAKING])
 

@@ -17,6 +17,8 @@ NOON = dt.time(12)
 
 
 class Calendar:
+    """Tells which of a feed's services run on a date."""
+
     def __init__(self, feed: Feed) -> None:
         self._zone = ZoneInfo(feed.timezone) if feed.timezone else dt.UTC
         self._weekly, self._is_undated = feed.calendar.rows, feed.is_undated

@@ -78,6 +78,7 @@ def studied_twin(feed: Feed) -> pl.Expr:
 
 
 def event_times(calls: pl.DataFrame) -> Ints:
+    """Returns the calls' times as a timetable: each call's arrival, then its departure."""
     return np.ascontiguousarray(calls.select("arrival_s", "departure_s").to_numpy(), np.int64).ravel().copy()
 
 

@@ -16,8 +16,7 @@ TOO_SLOW_MS = 0.5
 def segment_lengths(
     calls: pl.DataFrame, unit: str | None, file: str, findings: Findings
 ) -> dict[tuple[str, str], float]:
-    """Returns the metres between each pair of successive stops: as stated, or else as the crow flies, or
-    else by the run time.
+    """Returns the metres between successive stops: as stated, or else as the crow flies, or else by the run time.
 
     The result is empty if the feed measures no segment at all.
     """
@@ -55,9 +54,7 @@ def _legs(calls: pl.DataFrame) -> pl.DataFrame:
 
 
 def stays_put() -> pl.Expr:
-    """Returns whether a call is where the one before it was, as when a feed lists a stop twice for a train
-    that reverses.
-    """
+    """Returns whether a call is where the one before was, as when a feed lists a reversing train's stop twice."""
     has_moved = ((pl.col("stated") > 0) | (pl.col("crow_m") >= APART_M)).fill_null(False)
     return (pl.col("station") == pl.col("station").shift(1)).fill_null(False) & ~has_moved & ~pl.col("is_first")
 

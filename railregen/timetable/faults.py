@@ -70,8 +70,9 @@ def skip_faulty_trips(feed: Feed, findings: Findings) -> set[str]:
 
 
 def downgrade_known_faults(known: Iterable[Finding], findings: Findings) -> None:
-    """Makes warnings of the faults in a feed's copy that were let pass in the feed, though new rows may
-    have moved them.
+    """Makes warnings of the faults in a feed's copy that were let pass in the feed itself.
+
+    New rows may have moved or joined them there.
 
     They are told by their kind, as long as there are no more of it.
     """
@@ -123,9 +124,7 @@ class _StudyDependencies:
         self.stop_ids = self._stops_of(self.trip_ids)
 
     def by_table(self) -> list[tuple[Checked, pl.Expr, pl.Expr]]:
-        """Returns for each table whether a row is needed, and whether a `line` that could not be split into
-        fields may be.
-        """
+        """Returns for each table whether a row is needed, and whether a `line` that could not be parsed may be."""
         feed, trips = self.feed, self.trips
         stops = _every_row(feed.stops)
         stop_ids = pl.concat([self.stop_ids, stops.filter(_among("stop_id", self.stop_ids))["parent_station"]])
@@ -169,9 +168,7 @@ class _StudyDependencies:
         return ~(pl.all_horizontal(days < -1) | pl.all_horizontal(days > 1)).fill_null(False)
 
     def _may_run(self) -> pl.Expr:
-        """Returns whether a trip may run on the date, or past the midnight before it, or on dates that a
-        fault hides.
-        """
+        """Returns whether a trip may run on the date, past the midnight before it, or on dates that a fault hides."""
         if (date := self.date) is None:
             return pl.lit(True)
         feed, calendar, service = self.feed, Calendar(self.feed), pl.col("service_id")
@@ -189,9 +186,7 @@ class _StudyDependencies:
         return self.calls.filter(_among("trip_id", trip_ids))["stop_id"].unique()
 
     def _likely_studied(self, trip_ids: pl.Series) -> pl.Series:
-        """Returns those of these trips of unknown route that have most of their calls, or two in a row, at
-        studied stops.
-        """
+        """Returns those trips of unknown route that have most of their calls, or two in a row, at studied stops."""
         calls = self.calls.filter(_among("trip_id", trip_ids)).sort("trip_id", "stop_sequence")
         there = _among("stop_id", self._stops_of(self.of_routes["trip_id"]))
         likely = calls.group_by("trip_id").agg(is_likely=(there.mean() > 0.5) | (there & there.shift(1)).any())
@@ -213,9 +208,7 @@ class _StudyDependencies:
         return pl.col("line").is_between(after, before, closed="none")
 
     def _may_be_mistyped(self) -> pl.Expr:
-        """Returns whether a period of no known trip may be a mistyped one of a studied trip, which would
-        then run only once.
-        """
+        """Returns whether a period of no known trip may be meant for a studied trip, which would then run only once."""
         is_unknown = ~_among("trip_id", _every_row(self.feed.trips)["trip_id"])
         has_periods = self.studied.is_in(_every_row(self.feed.frequencies)["trip_id"].implode()).any()
         return is_unknown & (

@@ -34,6 +34,8 @@ TRIP_IS_BUS = ~_is_rail(
 
 @dataclass(frozen=True)
 class Feed:
+    """Holds the validated tables of a timetable, in the shape of GTFS whatever its own form."""
+
     stops: Checked
     routes: Checked
     trips: Checked
@@ -100,9 +102,7 @@ def unknown(table: Checked, column: str, known: pl.Series) -> pl.DataFrame:
 
 
 def dangling(feed: Feed) -> Iterator[tuple[Checked, str, Checked, pl.DataFrame]]:
-    """Yields for each reference that a feed must keep its table and column, the table it leads to, and the
-    failing rows.
-    """
+    """Yields each reference that a feed must keep: its table and column, its target, and the failing rows."""
     for table, column, target in (
         (feed.trips, "route_id", feed.routes),
         (feed.stop_times, "trip_id", feed.trips),

@@ -44,6 +44,7 @@ def misplaced_stops(written: pl.DataFrame, feed: Feed, findings: Findings) -> fr
 
 
 def without_coordinates(written: pl.DataFrame, stops: frozenset[str]) -> pl.DataFrame:
+    """Returns the calls with the coordinates of these stops blanked."""
     return written.with_columns(pl.when(~pl.col("stop_id").is_in(list(stops))).then(pl.col("lat", "lon")))
 
 

@@ -61,6 +61,7 @@ def check_names(study: Study, where: tuple[str, str, int], known: dict[str, set[
 
 
 def check_scopes(study: Study, feed: Feed, calls: pl.DataFrame, findings: Findings) -> None:
+    """Reports the overrides, locks and single tracks that have an unknown name or apply to no studied call."""
     known = known_names(feed, calls)
     for table, key in (("rules", "override"), ("rules", "lock"), ("rules", "single_track"), ("train", "override")):
         for index, entry in enumerate(getattr(getattr(study, table), key)):

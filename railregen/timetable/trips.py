@@ -13,6 +13,7 @@ IS_LAST = (pl.col("trip_id") != pl.col("trip_id").shift(-1)).fill_null(True)
 
 
 def clock_text(seconds: pl.Expr) -> pl.Expr:
+    """Returns seconds of the service day as a text such as 25:03:10."""
     parts = (seconds // 3600, seconds // 60 % 60, seconds % 60)
     return pl.concat_str([part.cast(pl.String).str.zfill(2) for part in parts], separator=":")
 
@@ -23,6 +24,7 @@ def before(column: str) -> pl.Expr:
 
 
 def after(column: str) -> pl.Expr:
+    """Returns the value at the trip's next call."""
     return pl.when(~IS_LAST).then(pl.col(column).shift(-1))
 
 

@@ -64,6 +64,7 @@ class EnergyTotals(NamedTuple):
 def new_totals(
     first_s: int, seconds: int, substations: int, sections: int, runs: int, equipped: int, charge_kws: Floats
 ) -> EnergyTotals:
+    """Returns empty totals for a day of this size, whose stores start with these charges."""
     blocks = -(-seconds // WIDTH)
     figures = np.zeros((1 + sections, FIGURES, WIDTH))
     figures[:, LOWEST_V], figures[:, HIGHEST_V] = np.inf, -np.inf

@@ -180,8 +180,9 @@ class Flow(Load):
 
     @cached_property
     def sections(self) -> pl.DataFrame:
-        """Returns a row for each section, with `section_id`, the fields of `Energy`, the peaks,
-        `min_voltage_v`, `max_voltage_v` and `low_voltage_s`.
+        """Returns a row for each section.
+
+        It has `section_id`, the fields of `Energy`, the peaks, `min_voltage_v`, `max_voltage_v` and `low_voltage_s`.
 
         Supply, hardware and peaks are of the substations in the section; the rest is of the trains and the track in it.
         """

@@ -56,6 +56,7 @@ def overloaded(circuit: Circuit, overloads: dict[int, Overload], first_s: int, t
 
 
 def unserved(unserved_kwh: float, drawn_kwh: float, timetable: str) -> list[Finding]:
+    """Returns a warning if trains go without any power."""
     if not unserved_kwh:
         return []
     message = (
@@ -86,6 +87,7 @@ def under_voltage(problem: Problem, circuit: Circuit, low_runs: pl.DataFrame, ti
 
 
 def unconverged(seconds: Ints, timetable: str) -> list[Finding]:
+    """Returns a warning that names the seconds in which the power flow did not converge, if any."""
     if not len(seconds):
         return []
     message = (

@@ -17,6 +17,8 @@ from schemas.study.hardware import Hardware
 
 @dataclass(frozen=True, eq=False)
 class DcSupply(Supply):
+    """Prices a day by the power flow of a DC circuit."""
+
     circuit: Circuit
 
     # The power flow takes several times as long as the sum by sections, so it gets fewer days.

@@ -11,6 +11,8 @@ from railregen.energy.track.layout import Layout, Link, Place, link
 
 
 class Wire(NamedTuple):
+    """Describes one track between two ties, which it gives by their numbers."""
+
     start: int
     end: int
     length_m: float

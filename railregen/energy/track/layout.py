@@ -77,8 +77,9 @@ class Layout:
         return found
 
     def along(self, way: list[Place], reach_m: float, to_station_m: float = 0) -> Place:
-        """Returns the point, to a metre, this far along a way of neighbouring stations, or a station within
-        `to_station_m`.
+        """Returns the point, to a metre, this far along a way of neighbouring stations.
+
+        A station within `to_station_m` is taken instead.
         """
         for start, end in pairwise(way):
             length_m = self.lengths_m[link(start, end)]

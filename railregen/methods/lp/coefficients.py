@@ -34,7 +34,9 @@ class Edge(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Coefficients:
-    """The objective is `cost` · x + Σ worth · max(0, now_s + `differences` · x), and a constant.
+    """Holds the objective in terms of the variables.
+
+    The objective is `cost` · x + Σ worth · max(0, now_s + `differences` · x), and a constant.
 
     `excesses` has the `kind`, `accelerating` and `braking` run, `worth` and `now_s` of each row of `differences`.
     """

@@ -25,6 +25,7 @@ GAP_OF_A_START = 0.02
 
 
 def solve(problem: Problem, start: Ints, budget: Budget) -> Outcome:
+    """Returns the timetable with the least fitted net energy that was found."""
     options, bounds, objective = problem.study.optimize, linear_bounds(problem, start), Objective(problem, start)
     movable = bounds.earliest_s < bounds.latest_s
     is_first_order = options.solver == "highs" and options.lp_window_s is None and movable.sum() > FEW_EVENTS

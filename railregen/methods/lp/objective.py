@@ -88,8 +88,9 @@ class Objective:
         return np.asarray(variance / (variance + spread_s[one] ** 2 + spread_s[other] ** 2))
 
     def _partners(self, times: Ints) -> pl.DataFrame:
-        """Returns pairs of phases of different trips within the radius in a section: all, or one each,
-        nearest first.
+        """Returns the pairs of phases of different trips that come within the radius in a section.
+
+        It gives all of them, or one for each phase, nearest first.
         """
         problem, phases = self._problem, self.phases(times)
         options, segment = problem.study.optimize, problem.runs["segment"]

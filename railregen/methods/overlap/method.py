@@ -22,6 +22,7 @@ MOST_WINDOWS = 500
 
 
 def solve(problem: Problem, start: Ints, budget: Budget) -> Outcome:
+    """Returns the timetable with the most overlap that was found, with any note on the export credit."""
     outcome = _searched(problem, start, budget)
     return replace(outcome, notes=(*outcome.notes, *credit_notes(problem)))
 

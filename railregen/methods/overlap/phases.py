@@ -37,9 +37,7 @@ class Phases:
         return np.asarray(starts_s(self.runs, times)[:, None] + self._library.phases[profile])
 
     def beyond_lines_s(self, times: Ints, change_s: Ints) -> Floats:
-        """Returns the most by which each true start can lie before its line, and each end after, within
-        these changes.
-        """
+        """Returns how far each true start can lie before its line, and each true end after, within these changes."""
         least_s, count = change_s[:, 0].clip(max=0), change_s[:, 1].clip(0) - change_s[:, 0].clip(max=0) + 1
         first, run, run_s = count.cumsum() - count, np.arange(len(count)).repeat(count), moving_s(self.runs, times)
         by_s = np.arange(count.sum()) + (least_s - first)[run]
@@ -89,6 +87,7 @@ SPANS = {
 
 
 def reach_of(phases: Phases, bounds: Bounds, times: Ints, free: Bools) -> Reach:
+    """Returns how far each run's phases can move while only the `free` events do."""
     ranges = np.column_stack(narrowed_ranges(bounds, times, free))
     leaves, arrives, run_s = ranges[phases.from_event], ranges[phases.to_event], moving_s(phases.runs, times)
     least_s, most_s = (arrives - leaves[:, ::-1]).T

@@ -41,6 +41,7 @@ class Candidate:
 
 
 def solve(problem: Problem, start: Ints, budget: Budget) -> Outcome:
+    """Returns the timetable with the lowest peak that was found, and a row for each iteration."""
     options, began = problem.study.optimize, time.monotonic()
     holds_total = options.peak_holds == "total"
     bounds = (keeping_run_times if holds_total else keeping_overlap)(problem, linear_bounds(problem, start), start)

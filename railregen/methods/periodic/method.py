@@ -17,6 +17,7 @@ RESERVE_SHARE, RESERVE_S = 0.15, 10
 
 
 def solve(problem: Problem, start: Ints, budget: Budget) -> Outcome:
+    """Returns the timetable with the most overlap that was found at or above the floor on robustness."""
     options, bounds = problem.study.optimize, linear_bounds(problem, start)
     robustness = robustness_of(problem, options.robustness_weights, options.min_robustness_s)
     notes: tuple[str, ...] = ()

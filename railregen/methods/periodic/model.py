@@ -147,4 +147,5 @@ def solved_steps(model: Any) -> Floats:
 
 
 def solved_times(model: Any, moves: Moves) -> Ints:
+    """Returns the timetable of the model's solution."""
     return moves.moved(np.rint(solved_steps(model)).astype(np.int64))

@@ -15,7 +15,10 @@ from railregen.rules.bounds import Bounds
 
 @dataclass(frozen=True, eq=False)
 class Offsets:
-    """steps[end] - steps[start] is at most `below` or at least `above`; other rules keep it in [least, most]."""
+    """Holds the open offsets.
+
+    steps[end] - steps[start] is at most `below` or at least `above`; other rules keep it in [least, most].
+    """
 
     start: Ints
     end: Ints

@@ -17,7 +17,9 @@ from railregen.rules.bounds import Bounds
 
 @dataclass(frozen=True, eq=False)
 class Pairs:
-    """With `gap` the time from the start of accelerating to the end of braking, now `gap_s`, a pair overlaps for
+    """Holds the pairs of phases that can meet.
+
+    With `gap` the time from the start of accelerating to the end of braking, now `gap_s`, a pair overlaps for
 
         max(0, min(gap, both_s - gap, shorter_s))
 

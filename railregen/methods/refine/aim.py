@@ -53,6 +53,7 @@ class Aim(NamedTuple):
 
 @inner_kernel
 def second_of(load: AnyLoad, time_s: int) -> int:
+    """Returns the index in the load of a second of the service day, wrapped round the period."""
     return int((time_s - load.first_s - load.pad_s) % load.period_s + load.pad_s)
 
 
@@ -70,6 +71,7 @@ def demand(load: AnyLoad, aim: Aim, quarter: int) -> float:
 
 @inner_kernel
 def reprice(load: AnyLoad, aim: Aim, quarter: int, exponent: float) -> None:
+    """Sets `aim.price` in one quarter hour to the tariff plus the slope of the demand penalty."""
     pad, period, cells = load.pad_s // load.cell_s, load.period_s // load.cell_s, QUARTER_S // load.cell_s
     first, last = quarter * cells, min((quarter + 1) * cells, period)
     slope = np.float32(aim.demand_weight * np.exp(exponent) / QUARTER_S)

@@ -20,7 +20,9 @@ WITH_NEIGHBOURS = (0.01, 1, 0.01)
 
 
 class DemandCharges(NamedTuple):
-    """Charge c is paid on the highest of `shares[c]` times the whole load, over the quarter hours.
+    """Holds the demand charges.
+
+    Charge c is paid on the highest of `shares[c]` times the whole load, over the quarter hours.
 
     A share is that of the charge's supply point under the original timetable, and 0 outside the charge's hours. So the
     search knows when each supply point peaks, but not which trains it feeds. `per_kw` is for a kW of the whole load.

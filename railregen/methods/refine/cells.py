@@ -77,6 +77,7 @@ def cell_shapes(problem: Problem, trips: Trips, efficiency: float, spread_s: Flo
 
 @kernel
 def padded(cells: int) -> int:
+    """Returns the length of a row of moments with this many cells: whole vectors, and the zeros at its ends."""
     return -(-(cells + 2) // WIDTH) * WIDTH + 2
 
 

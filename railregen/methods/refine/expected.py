@@ -93,14 +93,8 @@ def _supply(load_kw: Lanes, linear: Lanes, square: Lanes) -> Lanes:
 
 @inlined_kernel
 def _mean(of: Outcomes, more_kw: float, linear: Lanes, square: Lanes) -> Lanes:
-    quiet = of[4] * _supply(of[0] + more_kw, linear, square) + of[5] * _supply(
-        of[1] + more_kw, linear, square
-    )
-    return (
-        quiet
-        + of[6] * _supply(of[2] + more_kw, linear, square)
-        + of[7] * _supply(of[3] + more_kw, linear, square)
-    )
+    quiet = of[4] * _supply(of[0] + more_kw, linear, square) + of[5] * _supply(of[1] + more_kw, linear, square)
+    return quiet + of[6] * _supply(of[2] + more_kw, linear, square) + of[7] * _supply(of[3] + more_kw, linear, square)
 
 
 @inlined_kernel
@@ -177,8 +171,9 @@ def _peak_price(load: CellLoad, aim: Aim, cell: int) -> Lanes:
 
 @inner_kernel
 def survey(load: CellLoad, shapes: CellShapes, aim: Aim, index: int, start: int, span_s: int, scratch: Scratch) -> int:
-    """Writes to `scratch.fields` what a second at each level would cost, in every cell that run `index` can reach if
-    it starts up to `span_s` after second `start`. Returns the cell of that start.
+    """Writes to `scratch.fields` what a second at each level would cost, and returns the cell of second `start`.
+
+    It covers every cell that run `index` can reach if it starts up to `span_s` after that second.
     """
     fields, room = scratch.fields, len(scratch.fields) // (2 * LEVELS + 1)
     origin, last = spline(start, load.cell_s)[0], spline(start + span_s, load.cell_s)[0]

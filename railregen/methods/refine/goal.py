@@ -46,6 +46,8 @@ class Sweep(NamedTuple):
 
 
 class Goal:
+    """Turns the study's objective into the aim of each sweep."""
+
     def __init__(self, search: TripSearch, judge: Judge, rng: np.random.Generator) -> None:
         self._search, self._rng = search, rng
         problem = search.problem

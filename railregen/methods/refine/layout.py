@@ -67,8 +67,9 @@ def choice_of(trips: Trips, index: int, times: Ints) -> int:
 
 
 class Clock(NamedTuple):
-    """Holds the load's seconds: `period_s` of them from `first_s + pad_s`, which is on a quarter hour;
-    `seconds` in all.
+    """Describes the load's seconds.
+
+    Its own `period_s` start at `first_s + pad_s`, which is on a quarter hour, and there are `seconds` in all.
 
     A visit looks no further than `margin_s` beyond the times that a trip's runs can have.
     """
@@ -109,6 +110,7 @@ def _run_spans(problem: Problem) -> tuple[Ints, Ints]:
 
 
 def lay_out(problem: Problem, clock: Clock) -> Trips:
+    """Returns the problem's trips, rules and runs as flat arrays."""
     bounds, calls = problem.bounds, problem.calls
     trip = calls["trip"].to_numpy().repeat(2)
     first_event = np.append(

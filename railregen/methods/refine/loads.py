@@ -82,6 +82,7 @@ class SearchLoad(ABC):
 
 
 def search_load(problem: Problem, start: Ints, widest_smear_s: float) -> SearchLoad:
+    """Returns the kind of load that suits the problem's days: planned, expected or simulated."""
     if problem.behaviour:
         return SimulatedLoad(problem, start, widest_smear_s)
     is_spread = problem.punctuality is not None and spreads(problem)[0].max() >= LEAST_SPREAD_S

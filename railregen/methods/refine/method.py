@@ -47,6 +47,8 @@ def solve(problem: Problem, start: Ints, budget: Budget) -> Outcome:
 
 
 class Refinement:
+    """Runs one search from its first sweep to the judge's best timetable."""
+
     def __init__(self, problem: Problem, start: Ints, budget: Budget, threads: Executor) -> None:
         self.problem, self.options, self.budget, self.threads = problem, problem.study.optimize, budget, threads
         granted_s = budget.left_s
@@ -117,9 +119,7 @@ class Refinement:
             self.budget.progress(min(self.done / (self.first_sweeps + self.annealing_sweeps + 2), 0.99))
 
     def _annealing_progress(self) -> Iterator[float]:
-        """Yields how far the annealing has come: by its count of sweeps, or by the clock if the machine
-        falls behind.
-        """
+        """Yields how far the annealing has come, by its count of sweeps or, if that falls behind, by the clock."""
         whole_s = self.budget.left_s
         for sweep in range(self.annealing_sweeps):
             by_count = sweep / self.annealing_sweeps

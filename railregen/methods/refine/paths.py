@@ -135,6 +135,7 @@ def follow(scratch: Scratch, count: int, first_slot: int, last_slot: int) -> Non
 
 @inner_kernel
 def cost_of_staying(scratch: Scratch, count: int) -> float:
+    """Returns the cost of the path on which no event moves."""
     cost = float(scratch.alone[0, -scratch.low[0]])
     for e in range(1, count):
         cost += scratch.step[e, -scratch.gap[e, 0], -scratch.low[e - 1]] + scratch.alone[e, -scratch.low[e]]

@@ -23,7 +23,9 @@ DRAWS = 5
 
 
 class Ties(NamedTuple):
-    """Event e's rules are `rules[first_rule[e] : first_rule[e + 1]]`: (other, least, most) on time of other - own.
+    """Holds each event's rules and runs.
+
+    Event e's rules are `rules[first_rule[e] : first_rule[e + 1]]`: (other, least, most) on time of other - own.
 
     Its runs are listed alike. Half h of profile p is `load_kw[half[2p + h] : half[2p + h + 1]]`, every second of it.
     """
@@ -47,6 +49,7 @@ class Trial(NamedTuple):
 
 
 def ties_of(problem: Problem, trips: Trips, efficiency: float) -> Ties:
+    """Returns each event's rules and runs, and each profile's load, in the arrays that pushes read."""
     bounds, library, count = problem.bounds, problem.library, len(problem.original) + 1
     forward = np.column_stack([bounds.start, bounds.end, bounds.least_s, bounds.most_s])
     rules = np.concatenate([forward, np.column_stack([bounds.end, bounds.start, -bounds.most_s, -bounds.least_s])])
@@ -133,8 +136,7 @@ def add(load: ZoneLoad, aim: Aim, row: int, at: int, load_kw: Singles, sign: flo
 
 @inner_kernel
 def lay(trips: Trips, ties: Ties, load: ZoneLoad, aim: Aim, times: Ints, trial: Trial, runs: int, sign: float) -> float:
-    """Adds the listed runs, or takes them out, quarter hour by quarter hour, and returns the change of
-    cost.
+    """Adds the listed runs, or takes them out, by quarter hours, and returns the change of cost.
 
     A period's copies are not kept up.
     """

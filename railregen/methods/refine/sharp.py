@@ -34,7 +34,9 @@ class ZoneLoad(NamedTuple):
 
 
 class Shapes(NamedTuple):
-    """Half h of profile p is `load_kw[first[2p + h] : first[2p + h + 1]]`, at `second` after the run's start.
+    """Holds the power of each half of each profile.
+
+    Half h of profile p is `load_kw[first[2p + h] : first[2p + h + 1]]`, at `second` after the run's start.
 
     Power fed back is already reduced by the transfer loss, and seconds without power are left out. A blurred
     shape is smooth enough to be priced on every `stride`-th second only. Run r's shapes reach from `margin_s`

@@ -59,6 +59,7 @@ def price(is_expected: bool) -> Callable[..., None]:
 
 @inner_kernel
 def lay(trips: Trips, trip: int, shapes: Shapes, load: AnyLoad, aim: Aim, times: Ints, sign: float) -> None:
+    """Adds a trip's runs to the load, or with a negative sign takes them out."""
     runs = trips.run_of[trips.first_run[trip] : trips.first_run[trip + 1]]
     place(load, shapes, trips, times, runs, sign, aim.demand_weight > 0)
 
@@ -71,6 +72,7 @@ def noise_of(load: AnyLoad, aim: Aim, event: int, times: Ints) -> tuple[int, flo
 
 @inner_kernel
 def clear(first: int, count: int, members: int, load: AnyLoad, aim: Aim, times: Ints, scratch: Scratch) -> None:
+    """Starts a visit's tables: no step costs anything yet, and each slot within range has only its noise."""
     low, high, gap = scratch.low, scratch.high, scratch.gap
     for e in range(count):
         at, worth = noise_of(load, aim, first + e, times)
@@ -168,12 +170,14 @@ def note_slopes(
 
 @inner_kernel
 def shift(trips: Trips, trip: int, times: Ints, move: Ints, sign: int) -> None:
+    """Moves a trip's events by `move` steps of the grid, or with a negative sign back again."""
     for e in range(trips.first_event[trip + 1] - trips.first_event[trip]):
         times[trips.first_event[trip] + e] += sign * move[e] * trips.step_s
 
 
 @inner_kernel
 def take_back(trips: Trips, moved: Ints, shapes: Shapes, load: AnyLoad, aim: Aim, times: Ints, move: Ints) -> None:
+    """Undoes a move of these trips, in the times and in the load."""
     for trip in moved[::-1]:
         lay(trips, trip, shapes, load, aim, times, -1.0)
         shift(trips, trip, times, move, -1)
