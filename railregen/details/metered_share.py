@@ -1,4 +1,4 @@
-"""What a calibrated run says beside its saving: the share of the bill, and the trial that would show it."""
+"""Computes what a calibrated run says beside its saving: the share of the bill, and the trial to show it."""
 
 from typing import Any
 

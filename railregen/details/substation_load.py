@@ -1,4 +1,4 @@
-"""The load of each substation through the day."""
+"""Tabulates the load of each substation through the day."""
 
 import numpy as np
 import polars as pl

@@ -1,7 +1,7 @@
 """Describes how trains and passengers behave on a simulated day."""
 
 from dataclasses import dataclass, field, replace
-from typing import Literal, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 import scipy
@@ -70,7 +70,9 @@ class Behaviour:
     def of_events(self, events: Ints) -> Self:
         """Returns the behaviour of a problem that has only these events."""
         starts, needs = (pools and pools.of_events(events) for pools in (self.starts, self.needs))
-        arrays = {name: values[events] for name, values in vars(self).items() if isinstance(values, np.ndarray)}
+        arrays: dict[str, Any] = {
+            name: values[events] for name, values in vars(self).items() if isinstance(values, np.ndarray)
+        }
         return replace(self, starts=starts, needs=needs, **arrays)
 
     @property
