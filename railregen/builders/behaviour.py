@@ -12,6 +12,7 @@ from railregen.days.draws import Draws
 from railregen.days.simulated import simulation_of
 from railregen.observed.behaviour import fit_behaviour
 from railregen.observed.fitted import Fit
+from railregen.observed.legs import under_earlier_timetable
 from railregen.problem.behaviour import KEYS, Behaviour, Pools
 from railregen.problem.record import Problem
 from railregen.profiles.runs import moving_s
@@ -46,9 +47,14 @@ def with_behaviour(problem: Problem, findings: Findings) -> Problem:
         # An instance's times are choices within its bounds, and were never rounded.
         behaviour = Behaviour(problem.original, **SIMULATED | written, adopted_s=adopted_s)
     else:
-        observed, trusts_arrivals = problem.observed, operation.observed_dwells
-        if observed and (fit := fit_behaviour(observed.legs, unrounded(planned_legs(problem)), trusts_arrivals)):
-            problem, behaviour = replace(problem, observed=replace(observed, fit=fit)), _fitted(problem, fit, written)
+        fit, plan = _fit(problem, earlier, operation, findings)
+        if fit and problem.observed:
+            problem, behaviour = (
+                replace(problem, observed=replace(problem.observed, fit=fit)),
+                _fitted(plan, fit, written),
+            )
+            if plan is earlier:
+                behaviour = replace(behaviour, usual=behaviour.usual + adopted_s, adopted_s=adopted_s)
             legs = fit.legs
             _report_fit(fit, behaviour, written, findings)
         else:
@@ -65,6 +71,18 @@ def with_behaviour(problem: Problem, findings: Findings) -> Problem:
     if behaviour.starts or behaviour.needs:
         return replace(problem, behaviour=replace(behaviour, leeway_s=_leeway_s(problem)))
     return problem
+
+
+def _fit(problem: Problem, earlier: Problem, operation: Operation, findings: Findings) -> tuple[Fit | None, Problem]:
+    """Returns the fit to any observed days, and the problem whose timetable those days ran under."""
+    if problem.observed is None:
+        return None, problem
+    seen, plan, adopted_s = problem.observed.legs, problem, problem.original - earlier.original
+    if adopted_s.any() and (before := under_earlier_timetable(seen, planned_legs(problem), adopted_s)) is not None:
+        seen, plan = before, earlier
+        message = "The observed days ran under the timetable before ours, so its changes are added to their times."
+        findings.assume(message, remedy="Days observed since would show whether trains keep to the changes.")
+    return fit_behaviour(seen, unrounded(planned_legs(plan)), operation.observed_dwells), plan
 
 
 def _before_our_changes(problem: Problem) -> Problem:

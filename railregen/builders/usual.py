@@ -32,7 +32,7 @@ def planned_legs(problem: Problem) -> pl.DataFrame:
     legs = (
         problem.calls.filter("studied", pl.col("is_first") | pl.col("is_last") | ~pl.col("passes"))
         .select(
-            *("trip", "route_id", "stop_id", "arrival", "is_first", "is_last"),
+            *("trip", "trip_id", "route_id", "stop_id", "arrival", "is_first", "is_last"),
             from_stop_id=pl.col("stop_id").shift(1),
             leaves=pl.col("departure").shift(1),
             starts=pl.col("is_first").shift(1),

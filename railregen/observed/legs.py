@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from railregen.common.arrays import Ints
 from railregen.observed.statistics import LEAST_AT_STOP, hour_of
 from railregen.timetable.day import Service
 
@@ -41,6 +42,30 @@ def observed_legs(service: Service, visits: pl.DataFrame) -> pl.DataFrame:
         *("left_delay_s", "delay_s"),
         *(pl.when(pl.col(name) > 0).then(name).alias(name) for name in ("between_s", "run_s")),
     )
+
+
+def under_earlier_timetable(observed: pl.DataFrame, planned: pl.DataFrame, adopted_s: Ints) -> pl.DataFrame | None:
+    """Returns the legs as held against the timetable before an adopted one, or None unless they ran under that.
+
+    `adopted_s` is how far we moved each event of the `planned` legs. A train that still ran to the earlier timetable
+    seems early by as much as its departure was put back.
+    """
+    leaves, arrives = planned["leaves"].to_numpy(), planned["arrival"].to_numpy()
+    moves = planned.select(
+        "trip_id", *SEGMENT, left_s=adopted_s[leaves], came_s=adopted_s[arrives], went_s=adopted_s[arrives + 1]
+    )
+    legs = observed.join(
+        moves.unique(["trip_id", *SEGMENT], keep="none"), on=["trip_id", *SEGMENT], maintain_order="left"
+    )
+    moved_s, delay_s = ((pl.col(name) - pl.col(name).mean()).over(SEGMENT) for name in ("left_s", "left_delay_s"))
+    if not legs.select((moved_s * delay_s).sum() < -(moved_s**2).sum() / 2).item():
+        return None
+    return legs.with_columns(
+        pl.col("left_delay_s") + pl.col("left_s"),
+        pl.col("delay_s") + pl.col("went_s"),
+        pl.col("planned_gap_s") - pl.col("came_s") + pl.col("left_s"),
+        pl.col("planned_dwell_s") - pl.col("went_s") + pl.col("came_s"),
+    ).select(observed.columns)
 
 
 def _arrival_s() -> pl.Expr:

@@ -15,18 +15,18 @@ MOST_CHANGES, MOST_WARNINGS, NAME_LETTERS, WARNING_LETTERS = 5, 3, 34, 170
 
 
 class Change(NamedTuple):
-    """`count` of `all` such `things` change in one way, by at most `most_s`."""
+    """Of `all` such `things`, so many are `changed` in one way, by at most `most_s`."""
 
-    count: int
+    changed: int
     all: int
     things: str
     way: str
     most_s: int
 
     def __str__(self) -> str:
-        verb = ("move" if self.things == "departures" else "become") + "s" * (self.count == 1)
+        verb = ("move" if self.things == "departures" else "become") + "s" * (self.changed == 1)
         how = " ".join(filter(None, (verb, self.way)))
-        return f"{self.count:,} of {self.all:,} {self.things} {how}, by up to {words.duration(self.most_s)}"
+        return f"{self.changed:,} of {self.all:,} {self.things} {how}, by up to {words.duration(self.most_s)}"
 
 
 def real_change(run: Published) -> str:
@@ -38,12 +38,10 @@ def real_change(run: Published) -> str:
             found.append(Change(row["more"], row["all"], things, "longer", row["most_s"]))
 
     def weight(change: Change) -> tuple[bool, int]:
-        return (change.things, change.way) == (
-            "dwells",
-            "shorter",
-        ) and change.count >= FELT_SHARE * change.all, change.count
+        is_cut_dwell = (change.things, change.way) == ("dwells", "shorter")
+        return is_cut_dwell and change.changed >= FELT_SHARE * change.all, change.changed
 
-    found = sorted((change for change in found if change.count), key=weight, reverse=True)[:2]
+    found = sorted((change for change in found if change.changed), key=weight, reverse=True)[:2]
     if not found and (row := rows.get("departure")) and (moved := row["less"] + row["more"]):
         found = [Change(moved, row["all"], "departures", "", service.longest_shift_s(run))]
     return f"{', and '.join(map(str, found))}." if found else "No time changes."

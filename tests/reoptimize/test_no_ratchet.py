@@ -2,17 +2,21 @@
 
 import shutil
 import zipfile
+from dataclasses import replace
 
 import numpy as np
+import polars as pl
 import pytest
 
 from railregen import evaluate, verify
 from railregen.days.simulated import simulation_of
+from railregen.job import Result
+from railregen.timetable.earlier import EXPORTS
 from schemas.clock import clock
 from tasks import load, save
 from tasks.ingest.adopted import with_exports
-from tasks.ingest.inputs import read_inputs, validate_tables
-from tests.support import builders, periodic
+from tasks.ingest.inputs import problem_of, read_inputs, validate_tables
+from tests.support import builders, observed, periodic
 from tests.support.builders import trip
 from tests.support.stored_runs import empty_warehouse, publish_study
 from warehouse.queries import query
@@ -106,6 +110,23 @@ def test_renamed_moved_copied_and_edited_trips_are_still_ours(first, adopt):
     assert least_dwells_s(problem).tolist() == wanted.tolist()
     assert not verify(problem, problem.original)
     assert "9 of the 10 trips" in is_recognised(problem)[0]
+
+
+@pytest.mark.parametrize("is_old", [True, False])
+def test_observed_days_are_held_against_the_timetable_that_they_ran_under(first, tmp_path, is_old):
+    """Trains keep exactly to whichever timetable they have. Ours starts every other trip 20 s later."""
+    before = first[1].problem
+    times = first[1].times + 20 * (np.arange(len(before.original)) // 10 % 2)
+    ours = Result(before, [first[1].stages[0], replace(first[1].stages[-1], times=times)])
+    exports = ours.changes().drop("new_arrival", "new_departure")
+    exports = exports.rename(lambda name: name.removeprefix("new_").replace("original_", "earlier_"))
+    exports = exports.with_columns(source=0, exported_by=pl.lit("run")).select(EXPORTS.names()).cast(EXPORTS)
+    ran = TRIPS if is_old else trips_of(ours)
+    rows = [observed.visit(one["trip_id"], *call, day) for one in ran for call in one["calls"] for day in range(3)]
+    read = validate_tables(read_inputs(builders.read_study(observed.write_study(tmp_path, trips_of(ours), rows))))
+    problem = problem_of(replace(read, exports=exports))
+    assert any("before ours" in found.message for found in problem.findings) == is_old
+    assert problem.behaviour.usual.tolist() == times.tolist()
 
 
 def test_a_pilot_of_one_trip_is_ours_and_the_others_are_not(first, adopt):

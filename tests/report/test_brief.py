@@ -6,11 +6,9 @@ import pytest
 
 import tasks
 from tasks.report import words
-from tests.report import test_report
-from tests.report.test_report import HOSTILE, TARIFF, assert_says, plain, retimed
 from tests.support.builders import trip, write_study
+from tests.support.reports import HOSTILE, TARIFF, assert_says, plain, retimed
 
-browser, visit = test_report.browser, test_report.visit
 SIX = 6 * 3600
 SCOPES = '[[rules.override]]\nbetween = ["06:00", "06:10"]\ndwell_s = [0, 10]\n[[rules.lock]]\ntrips = "T0"\n'
 

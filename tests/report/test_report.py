@@ -1,11 +1,9 @@
 """report.html: what it says, and how it behaves in a real browser."""
 
 import json
-import os
 import re
 import shutil
 from dataclasses import replace
-from html import unescape
 from itertools import combinations, cycle
 
 import polars as pl
@@ -14,7 +12,7 @@ import pytest
 import railregen
 import tasks
 from flows.cli import main
-from railregen.job import Result, Stage
+from railregen.job import Result
 from schemas.clock import clock
 from schemas.findings import Finding, RailregenError
 from tasks.records import rows as records
@@ -24,12 +22,11 @@ from tasks.report import write_report
 from tasks.report.page import _templates
 from tests.support.builders import clock_face, trip, two_way_line, write_study, write_table
 from tests.support.processes import process
+from tests.support.reports import HOSTILE, TARIFF, assert_says, plain, retimed
 from warehouse import pending
 from warehouse.prune import Selection, prune
 
 REFINE = '[optimize]\nmethods = ["refine"]\nsweeps = 2\n'
-HOSTILE = "</script><img src=x onerror=alert(1)><b>&amp;{{7*7}}%{x}'"
-TARIFF = '[tariff]\ncurrency = "EUR"\nprice_per_kwh = 0.25\nco2_kg_per_kwh = 0.5\nservice_days_per_year = 200\n'
 EVENTS = ("arrival", "departure")
 SIDES = (("x", "width"), ("y", "height"))
 EVERY_RUN = [
@@ -85,14 +82,6 @@ def report(path, *arguments):
     return out
 
 
-def plain(file):
-    """The page's text, with a bar after each cell of a table."""
-    page = file.read_text(encoding="utf-8").partition("</main>")[0].partition("<body>")[2]
-    body = re.sub(r"<script.*?</script>", "", page, flags=re.S)
-    body = re.sub(r"</?(b|em|code|a)\b[^>]*>", "", re.sub(r"</t[dh]>", " |", body))
-    return " ".join(unescape(re.sub(r"<[^>]+>", " ", body)).split())
-
-
 def plots_of(file):
     return re.findall(r'<figure id="([\w-]+)"', file.read_text(encoding="utf-8"))
 
@@ -113,17 +102,6 @@ def path(stored, tmp_path):
     return shutil.copy(stored[0], tmp_path / "w.duckdb")
 
 
-def retimed(loaded, times, out):
-    """The summary and the report's text for a timetable of the test's own."""
-    stages = [
-        Stage(name, "finished", 0, one, railregen.evaluate(loaded.problem, one))
-        for name, one in (("original", loaded.problem.original), ("refine", times))
-    ]
-    summary, said = tasks.save(loaded, Result(loaded.problem, stages), out), plain(out / "report.html")
-    assert not re.findall(r" [,.;]\s|[a-z%]\.[A-Z]|None(?! is cut)|\bnan\b", said)
-    return summary, said
-
-
 def two_that_meet(folder, toml):
     """Each run draws 20 s · 3000 kW. Y is moved 15 s earlier, and so gets 15 s · 1800 kW from X: 7.5 of 33.3 kWh."""
     trips = [trip("X", "A B", 21600), trip("Y", "C D", 21680)]
@@ -131,10 +109,6 @@ def two_that_meet(folder, toml):
     times = loaded.problem.original.copy()
     times[4:] -= 15
     return retimed(loaded, times, folder / "out")
-
-
-def assert_says(said, *expected):
-    assert [text for text in expected if text not in said] == []
 
 
 @pytest.mark.slow
@@ -431,39 +405,6 @@ def fullest(tmp_path_factory):
     ]
     publish_other(path, loaded, "sweep", trials=trials)
     return report(path)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not (chromium := shutil.which("chromium")):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("chromium is not installed")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium)
-
-
-@pytest.fixture
-def visit(browser):
-    """Opens a file, far from UTC. Afterwards, nothing may have been logged, thrown, asked or fetched."""
-    trouble, pages = [], []
-
-    def visit(file, **device):
-        pages.append(page := browser.new_page(timezone_id="Asia/Kolkata", **device))
-        page.set_default_timeout(120_000)
-        page.on("console", lambda message: trouble.append(message.text))
-        page.on("pageerror", lambda error: trouble.append(str(error)))
-        page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
-        page.on(
-            "request", lambda request: request.url.startswith((file.as_uri(), "data:")) or trouble.append(request.url)
-        )
-        page.goto(file.as_uri())
-        return page
-
-    yield visit
-    for page in pages:
-        page.close()
-    assert trouble == []
 
 
 def drawn(page):
