@@ -290,3 +290,15 @@ def test_distances_that_fit_no_train_are_not_dropped_in_silence():
 def test_a_list_of_runs_from_station_to_station_is_refused():
     text = "Train,From,Dep,To,Arr\n1,Ash,6:00,Bay,6:02\n1,Bay,6:03,Cove,6:06\n3,Ash,6:30,Bay,6:32\n3,Bay,6:33,Cove,6:36"
     assert "nothing tells whether 1, 3 are stations or trains" in refusal(text)
+
+
+def test_each_table_has_its_own_row_of_distances():
+    up = "Train,Ash,Bay,Cove\nkm,0,1.2,4\n1,6:00,6:02,6:05\n3,6:10,6:12,6:15\n"
+    down = "Train,Cove,Bay,Ash\nkm,4,1.2,0\n2,6:00,6:03,6:05\n4,6:10,6:13,6:15\n"
+    made, _ = railway_in({"plan.csv": f"{up}\n{down}"})
+    assert [call.length_m for call in made.trains[-1].calls] == [None, 2800, 1200]
+
+
+def test_a_train_through_midnight_under_an_odd_heading_is_a_train():
+    text = with_column(PLAIN + "Dale,06:09,06:19,06:29\n", "Staff", "23:56", "23:58", "00:01", "00:05")
+    assert read(text)[0][-1].endswith("Ash 23:56 Bay 23:58 Cove 24:01 Dale 24:05")

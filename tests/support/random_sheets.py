@@ -54,7 +54,11 @@ def _railway(layout, rng):
                 places = list(range(len(names))[::way])
                 if index and len(places) > 3 and rng.random() < 0.3:
                     places = rng.choice([places[1:], places[:-1], places[:1] + places[2:]])
-                at_s, calls = start_s, []
+                # A train that starts further on does so in its own path, and not on the heels of the one before.
+                at_s, calls = (
+                    start_s + runs_s[min(places[0], places[0] - way)] * (places[0] not in (0, len(names) - 1)),
+                    [],
+                )
                 for place, onward in zip(places, [*places[1:], places[-1]], strict=True):
                     has_dwell = layout.pairs != "single" and calls and place != onward
                     calls.append((names[place], at_s, at_s := at_s + bool(has_dwell) * rng.randrange(20, 45, step_s)))

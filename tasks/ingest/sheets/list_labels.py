@@ -11,7 +11,7 @@ from tasks.ingest.sheets.journeys import groups_of
 from tasks.ingest.sheets.words import are_names, has, plain
 
 # So many of the likeliest columns are tried as that of the stations.
-TRIED = 3
+TRIED = 6
 # A train has two calls or more, but a list may hold a stray one.
 FEWEST_STATIONS = 1.8
 ColumnTexts = Mapping[int, list[str]]
@@ -47,7 +47,7 @@ def train_and_station(texts: ColumnTexts, headings: Sequence[str]) -> Labels | N
     numbers = filled_down(texts[train])
     count = len(set(numbers))
     # A column that only sorts the trains into kinds is no rival.
-    crosses = any(2 * len(set(texts[c])) > count and len(groups_of(numbers, texts[c])) > 1.5 * count for c in others)
+    crosses = any(2 * len(set(texts[c])) > count and len(groups_of(numbers, texts[c])) > 1.2 * count for c in others)
     return Labels(train, station, crosses and not _come_in_turn(numbers) and not has(words.TRAIN, headings[train]))
 
 

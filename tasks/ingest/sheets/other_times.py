@@ -126,10 +126,12 @@ def _is_named_duration(heading: str, times: Times) -> bool:
 def _are_numbers(texts: Texts, own: Times, below: Times) -> bool:
     """Tells the trains' numbers from times in bare digits: they count up, whatever the times below them do."""
     both = ~np.isnan(own + below)
-    if both.sum() < 3 or not all(text.isdecimal() for text in texts[both]):
+    if both.sum() < 2 or not all(text.isdecimal() for text in texts[both]):
         return False
     steps = set(np.diff(list(map(int, texts[both]))).tolist()) - {0}
-    return bool(steps) and steps <= {1, 2} and bool(np.ptp(step_s(own, below)[both]) > 60)
+    runs_s = step_s(own, below)[both]
+    is_no_run = np.ptp(runs_s) > 60 and (len(runs_s) > 2 or abs(runs_s).min() > GOES_ON_S)
+    return bool(steps and steps <= {1, 2} and is_no_run)
 
 
 def train_columns(
@@ -178,7 +180,10 @@ def _holds_durations(times: Times, stations: Sequence[str], heading: str, is_odd
     Those must be short, unless the column's heading `is_odd` among the trains'. A train with a typo is no duration.
     """
     # Where a train runs up the sheet, its arrivals may still stand above its departures.
-    steps = np.diff(list({plain(name): time for name, time in zip(stations, times, strict=True) if time >= 0}.values()))
+    at_stops = np.array(
+        list({plain(name): at_s for name, at_s in zip(stations, times, strict=True) if at_s >= 0}.values())
+    )
+    steps = step_s(at_stops[:-1], at_stops[1:])
     if _is_named_duration(heading, times):
         return True
     if len(steps) < 2 or (np.nanmax(times) >= GOES_ON_S and not (is_odd and np.ptp(steps) > HOUR_S)):

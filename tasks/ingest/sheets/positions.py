@@ -140,7 +140,12 @@ def _candidates(
         (own for own in pairs if 2 * sum(pair in runs_s or pair[::-1] in runs_s for pair in own) > len(own) > 1), None
     )
     is_clock = ~np.isnan(view.times[rows])
+    # Tables side by side each have their stations, which may be in another order.
+    home = stops.index(found)
+    rivals = [c for c, listed in enumerate(stops) if not ends and listed != found and set(listed) == set(found)]
     for column in range(view.text.shape[1]):
+        if any(abs(column - rival) < abs(column - home) for rival in rivals):
+            continue
         heading = next(filter(None, view.text[: rows[0], column][::-1]), "")
         is_hinted = has(words.DISTANCE, heading) and not re.search(r"\d", heading)
         if stops[column] is found or (

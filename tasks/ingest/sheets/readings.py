@@ -185,11 +185,11 @@ def _are_trains(block: Block, names: Sequence[str]) -> bool:
     return not is_headed and _has_named_trains(block)
 
 
-def _has_named_trains(block: Block) -> bool:
+def _has_named_trains(block: Block, fewest: int = 3) -> bool:
     """Tells whether a header gives nearly every train a name of its own, as a row of stations would."""
     for row in block.header_rows:
         texts = [text for text, _ in groupby(filter(is_label, block.view.text[row, block.columns]))]
-        if len(texts) == len(set(texts)) >= max(0.5 * len(block.trains), 3) and are_names(texts):
+        if len(texts) == len(set(texts)) >= max(0.5 * len(block.trains), fewest) and are_names(texts):
             return True
     return False
 
@@ -204,7 +204,8 @@ def _doubt_of_times(reading: Reading) -> tuple[Place, str] | None:
         place = block.view.place(stop.rows[0], block.trains[index][0])
         return place, f"the times of {len(reading.out_of_order):,} of them run backwards, as here at {stop.name}"
     run_s = median(abs(np.concatenate([np.empty(0), *(steps for *_, steps in trains)])))
-    if trains and not USUAL_RUN_S[0] <= run_s <= USUAL_RUN_S[1]:
+    # Two stations that are a dwell apart are likely two words for arriving and departing.
+    if trains and not (USUAL_RUN_S[0] if len(reading.stations) > 2 else 60) <= run_s <= USUAL_RUN_S[1]:
         return first.place, f"the usual run from one station to the next takes {run_s:,.0f} s"
     links = {frozenset((one.name, other.name)) for block in reading.blocks for one, other in pairwise(block.stops)}
     if not first.is_listed and reading.restarts > 2 and len(links) > 1.2 * len(reading.stations):
@@ -230,7 +231,7 @@ def _points(reading: Reading, rival: Reading) -> int:
         (len(stems) == 1 and has(words.STATION, min(stems)), 2),
         (not is_transposed and any(has(words.STATION, text) for text in reading.corner), 1),
         (is_transposed and any(stems) and any(has(words.TRAIN, text) for text in reading.corner), 1),
-        (_has_named_trains(block) and len(rival.stations) >= len(reading.stations), -3),
+        (_has_named_trains(block, fewest=2), -3),
         (all(words.days_of(name) or words.coded_days(name) for name in names), -4),
         (bool(heading) and all(map(words.describes_trains, heading)), -3),
         # Only a line has ends, where trains do not both arrive and depart.
