@@ -84,8 +84,8 @@ def _station_column(view: View, rows: np.ndarray, candidates: Sequence[int]) -> 
         if len(distinct) > 1 and changes >= 0.3 * len(rows) and not is_measure:
             is_pair_of_words = len(distinct) == 2 and changes > 3
             # What follows the table before, such as its remarks, is an empty column away.
-            is_near = all(any(view.text[:, other]) for other in candidates if other > column)
-            ranked.append(((not is_pair_of_words, lettered, are_names(distinct), is_near, len(distinct)), -column))
+            gaps = sum(not any(view.text[:, other]) for other in candidates if other > column)
+            ranked.append(((not is_pair_of_words, lettered, are_names(distinct), -gaps, len(distinct)), -column))
     return -max(ranked)[1] if ranked else None
 
 

@@ -134,8 +134,11 @@ def _candidates(
     rows = [row for row, stop in enumerate(found) if stop]
     if len(set(found) - {None}) < 2:
         return
-    # A table of segments has a second column of stations, each a neighbour of the first's.
-    pairs = ([(found[row] or "", other[row] or "") for row in rows] for other in stops)
+    # A table of segments has a second column of stations, each a neighbour of the first's. The same stations in
+    # reverse are the other direction's table.
+    backwards = iter([stop for stop in reversed(found) if stop])
+    turned = [stop and next(backwards) for stop in found] if len(rows) > 2 else found
+    pairs = ([(found[row] or "", other[row] or "") for row in rows] for other in stops if other not in (found, turned))
     ends = next(
         (own for own in pairs if 2 * sum(pair in runs_s or pair[::-1] in runs_s for pair in own) > len(own) > 1), None
     )

@@ -245,9 +245,8 @@ def _points(reading: Reading, rival: Reading) -> int:
         (reading.times_used > 1.3 * rival.times_used, 1),
         (4 * len(reading.out_of_order) > len(reading.trains) or not reading.trains, -2),
         # A train is under way for less time than a station is open.
-        (rival.journey_s > max(2 * reading.journey_s, HOUR_S), 1),
-        (rival.journey_s > max(4 * reading.journey_s, HOUR_S / 2), 1),
-        (rival.journey_s > max(2 * reading.journey_s, 4 * HOUR_S), 2),
+        (rival.journey_s > max(2 * reading.journey_s, HOUR_S / 2), 1),
+        (rival.journey_s > max(2 * reading.journey_s, 4 * HOUR_S), 3),
         # The sheet's own distances give a train's speeds.
         (has_fitting_distances(block.view, _runs_s(block)), 3),
     )
