@@ -119,7 +119,7 @@ def build_parser() -> argparse.ArgumentParser:
         default="yizhuang",
         help="yizhuang (default): a whole weekday; batong: 20 trips of a published study; "
         "metered: a line with generated meter readings; "
-        "tutorial: only writes timetable sheets and observed days, for init",
+        "tutorial: only writes sheets, and generated logs and readings, for init",
     )
     demo.add_argument("--supply", choices=SUPPLIES, help="of yizhuang; default: dc750")
     _add_job_flags(demo)

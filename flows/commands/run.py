@@ -80,6 +80,7 @@ def _write_tutorial(folder: Path, supply: str | None) -> None:
     """
     from tasks.examples.tutorial import write_tutorial
 
-    plan, observed = map(str, write_tutorial(folder))
+    plan, observed, *others = map(str, write_tutorial(folder))
+    progress.say("The line is made up, and its observed days and readings are generated, not measured.")
     init = ["railregen", "init", plan, str(folder / "study"), "--observed", observed]
-    print(plan, observed, f"\nNext: {shlex.join([*init, '--supply', supply] if supply else init)}", sep="\n")
+    print(plan, observed, *others, f"\nNext: {shlex.join([*init, '--supply', supply] if supply else init)}", sep="\n")

@@ -1,5 +1,6 @@
 """The docs against the product: their commands run, their links lead somewhere, and they name every key and flag."""
 
+import json
 import re
 import shutil
 import subprocess
@@ -14,6 +15,7 @@ import tasks
 from flows.cli import build_parser
 from schemas.study import Study
 from schemas.study.reference import reference
+from tasks.examples import tutorial
 from tests.support.builders import two_way_line, write_feed
 from tests.support.processes import BIN
 
@@ -42,9 +44,16 @@ def test_the_readme_leads_from_a_feed_to_a_report_and_the_library_page_goes_on(t
     assert (tmp_path / "notebook-result" / "gtfs.zip").is_file()
 
 
-def test_the_tutorial_leads_to_a_decision(tmp_path, warm):
-    assert "keeps every rule" in follow("docs/tutorial.md", tmp_path, warm[1]).splitlines()[-1]
-    assert "EUR" in (tmp_path / "decision.html").read_text()
+def test_the_tutorial_leads_from_sheets_to_a_measured_saving(tmp_path, warm):
+    printed = follow("docs/tutorial.md", tmp_path, warm[1])
+    assert "airport-line: fitted on 15 days" in printed
+    assert "final/timetable keeps every rule: 152 trips" in printed
+    assert "The trial needs 14 days" in printed
+    low, high = map(float, re.search(r"new days saved .*interval: ([\d.]+)% to ([\d.]+)%", printed).groups())
+    assert 0 < low < 100 * tutorial.SAVING < high
+    assert json.loads((tmp_path / "final" / "summary.json").read_text())["trip_starts_moved"] == 0
+    assert "EUR" in (tmp_path / "final" / "brief.html").read_text()
+    assert "How to drive it" in (tmp_path / "final" / "report.html").read_text()
 
 
 def anchors(page):
