@@ -82,11 +82,13 @@ def observations(
 
 def _marked(days: pl.DataFrame, findings: Findings) -> pl.DataFrame:
     """Adds `is_complete` and `is_quiet`, and says what the logs lack."""
-    logged, is_weekend = 1 - pl.col("missing_trips") / pl.col("planned_trips").clip(1), pl.col("date").dt.weekday() > 5
+    # Trips that the feed does not name may stand in for those that it does.
+    trips, is_weekend = pl.max_horizontal("trips", "planned_trips"), pl.col("date").dt.weekday() > 5
+    logged = pl.col("trips") / trips
     is_known = pl.col("unknown_runs") <= (1 - COMPLETE) * (pl.col("unknown_runs") + pl.col("runs"))
     days = days.with_columns(
         is_complete=(logged >= COMPLETE * logged.median()) & (is_known | ~is_known.any()),
-        is_quiet=is_weekend | (pl.col("planned_trips") < QUIET * pl.col("planned_trips").filter(~is_weekend).median()),
+        is_quiet=is_weekend | (trips < QUIET * trips.filter(~is_weekend).median()),
     )
     if dates := days.filter(~pl.col("is_complete"))["date"].to_list():
         findings.warn(
@@ -104,7 +106,7 @@ def _marked(days: pl.DataFrame, findings: Findings) -> pl.DataFrame:
         say = findings.warn if total["missing_trips"] > 0.05 * total["planned_trips"] else findings.assume
         say(
             f"The logs lack {total['missing_trips']:,} of {total['planned_trips']:,} planned trips ({where}). "
-            "These are taken not to have run."
+            "Unless they are logged under other names, these are taken not to have run."
         )
     findings.assume(
         f"{total['trips']:,} logged trips are replayed against the meters, with those of other kinds of day, of "

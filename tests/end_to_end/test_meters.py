@@ -7,23 +7,23 @@ import duckdb
 import numpy as np
 import pytest
 
-from tests.support import metered
+from tests.support import builders, metered
 
 DAYS = 16
 
 
 def test_a_calibration_and_a_trial_reach_the_warehouse_and_the_report(railregen, tmp_path):
     trips = metered.ran(DAYS)
-    is_new = np.arange(DAYS).repeat(96) % 2
-    kwh = (1.3 * metered.trains_kwh(trips, DAYS) + 10) * (1 - 0.03 * is_new)
+    kwh = 1.3 * metered.trains_kwh(trips, DAYS) + 10
     study = metered.write_study(tmp_path, trips, kwh)
 
     fitted = json.loads(railregen("calibrate", study, "--until", "2026-03-13", "--json").stdout)
     assert (fitted["fitted_days"], fitted["tested_days"]) == (12, 4)
-    low, high = fitted["factor_intervals"]["traction"]
-    assert low < 1.3 * 0.985 < high
-    assert fitted["cv_rmse_pct"]["day"] == pytest.approx(1.5, abs=0.3)
+    assert fitted["factors"]["traction"] == pytest.approx(1.3, abs=0.02)
+    assert fitted["cv_rmse_pct"]["hour"] < 0.5 < fitted["baseline"]["cv_rmse_pct"]["hour"]
 
+    is_new = np.arange(DAYS).repeat(96) % 2
+    builders.write_table(tmp_path / "meter.csv", metered.readings(kwh * (1 - 0.03 * is_new)))
     new = ",".join(f"2026-03-{day:02}" for day in range(3, 18, 2))
     measured = json.loads(railregen("measure", study, "--new", new, "--json").stdout)
     assert measured["low_pct"] < 3 < measured["high_pct"] < 4

@@ -183,10 +183,13 @@ def test_readings_need_observed_days(tmp_path):
 
 @pytest.fixture(scope="module")
 def patchy(tmp_path_factory):
-    """Day 0 has an extra trip, day 1 lacks a call and a trip, day 2 has no log, and day 3 only a morning's."""
+    """Day 0 has an extra trip, day 1 lacks a call and a trip, day 2 has no log, and day 3 only a morning's.
+
+    On day 4 the trips have names that the feed does not know.
+    """
     ran = [*metered.ran(5, varied=False), (0, "extra", 2, [("A", 80_000, 80_000), ("B", 80_080, 80_110)])]
     logged = [
-        (day, name, units, calls[::2] if (day, name) == (1, "O3") else calls)
+        (day, name + "x" * (day == 4), units, calls[::2] if (day, name) == (1, "O3") else calls)
         for day, name, units, calls in ran
         if day != 2 and (day, name) != (1, "B9") and (day != 3 or calls[0][2] < 36_000)
     ]
@@ -201,7 +204,7 @@ def test_what_a_log_lacks_is_said(patchy):
     for words in (
         "missing from the logs of 2026-03-05",
         "have no log, and are left out: 2026-03-04",
-        "lack 1 of 168 planned trips (1 on 2026-03-03)",
+        "lack 57 of 168 planned trips (56 on 2026-03-06, 1 on 2026-03-03)",
         "1 calls are missing",
         "zero for 2 h while trains ran",
     ):
