@@ -39,7 +39,9 @@ class Mix(NamedTuple):
 
 # An estimate that expected errors to wander would rest on the few days around a change, and follow every step in them.
 WORKING_MIX = Mix(2, 0.5, 0, 0.3)
-FADING = ((0.0, 0.0), (1.0, 0.5), (4.0, 0.5), (16.0, 0.5), (1.0, 0.8), (4.0, 0.8))
+# Errors that last cancel between alternate days. Those that swing from day to day do not, and without them a short
+# history would be given too narrow an interval.
+FADING = ((1.0, -0.5), (0.25, -0.5), (0.0, 0.0), (1.0, 0.5), (4.0, 0.5), (1.0, 0.8), (4.0, 0.8))
 MIXES = [Mix(*fading, *others) for fading, *others in product(FADING, (0.01, 0.04, 0.16), (0.0, 0.3))]
 
 

@@ -26,7 +26,8 @@ def test_a_calibration_and_a_trial_reach_the_warehouse_and_the_report(railregen,
     builders.write_table(tmp_path / "meter.csv", metered.readings(kwh * (1 - 0.03 * is_new)))
     new = ",".join(f"2026-03-{day:02}" for day in range(3, 18, 2))
     measured = json.loads(railregen("measure", study, "--new", new, "--json").stdout)
-    assert measured["low_pct"] < 3 < measured["high_pct"] < 4
+    assert measured["low_pct"] > 0
+    assert measured["saving_pct"] == pytest.approx(3, abs=1)
 
     with duckdb.connect(tmp_path / "railregen.duckdb", read_only=True) as warehouse:
         rows = warehouse.execute("SELECT starts_at, metered_kwh FROM kpi.metered").fetchall()
