@@ -50,7 +50,7 @@ class Comparison:
 
     def saving(self, figure: str = "net_kwh") -> Saving:
         """Returns by how much the figure falls, as a percentage of its mean before."""
-        whole, (mean, low, high) = abs(self.before[figure].to_numpy().mean()), self.difference(figure)
+        whole, (mean, low, high) = abs(float(self.before[figure].to_numpy().mean())), self.difference(figure)
         return Saving(*(-100 * more / whole + 0.0 if whole else 0.0 for more in (mean, high, low)))
 
     @property
