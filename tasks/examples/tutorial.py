@@ -14,7 +14,7 @@ PLAN, OBSERVED, READINGS, TRIAL = "airport-line", "observed", "readings", "trial
 STATIONS_KM = {"Airport": 0.0, "Brook": 1.9, "Central": 3.0, "Docks": 3.9, "Elm Park": 5.4, "Ferry": 6.6}
 RUNS_S = (125, 85, 80, 105, 95)
 DWELL_S, TURNAROUND_S = 30, 190
-HEADWAYS_S = {6: 900, 7: 450, 9: 900, 16: 450, 18: 900, 21: 0}
+HEADWAYS_S: dict[float, int] = {6: 900, 7: 450, 9: 900, 16: 450, 18: 900, 21: 0}
 DAYS = [dt.date(2026, 1, 5) + dt.timedelta(number) for number in range(35)]
 # Three weeks of today's timetable are followed by a trial, in which every other day is a new one.
 DAYS_BEFORE, TRIAL_DAYS, NEW_DAYS = DAYS[:21], DAYS[21:], DAYS[21::2]
