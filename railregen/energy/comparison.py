@@ -1,4 +1,4 @@
-"""The one comparison of two timetables over the same days. Every expected saving and interval comes from here."""
+"""Makes the one comparison of two timetables over the same days. Every expected saving and interval comes from here."""
 
 import math
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from railregen.problem.record import Problem
 
 
 class Interval(NamedTuple):
-    """A mean over days, and its 95% interval."""
+    """Holds a mean over days, and its 95% interval."""
 
     mean: float
     low: float
@@ -22,7 +22,7 @@ class Interval(NamedTuple):
 
 
 class Saving(NamedTuple):
-    """A mean saving over days, and its 95% interval."""
+    """Holds a mean saving over days, and its 95% interval."""
 
     pct: float
     low_pct: float
@@ -39,7 +39,10 @@ def mean_of(values: Floats) -> Interval:
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """Two timetables' figures, with a row for each day. Both had the same draws, so they are compared day by day."""
+    """Holds two timetables' figures, with a row for each day.
+
+    Both had the same draws, so they are compared day by day.
+    """
 
     before: pl.DataFrame
     after: pl.DataFrame
@@ -55,7 +58,10 @@ class Comparison:
 
     @property
     def added_delay_s(self) -> float | None:
-        """How much later trips reach their last stop, against their aim. It is None unless the days are simulated."""
+        """Returns how much later trips reach their last stop, against their aim.
+
+        It is None unless the days are simulated.
+        """
         return self.difference("last_stop_delay_s").mean if "last_stop_delay_s" in self.before else None
 
 
