@@ -14,7 +14,7 @@ from schemas.study.rules import Margins
 
 
 def arcs_of(problem: Problem) -> pl.DataFrame:
-    """time of to_event - time of from_event + offset_s >= minimum_s, where `offset_s` is whole periods."""
+    """Returns rows of: time of to_event - time of from_event + offset_s >= minimum_s. Offsets are whole periods."""
     if isinstance(problem.source, Instance):
         arcs = _of_instance(problem, problem.source)
     elif isinstance(problem.source, Pattern):

@@ -35,6 +35,7 @@ class Disturbances:
 
     A trip with a `pool_size` draws from that many of `observed_s` instead, from `pool_start` on. `dwell_noise_s`
     is the mean for all `stops`, or for each. It is None where they need what they do on the study's simulated days.
+    Observed delays count from the plan and a day's from the usual times, so a trip's `usual_late_s` is taken off them.
     """
 
     events: int
@@ -45,15 +46,17 @@ class Disturbances:
     observed_s: Floats
     stops: Ints
     dwell_noise_s: float | Floats | None
+    usual_late_s: Ints
 
     def draw(self, seed: int, day: int) -> tuple[Ints, Ints]:
-        """The entrance delay and the dwell noise at each event, in whole seconds. They depend on nothing else."""
+        """Returns the entrance delay and the dwell noise at each event, which depend only on the seed and the day."""
         rng = np.random.default_rng([STREAM, day, seed])
         share, scale_s, shape, shift_s = self.weibull.T
         is_late, pick = rng.random((2, len(self.entrances)))
         delay_s = (is_late < share) * (shift_s + scale_s * rng.weibull(shape))
         pooled = self.pool_size > 0
         delay_s[pooled] = self.observed_s[(self.pool_start + (pick * self.pool_size).astype(np.int64))[pooled]]
+        delay_s[pooled] -= self.usual_late_s[pooled]
         entrance_s, noise_s = np.zeros((2, self.events), np.int64)
         entrance_s[self.entrances] = np.rint(delay_s.clip(0, DAY_S))
         if self.dwell_noise_s is not None:
@@ -62,7 +65,7 @@ class Disturbances:
 
 
 def disturbances(problem: Problem, observed: Checked | None = None, findings: Findings | None = None) -> Disturbances:
-    """By the study's `[stress]` table, its table of delays and its observed days. Raises `InputError`."""
+    """Returns the disturbances that `[stress]`, its table of delays and the observed days give. Raises `InputError`."""
     findings, options = findings or Findings(), problem.study.stress
     calls = problem.calls.filter("studied")
     trips = _with_weibull(calls.filter("is_first"), problem, findings)
@@ -85,6 +88,7 @@ def disturbances(problem: Problem, observed: Checked | None = None, findings: Fi
     if problem.behaviour is None or "dwell_noise_s" in options.model_fields_set:
         noise_s = _dwell_noise_s(stops, problem, findings)
         _report_tight_dwells(problem, stops.select(to_event="departure").with_columns(noise_s=noise_s), findings)
+    usual = problem.behaviour.usual if problem.behaviour else problem.original
     return Disturbances(
         len(problem.original),
         trips["departure"].to_numpy(),
@@ -94,11 +98,12 @@ def disturbances(problem: Problem, observed: Checked | None = None, findings: Fi
         np.array(observed_s, np.float64),
         stops["departure"].to_numpy(),
         noise_s,
+        (usual - problem.original)[trips["departure"].to_numpy()],
     )
 
 
 def _pools_of_observed_days(trips: pl.DataFrame, taken: list[Pool], problem: Problem, findings: Findings) -> list[Pool]:
-    """For the trips whose delays the study does not give: those of their route at their first stop, or at any."""
+    """Returns, for trips without given delays, those observed on their route at their first stop, or else at any."""
     if problem.observed is None:
         return []
     pools: list[Pool] = []
@@ -114,7 +119,7 @@ def _pools_of_observed_days(trips: pl.DataFrame, taken: list[Pool], problem: Pro
 
 
 def _dwell_noise_s(stops: pl.DataFrame, problem: Problem, findings: Findings) -> Floats:
-    """As the study writes it; otherwise as observed at each stop and hour, or by default."""
+    """Returns each stop's mean noise: as the study writes it, or else as observed at that hour, or the default."""
     options, remedy = problem.study.stress, "Set stress.dwell_noise_s to change it."
     noise_s = pl.repeat(None, stops.height, dtype=pl.Float64, eager=True)
     if "dwell_noise_s" not in options.model_fields_set:
@@ -200,7 +205,7 @@ def _of_known_names(table: Checked, problem: Problem, findings: Findings) -> pl.
 
 
 def _matches(trips: pl.DataFrame, groups: pl.DataFrame, problem: Problem) -> pl.DataFrame:
-    """The `number` of a trip, the `index` of a group of rows that matches it, and that group's `rank`."""
+    """Returns the `number` of a trip, the `index` of a group of rows that matches it, and that group's `rank`."""
     short_names = problem.service.feed.routes.rows.select("route_id", "route_short_name")
     names = trips.with_row_index("number").join(short_names, on="route_id", how="left")
     spellings = {"trip_id": "template_id", "route_id": "route_short_name", "stop_id": "parent_station"}

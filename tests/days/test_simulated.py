@@ -15,7 +15,9 @@ from railregen.energy.comparison import compare
 from railregen.energy.expected import drawn_days
 from railregen.stress import disturbances, stress_days
 from railregen.stress.days import stressed
-from tests.support.builders import event, problem_of, trip, two_way_line
+from schemas.findings import Findings
+from tasks.ingest.delays import read_disturbances
+from tests.support.builders import event, problem_of, trip, two_way_line, write_table
 from tests.support.simulated import twin_day, twin_draws, with_dwells_cut
 
 SIX = 6 * 3600
@@ -139,3 +141,12 @@ def test_stress_follows_the_studys_simulated_days(tmp_path, recovery, total_s):
     problem = problem_of(tmp_path, [trip("T", "A B C", SIX)], f"{late}{STEADY}recovery = {recovery}")
     days = stress_days(problem, {"before": problem.original}, disturbances(problem), 0, range(1))
     assert days["total_delay_s"].item() == total_s
+
+
+def test_stress_counts_no_usual_lateness_twice(tmp_path):
+    """Trains were seen to leave 30 s after their plan, and usually leave 10 s after it."""
+    write_table(tmp_path / "delays.csv", [{"delay_s": 30}])
+    problem = problem_of(tmp_path, FAR_APART[:1], '[stress]\ndelays = "delays.csv"\n' + STEADY)
+    problem = replace(problem, behaviour=replace(problem.behaviour, usual=problem.original + 10))
+    drawn, _ = read_disturbances(problem, Findings())
+    assert drawn.draw(0, 0)[0].max() == 20
