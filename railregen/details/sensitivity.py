@@ -63,6 +63,8 @@ def sensitivity(
         return pl.DataFrame(schema=COLUMNS)
     days = min(max(usual_days(problem) // FEWER_DAYS, 1), own.before.height)
     few, rows = Comparison(own.before.head(days), own.after.head(days)), []
+    # A timetable saves nothing against itself, whatever is assumed.
+    differs = baseline is not None or not (times == problem.original).all()
     for variant in variants(problem):
         # An option that changes the driving settles it for itself, so only today's is in doubt.
         is_settled = (
@@ -71,7 +73,7 @@ def sensitivity(
         after = problem if is_settled else variant.applied(problem)
         before = variant.applied(baseline) if baseline else after
         both = few
-        if after is not problem or before is not (baseline or problem):
+        if differs and (after is not problem or before is not (baseline or problem)):
             both = Comparison(drawn_days(before, before.original, days), drawn_days(after, times, days))
         saving_pct = own.saving().pct + (both.saving().pct - few.saving().pct)
         delay_s = own.added_delay_s + ((both.added_delay_s or 0) - (few.added_delay_s or 0))
