@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Literal
 if TYPE_CHECKING:
     import pandera.polars as pa
 
-Kind = Literal["text", "integer", "number", "clock", "moment", "date", "timestamp", "boolean", "bytes"]
+Kind = Literal["text", "integer", "number", "clock", "moment", "date", "timestamp", "zoned", "boolean", "bytes"]
 
 
 @dataclass(frozen=True)

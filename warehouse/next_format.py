@@ -9,7 +9,13 @@ from schemas.results.catalog import TABLES
 from schemas.table import Column
 from warehouse.format import MIGRATIONS
 
-SQL_TYPES = {"text": "VARCHAR", "integer": "BIGINT", "number": "DOUBLE", "bytes": "BLOB"}
+SQL_TYPES = {
+    "text": "VARCHAR",
+    "integer": "BIGINT",
+    "number": "DOUBLE",
+    "bytes": "BLOB",
+    "zoned": "TIMESTAMP WITH TIME ZONE",
+}
 HEADING = "-- Written by warehouse/next_format.py. Once released it is never edited.\n"
 
 

@@ -124,7 +124,7 @@ TRIAL_PLANS = Table(
 PLAIN = (METERED_DAYS, METER_FACTORS, METER_ERRORS, MEASUREMENTS, MEASURED_DAYS, TRIAL_PLANS)
 CORE = (METERED, *PLAIN)
 
-_ZONED = Column("starts_at", "timestamp", "Start of the quarter hour, with its time zone")
+_ZONED = Column("starts_at", "zoned", "Start of the quarter hour, with its time zone")
 _FIRST = (STUDY, METER, _ZONED, METERED_KWH, MODELLED_KWH)
 NEWEST_METERED = Table(
     "metered",

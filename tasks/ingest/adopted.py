@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import polars as pl
 
@@ -9,8 +10,9 @@ from railregen.timetable.earlier import EXPORTS
 from schemas.findings import Finding, RailregenError
 from schemas.inputs import gtfs
 from tasks.ingest.collect import Inputs
-from warehouse import exports
-from warehouse.exports import Stored
+
+if TYPE_CHECKING:
+    from warehouse.exports import Stored
 
 MARK = {"stop_id": pl.String, "arrival_time": pl.Int64, "departure_time": pl.Int64}
 # One feed can hold the exports of several studies, such as one for each day type. At most this many are followed.
@@ -23,6 +25,9 @@ def with_exports(read: Inputs, warehouse: Path) -> Inputs:
     """Returns validated inputs with the `exports` that share changed times with their timetable."""
     if not warehouse.is_file():
         return read
+    # DuckDB is loaded only where there is a warehouse.
+    from warehouse import exports
+
     try:
         schema = {"run_id": pl.String, "is_input": pl.Boolean, **MARK}
         likely = _likely(pl.DataFrame(exports.marks(warehouse), schema, orient="row"), read)
@@ -40,8 +45,10 @@ def with_exports(read: Inputs, warehouse: Path) -> Inputs:
         return read if read.study.timetable.start_afresh else replace(read, findings=[*read.findings, unknown])
 
 
-def _likely(marks: pl.DataFrame, read: Inputs) -> list[Stored]:
+def _likely(marks: pl.DataFrame, read: Inputs) -> list["Stored"]:
     """Returns the timetables that have most in common with the study's, each with something that the others lack."""
+    from warehouse.exports import Stored
+
     timetable = list(Stored._fields)
     if (stop_times := (read.tables or {}).get(gtfs.STOP_TIMES.name)) is None:
         # A periodic instance has no times of day to compare, so the newest runs are tried.

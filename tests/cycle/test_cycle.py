@@ -116,6 +116,7 @@ def test_run_times_span_from_no_coasting_to_no_braking():
 
 
 @pytest.mark.parametrize("text", [SMALL, LONGER, EXAMPLE], ids=["small", "longer", "yizhuang"])
+@pytest.mark.slow
 def test_the_searches_cost_is_the_published_energy(text):
     loop, random = loop_of(text), np.random.default_rng(1)
     pieces = cut_pieces(loop)
@@ -166,6 +167,7 @@ def test_annealing_beats_the_genetic_algorithm_on_the_papers_line():
 
 
 @pytest.mark.parametrize("method", ["anneal", "genetic"])
+@pytest.mark.slow
 def test_the_seed_alone_decides_a_fleets_cycle(method):
     def cycle(seed, trains):
         loop = loop_of(EXAMPLE, service={"trains": trains, "max_supplement_pct": 30}, optimize=options | {"seed": seed})

@@ -113,6 +113,7 @@ def test_the_keys_choose_the_days_and_one_without_effect_is_named(tmp_path, toml
 
 
 @pytest.mark.parametrize("model", [jittered_days, displaced_days, simulated_days])
+@pytest.mark.slow
 def test_coupled_portions_stay_together_until_they_part(tmp_path, model):
     trips = [trip("T", "A B C D E", SIX + 7), trip("wing", "V B C D W", SIX + 7)]
     toml = '[rules]\ncoupled_trains = "count_each"\n' + (SIMULATED if model is simulated_days else "[operation]")
@@ -135,6 +136,7 @@ def test_coupled_portions_stay_together_under_stress(tmp_path):
 
 
 @pytest.mark.parametrize(("recovery", "total_s"), [(0, 40 + 40 + 37 + 37), (1, 40 + 32 + 29 + 21)])
+@pytest.mark.slow
 def test_stress_follows_the_studys_simulated_days(tmp_path, recovery, total_s):
     """The train starts 40 s late. It can gain 8 s on each run, and passengers spare 3 s at its one stop."""
     late = "[stress]\nshare = 1\nscale_s = 0\nshift_s = 40\n"

@@ -1,6 +1,7 @@
 """The command line, end to end."""
 
 import json
+import os
 import subprocess
 import sys
 import urllib.request
@@ -157,7 +158,8 @@ def test_init_then_run(railregen, tmp_path):
     summary = json.loads((tmp_path / "out" / "summary.json").read_text())
     assert "the substations are assumed" in done.stderr
     assert summary["expected_saving_pct"] > 0
-    assert f"Expected saving: {summary['expected_saving_pct']:.1f}%" in done.stdout
+    assert f"Expected saving: about {summary['expected_saving_pct']:.0f}% of net energy; " in done.stdout
+    assert f"The simulated days give {summary['expected_saving_pct']:.1f}%" in done.stdout
     assert "750 V DC (studied)" in done.stdout
     assert "stop_times.txt" in zipfile.ZipFile(tmp_path / "out" / "gtfs.zip").namelist()
 
@@ -186,5 +188,9 @@ def test_sql_only_reads(ran, query):
 )
 def test_commands_import_only_what_they_need(ran, arguments, spared):
     script = f"import sys; from flows.cli import main; assert main({arguments}) == 0; print(*sys.modules)"
-    done = subprocess.run([sys.executable, "-c", script], cwd=ran[0], capture_output=True, text=True, check=True)
+    # Where there is a warehouse, `evaluate` looks in it for timetables that were exported.
+    env = os.environ | ({"RAILREGEN_WAREHOUSE": "none.duckdb"} if "duckdb" in spared else {})
+    done = subprocess.run(
+        [sys.executable, "-c", script], cwd=ran[0], env=env, capture_output=True, text=True, check=True
+    )
     assert not spared & set(done.stdout.split())

@@ -92,6 +92,7 @@ def test_a_line_without_a_substation_is_refused(crossing):
     assert "no substation in substations.csv feeds the track of route Q" in error
 
 
+@pytest.mark.slow
 def test_a_row_for_a_route_that_is_not_studied_is_left_out_with_a_warning(tmp_path):
     trips = [builders.trip("T", "A B", 21_600), builders.trip("U", "F G", 21_600, route_id="Q")]
     findings = Findings()
@@ -100,6 +101,7 @@ def test_a_row_for_a_route_that_is_not_studied_is_left_out_with_a_warning(tmp_pa
     assert [(f.file, f.line) for f in findings.items if f.severity == "warning"] == [("substations.csv", 3)]
 
 
+@pytest.mark.slow
 def test_platforms_and_routes_for_each_direction_are_two_tracks_of_one_line(tmp_path):
     stops = [
         {"stop_id": name + way, "stop_name": name, "stop_lat": 50 + i / 100, "stop_lon": 8}
@@ -116,6 +118,7 @@ def test_platforms_and_routes_for_each_direction_are_two_tracks_of_one_line(tmp_
     assert track_km(problem, table="substation_id,stop_id\nS,A2") == pytest.approx(0.75)
 
 
+@pytest.mark.slow
 def test_stated_lines_part_and_join_routes(tmp_path, crossing):
     beside = problem_of(tmp_path, NETWORKS["two lines side by side"])
     assert [len(circuit_of(beside, lines=lines).grids) for lines in ([], [["Q"]], [["Q"], ["R"]])] == [1, 2, 2]

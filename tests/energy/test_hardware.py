@@ -45,6 +45,7 @@ def flow_with(branches, cells, **keys):
     return circuit, power_flow(circuit, problem, punctual_day(problem, problem.original))
 
 
+@pytest.mark.slow
 def test_an_inverter_takes_no_more_than_its_limit_and_loses_its_share(tmp_path):
     found = evaluate(one_run(tmp_path, at_a("inverter_kw", 360), [-1500] * 20))
     assert (found.kpis.returned_kwh, found.kpis.hardware_loss_kwh) == pytest.approx((0.97 * 2, 0.03 * 2))
@@ -53,6 +54,7 @@ def test_an_inverter_takes_no_more_than_its_limit_and_loses_its_share(tmp_path):
     assert (row["kind"], row["at_limit_s"], row["peak_kw"]) == ("inverter", 20, pytest.approx(360))
 
 
+@pytest.mark.slow
 def test_a_store_starts_empty_fills_holds_and_stands_in_for_its_rectifier(tmp_path):
     """It keeps 0.9 of 400 kW, so 1 kWh takes 10 s. Then 400 kW for 5 s take 2,000 / 0.9 kW·s out."""
     power_kw = [1000] * 9 + [-1500] * 13 + [0] * 4 + [1000] * 5
@@ -107,6 +109,7 @@ def test_a_day_is_one_snapshot_after_another(branches):
 
 
 @pytest.mark.parametrize("cells", ["0.5,800,", "3000,800,"], ids=["small", "large"])
+@pytest.mark.slow
 def test_a_period_ends_with_the_charge_that_it_began_with(tmp_path, cells):
     """Trains give back more than the store can ever hand out, so a large one fills over many periods."""
     power = run_rows("A", "B", 500, [900] * 10 + [0] * 30 + [-700] * 40)
@@ -175,6 +178,7 @@ def test_sizes_are_read_in_their_units(branches):
     )
 
 
+@pytest.mark.slow
 def test_hardware_in_the_study_file_is_that_of_the_table(tmp_path):
     trips, power = [builders.trip("T", "A B", 21_600)], run_rows("A", "B", 900)
     keyed = '[[supply.hardware]]\nsubstation_ids = ["S"]\ninverter_kw = 300\nstorage_kwh = 1\nstorage_kw = 200'

@@ -252,6 +252,7 @@ def test_a_users_file_is_replaced_only_by_force(tmp_path, name):
     ],
     ids=lambda case: case if isinstance(case, str) else "",
 )
+@pytest.mark.slow
 def test_nothing_is_written_where_no_study_would_run(tmp_path, options, words):
     with pytest.raises(InputError, match=words):
         start(tmp_path, **options)

@@ -112,6 +112,7 @@ ENDINGS = ("utf-16 with a mark", "cr", "no last line end", "end-of-file mark", "
 
 
 @pytest.mark.parametrize("spelling", ENDINGS)
+@pytest.mark.slow
 def test_new_trips_read_back(tmp_path, spelling):
     frequencies = [{"trip_id": "T2", **EVERY_FIVE_MINUTES}]
     inputs, problem = study_of(tmp_path, stop_times=SPELLINGS[spelling](PLAIN), frequencies=frequencies)
@@ -120,6 +121,7 @@ def test_new_trips_read_back(tmp_path, spelling):
     assert read_times(problem, exported).tolist() == times.tolist()
 
 
+@pytest.mark.slow
 def test_a_code_page_with_two_codes_for_one_character_keeps_its_bytes(tmp_path):
     text = PLAIN.replace("Süd", "?").encode().replace(b"?", b"\x87\x90")
     assert text.decode("cp932").encode("cp932") != text
@@ -133,6 +135,7 @@ def test_a_code_page_with_two_codes_for_one_character_keeps_its_bytes(tmp_path):
     assert export_feed(inputs, problem, times).files["stop_times.txt"] == text.replace(b"06:01:50", b"06:01:51")
 
 
+@pytest.mark.slow
 def test_unchanged_times_keep_their_spelling(tmp_path):
     text = PLAIN.replace(",06:", ",6:").replace("6:05:00", "6:05")
     inputs, problem = study_of(tmp_path, stop_times=text.encode())
@@ -142,6 +145,7 @@ def test_unchanged_times_keep_their_spelling(tmp_path):
 
 
 @pytest.mark.parametrize("spell", [str, quoted])
+@pytest.mark.slow
 def test_blank_times_are_filled_in_retimed_trips_only(tmp_path, spell):
     trips = [TRIPS[0], TRIPS[1] | {"route_id": "X"}]
     text = PLAIN.replace("06:01:20,06:01:50", ",").replace("06:06:20,06:06:50", ",").replace("06:03:10,C", ",C")

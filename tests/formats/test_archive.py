@@ -39,6 +39,7 @@ def test_a_folder_leaves_out_studies_and_results(tmp_path):
     assert open_archive(tmp_path).files == FILES
 
 
+@pytest.mark.slow
 def test_file_names_in_capitals_or_as_csv(tmp_path):
     study = builders.write_study(tmp_path, [builders.trip("T", "A B", 100)])
     (tmp_path / "gtfs/stops.txt").rename(tmp_path / "gtfs/STOPS.TXT")

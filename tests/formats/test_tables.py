@@ -208,6 +208,7 @@ def test_a_code_page_is_told_by_the_names_that_it_must_give_and_is_reported():
     assert (rows["stop_id"].to_list(), said) == (["Фили"], [])
 
 
+@pytest.mark.slow
 def test_files_with_and_without_quotes_number_their_lines_alike(monkeypatch):
     monkeypatch.setattr(cells, "CHUNK_CHARS", 20)
     chance = random.Random(0)

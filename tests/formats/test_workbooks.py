@@ -86,6 +86,7 @@ def test_an_error_value_in_xls_is_no_blank():
 
 
 @pytest.mark.parametrize(("kind", "far"), [("xlsx", (1_048_575, 16_383)), ("xls", (65_535, 255))])
+@pytest.mark.slow
 def test_a_stray_far_cell_takes_no_room_and_a_far_table_keeps_its_addresses(kind, far):
     top, left = far[0] - 3, far[1] - 2
     table = {(top + r, left + c): cell for r, line in enumerate(ROWS) for c, cell in enumerate(line)}

@@ -86,6 +86,7 @@ def test_rail_routes_by_basic_and_extended_types(tmp_path):
     assert problem.service.routes == ["R0", "R1", "R2", "R12", "R109", "R401", "R900"]
 
 
+@pytest.mark.slow
 def test_routes_by_short_name_and_a_mistyped_one(tmp_path):
     routes = [{"route_id": "R", "route_short_name": "Red", "route_type": 1}]
     assert problem_of(tmp_path, toml='routes = ["Red"]', routes=routes).service.routes == ["R"]
@@ -107,6 +108,7 @@ def test_frequencies_become_trips_up_to_but_not_at_their_end(tmp_path):
     assert "frequencies.txt line 3: this period of trip F starts before an earlier one ends" in said(overlapping)
 
 
+@pytest.mark.slow
 def test_blank_times_follow_distance(tmp_path):
     def edit(rows):
         rows[1].update(arrival_time="", departure_time="")
@@ -126,11 +128,13 @@ def test_unsorted_rows_one_digit_hours_and_gaps_in_the_sequence(tmp_path):
     assert calls(problem_of(tmp_path, edit=edit), "T2") == [("C", 600, 600), ("B", 680, 710), ("A", 790, 790)]
 
 
+@pytest.mark.slow
 def test_trains_that_meet_at_a_stop_of_both_directions_do_not_bind_each_other(tmp_path):
     problem = problem_of(tmp_path, [trip("T1", "A B C", SIX), trip("T2", "C B A", SIX + 5)])
     assert not {"headway", "clearance", "platform"} & set(problem.network.activities["kind"])
 
 
+@pytest.mark.slow
 def test_turnarounds_are_inferred_without_blocks(tmp_path):
     problem = problem_of(tmp_path)
     found = problem.network.activities.filter(kind="turnaround").select("from_event", "to_event").rows()
@@ -153,6 +157,7 @@ def test_the_unit_of_distance_is_found_from_the_coordinates(tmp_path, unit, metr
 
 
 @pytest.mark.parametrize("distances", [(0, 0, 0), (0, 50, 100), (2000, 1000, 0), ("", "", "")], ids=str)
+@pytest.mark.slow
 def test_wrong_or_absent_distances_give_way_to_straight_lines(tmp_path, distances):
     problem = problem_of(tmp_path, LINE[:1], edit=stating(*distances))
     assert lengths_m(problem) == {"AB": 1000, "BC": 1000}
@@ -175,6 +180,7 @@ def test_without_coordinates(tmp_path):
     assert "stop_times.txt line 3: the distance from A to B is unknown" in refusal(tmp_path, **options)
 
 
+@pytest.mark.slow
 def test_a_filler_for_a_parent_station_joins_no_stops(tmp_path):
     stops = [
         {"stop_id": s, "stop_lat": 50 + n / 110, "stop_lon": 8, "parent_station": "NA"} for n, s in enumerate("ABC")
@@ -184,6 +190,7 @@ def test_a_filler_for_a_parent_station_joins_no_stops(tmp_path):
     assert "stops.txt line 2: parent_station NA of stop A is not in the file" in said(problem)
 
 
+@pytest.mark.slow
 def test_a_train_runs_through_a_stop_that_it_does_not_serve(tmp_path):
     problem = problem_of(
         tmp_path, [trip("T", "A B C", SIX, 70, 0)], edit=lambda rows: rows[1].update(pickup_type=1, drop_off_type=1)
@@ -192,11 +199,13 @@ def test_a_train_runs_through_a_stop_that_it_does_not_serve(tmp_path):
     assert problem.network.activities.filter(kind="dwell")["most_s"].max() == 0
 
 
+@pytest.mark.slow
 def test_a_stop_listed_twice_is_no_run(tmp_path):
     problem = problem_of(tmp_path, [trip("T", "A B B C", SIX)])
     assert problem.runs.select("from_stop_id", "to_stop_id").rows() == [("A", "B"), ("B", "C")]
 
 
+@pytest.mark.slow
 def test_a_dwell_is_assumed_inside_the_run_time_as_far_as_the_train_can_spare_it(tmp_path):
     trips = [trip("T", "A B C D", SIX, [110, 80, 110], 0)]
     problem = problem_of(tmp_path, trips)
@@ -213,6 +222,7 @@ def test_whole_minutes_are_only_indicative(tmp_path):
 
 
 @pytest.mark.parametrize("run_s", [60, 1, 0])
+@pytest.mark.slow
 def test_a_run_that_the_train_cannot_make_keeps_its_time(tmp_path, run_s):
     problem = problem_of(tmp_path, [trip("T", "A B C", SIX, [run_s, 80])])
     rule = problem.network.activities.filter(kind="run", from_event=builders.event(problem, "T", "A"))
@@ -247,11 +257,13 @@ def test_a_clock_that_starts_again_at_midnight_is_explained(tmp_path):
     assert "line 3: trip T falls back to 00:01:10 at B: after midnight, times go on as 24:00:00" in found
 
 
+@pytest.mark.slow
 def test_a_call_with_a_mistyped_trip_is_never_skipped(tmp_path):
     found = refusal(tmp_path, toml="skip_bad_trips = true", edit=lambda rows: rows[1].update(trip_id="T7"))
     assert "stop_times.txt line 3: trip_id T7 is not in trips.txt" in found
 
 
+@pytest.mark.slow
 def test_where_every_trip_is_bad_the_causes_are_given(tmp_path):
     found = refusal(tmp_path, [trip("T", "A B", SIX, -50)], "skip_bad_trips = true")
     assert "line 3: trip T reaches B" in found

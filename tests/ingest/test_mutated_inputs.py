@@ -24,6 +24,10 @@ TABLES = {
     "connections.csv": "from_trip_id,from_stop_id,to_trip_id,to_stop_id,min_s,max_s\nT0,B,T1,B,60,600\n",
     "substations.csv": "substation_id,stop_id,towards_stop_id,offset_m,no_load_v,resistance_ohm,reversible\n"
     "S1,A,B,200,820,0.02,no\nS2,C,,,,,yes\n",
+    "windows.csv": "rule,trip_id,stop_id,min_s,max_s,min_pct,max_pct\ndwell,T1,B,25,40,,\nrun,T2,A,,,-2,2\n",
+    "platform_pairs.csv": "from_stop_id,to_stop_id\nA,B\nB,C\n",
+    "energy_records.csv": "from_stop_id,to_stop_id,run_time_s,traction_kwh,units\n"
+    + "".join(f"A,B,{76 + n},{18 - n / 4},1\n" for n in range(10)),
     "delays.csv": "delay_s,route_id,trip_id,stop_id\n0,R,,\n95,R,,A\n240,,T1,\n",
 }
 READ_AS = {f"{table.name}.csv": table for table in (*own.OWN, own.DELAYS)} | {"visits.csv": STOP_VISITS}
@@ -31,6 +35,7 @@ TOML = """persistence = 0.9
 [simulator]
 track = "track.csv"
 fill_missing = true
+energy_records = "energy_records.csv"
 [train]
 preset = "metro"
 load_t = 40
@@ -39,6 +44,7 @@ transfer_loss = 0.1
 [rules]
 connections = "connections.csv"
 run_s = [-2, 2]
+windows = "windows.csv"
 shift_s = 30
 [[rules.override]]
 stops = ["B"]
@@ -47,6 +53,7 @@ min_dwell_s = 20
 [optimize]
 methods = ["lp"]
 seed = 1
+platform_pairs = "platform_pairs.csv"
 [stress]
 delays = "delays.csv"
 days = 2

@@ -31,6 +31,7 @@ def edit(folder, name, old, new):
     file.write_text(file.read_text().replace(old, new, 1))
 
 
+@pytest.mark.slow
 def test_phases_meet_across_the_end_of_the_period(tmp_path):
     kpis = railregen.evaluate(load(two_lines().write(tmp_path)).problem).kpis
     # X draws 3000 kW in [110, 130); Y feeds 2000 kW in [110, 125), of which 90% arrives.
@@ -39,6 +40,7 @@ def test_phases_meet_across_the_end_of_the_period(tmp_path):
     assert kpis.net_kwh == pytest.approx((4 * 20 * 3000 - 15 * 1800) / 3600)
 
 
+@pytest.mark.slow
 def test_a_run_can_feed_its_own_next_repetition(tmp_path):
     study = Instance(70).line("X", "A B", 0).write(tmp_path, '[supply]\nsections = "sections.csv"')
     builders.write_table(tmp_path / "sections.csv", [{"stop_id": stop, "section_id": "S"} for stop in "AB"])
@@ -152,6 +154,7 @@ def test_a_fault_is_named_by_file_and_line(tmp_path, name, old, new, words):
     assert words in refusal(study)
 
 
+@pytest.mark.slow
 def test_columns_are_found_by_the_header_or_else_by_their_order(tmp_path):
     study = two_lines().write(tmp_path)
     plain, folder = load(study).problem, tmp_path / "instance"
@@ -174,6 +177,7 @@ def test_a_ring_is_cut_and_its_last_wait_stays_a_rule(tmp_path):
     assert problem.network.activities.filter(kind="turnaround").rows() == [("turnaround", 4, 1, 25, 35, 220)]
 
 
+@pytest.mark.slow
 def test_the_timetable_is_written_in_its_own_unit_and_form(tmp_path):
     instance = Instance(30).line("X", "A B C", 0, drive=4, wait=1, wait_more=1).line("Y", "C B", 7, drive=4)
     study = instance.write(tmp_path, unit_s=60, power=False)
@@ -194,6 +198,7 @@ def test_the_timetable_is_written_in_its_own_unit_and_form(tmp_path):
     assert (loaded.problem.runs["shortest_s"] == 240 // 1.07).all()
 
 
+@pytest.mark.slow
 def test_nothing_is_exported_that_breaks_an_activity(tmp_path):
     loaded = load(two_lines().write(tmp_path))
     stage = original_stage(loaded.problem)
@@ -219,6 +224,7 @@ def test_another_timetable_is_judged_as_the_format_defines(tmp_path):
     assert set(verdicts) == {True, False}
 
 
+@pytest.mark.slow
 def test_keys_that_the_instance_replaces_are_told(tmp_path):
     problem = load(two_lines().write(tmp_path, "[rules]\ndwell_s = [0, 5]")).problem
     assert "study.toml line 5: rules.dwell_s has no effect" in "\n".join(map(str, problem.findings))

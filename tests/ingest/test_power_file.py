@@ -122,6 +122,7 @@ def test_only_listed_run_times_are_allowed_without_interpolation(tmp_path):
         assert [s for s in range(70, 81) if not verify(problem, SIX + np.array([0, 0, s, s]))] == allowed
 
 
+@pytest.mark.slow
 def test_a_run_longer_than_any_listed_keeps_its_time_and_the_longests_energy(tmp_path):
     problem = builders.problem_of(tmp_path, [trip("T", "A B", SIX, 200)], power=power_rows("A", "B", 80))
     assert problem.runs["is_kept"].all()
@@ -188,6 +189,7 @@ def test_listed_trains_differ_by_name(tmp_path):
         builders.problem_of(tmp_path, MIXED, OVERRIDES, power=power[:180])
 
 
+@pytest.mark.slow
 def test_a_track_is_mirrored_for_the_way_back(tmp_path):
     rows = [{"start_m": 0, "gradient_permille": 20, "length_m": 900}, {"start_m": 300, "speed_limit_kmh": 60}]
     builders.write_table(tmp_path / "track.csv", [{"from_stop_id": "A", "to_stop_id": "B"} | row for row in rows])
@@ -198,6 +200,7 @@ def test_a_track_is_mirrored_for_the_way_back(tmp_path):
         assert profile(problem, run, 90).power_kw == pytest.approx(simulate(PRESETS["metro"], track, [90])[0][0])
 
 
+@pytest.mark.slow
 def test_track_rows_that_match_no_segment_are_pointed_out(tmp_path):
     builders.write_table(tmp_path / "track.csv", [{"from_stop_id": "A", "to_stop_id": "C", "gradient_permille": 20}])
     problem = builders.problem_of(tmp_path, [trip("T", "A B C", SIX)], '[simulator]\ntrack = "track.csv"', power=False)

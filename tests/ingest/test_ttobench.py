@@ -199,6 +199,7 @@ def test_all_faults_of_a_train_are_named():
         read_train(as_json(TRAIN | {"mass": {"unit": "kg", "value": 200}}), "t.json", {}, Findings())
 
 
+@pytest.mark.slow
 def test_stations_are_matched_from_short_workings_and_expresses_either_way(tmp_path):
     turned_m = {name: 5_500 - PLACES_M[other] for name, other in zip("ABCDE", "EDCBA", strict=True)}
     problem = builders.load(study_of(tmp_path, ["A B C", "E D C", "C E", "C D"], ONE_TRACK, turned_m))
@@ -211,12 +212,14 @@ def test_stations_are_matched_from_short_workings_and_expresses_either_way(tmp_p
     assert "level" not in said(problem.findings, "assumption")
 
 
+@pytest.mark.slow
 def test_a_route_may_cover_part_of_its_track_and_others_stay_level(tmp_path):
     problem = builders.load(study_of(tmp_path, ["B C D", "a e"], ENTRY + 'routes = "R"'))
     assert runs_on(problem, "B", "C", B_TO_C)
     assert "on level track for 1 of them" in said(problem.findings, "assumption")
 
 
+@pytest.mark.slow
 def test_the_study_may_place_the_stations(tmp_path):
     problem = builders.load(
         study_of(tmp_path, ["A B C D"], ENTRY + 'stops = ["", "B", "A", "", ""]\npositions_m = {C = 600}')
@@ -248,6 +251,7 @@ def test_the_study_may_place_the_stations(tmp_path):
         (["A B"], '[train]\nfile = "train.json"\ntractive_effort_kn = [[0, 9], [80, 9]]', "top speed of 90"),
     ],
 )
+@pytest.mark.slow
 def test_what_cannot_be_settled_is_refused(tmp_path, ways, toml, words):
     with pytest.raises(InputError) as raised:
         builders.load(study_of(tmp_path, ways, toml))

@@ -105,6 +105,7 @@ ACROSS_CLOCK_CHANGES = {
 
 
 @pytest.mark.parametrize("form", ACROSS_CLOCK_CHANGES)
+@pytest.mark.slow
 def test_local_times_are_read_across_clock_changes(form):
     for load in (AUTUMN, SPRING, SOUTH_AUTUMN, SOUTH_SPRING):
         meters, said = load.read(ACROSS_CLOCK_CHANGES[form](load))
@@ -248,6 +249,7 @@ def test_a_register_bridges_its_gaps_and_survives_a_reset():
     assert "the register jumps or falls here, and at 1 more" in said
 
 
+@pytest.mark.slow
 def test_a_later_file_corrects_an_earlier_one_and_a_total_gives_way_to_its_parts():
     total = f"start,end,kwh\n2026-03-13,2026-03-13,{PLAIN.kwh[:96].sum()}"
     meters, said = PLAIN.read(edited(ISO, {5: "{},111"}), "\n".join(ISO.splitlines()[:20]), total)

@@ -22,6 +22,7 @@ LP = '[optimize]\nmethods = ["lp"]\n'
 MEETING = {"A": "west", "B": "middle", "C": "middle", "D": "east"}
 
 
+@pytest.mark.slow
 def test_a_departure_is_moved_onto_an_arrival(tmp_path):
     """`in` brakes from second 65 to 80, and `out` leaves at 90. Each second of overlap passes 1800 kW."""
     trips = [trip("in", "A B", 21_600), trip("out", "C D", 21_690)]
@@ -32,6 +33,7 @@ def test_a_departure_is_moved_onto_an_arrival(tmp_path):
     assert result.stages[-1].status == "optimal"
 
 
+@pytest.mark.slow
 def test_dwell_time_is_spent_on_slower_runs(tmp_path):
     """The one dwell can give 5 s, and each second of running saves 800 kW·s."""
     result = optimize(problem_of(tmp_path, [trip("T", "A B C", 21_600)], LP, sections={s: s for s in "ABC"}))
@@ -39,6 +41,7 @@ def test_dwell_time_is_spent_on_slower_runs(tmp_path):
 
 
 @pytest.mark.parametrize("leaves_s", [40, 55, 70, 85, 100])
+@pytest.mark.slow
 def test_the_optimum_is_that_of_brute_force(tmp_path, leaves_s):
     trips = [trip("in", "A B", 21_600), trip("out", "C D", 21_600 + leaves_s)]
     rules = "[rules]\nrun_s = [-1, 1]\njourney_s = [-1, 1]\nshift_s = 2\n"
@@ -55,6 +58,7 @@ def test_the_optimum_is_that_of_brute_force(tmp_path, leaves_s):
 
 
 @pytest.mark.parametrize(("credit", "overlap_s"), [(0, 15), (0.5, 15), (0.8, 10), (1, 10)])
+@pytest.mark.slow
 def test_a_credit_makes_overlap_worth_less_than_running_time(tmp_path, credit, overlap_s):
     """`in` brakes from 65 to 80 and `out` accelerates from 60 to 80. Each second that `in` takes longer saves 800 kW·s,
     and loses one of overlap, which is worth 1800 kW·s less the credit: so it pays above a credit of 5/9.
@@ -67,6 +71,7 @@ def test_a_credit_makes_overlap_worth_less_than_running_time(tmp_path, credit, o
     assert result.stages[-1].predicted["net_kwh"] == pytest.approx(result.after.net_kwh)
 
 
+@pytest.mark.slow
 def test_each_system_of_a_mixed_network_has_its_own_credit(tmp_path):
     trips = [trip("in", "A B", 21_600), trip("out", "C D", 21_690)]
     trips += [trip("ac in", "E F", 21_600, route_id="Q"), trip("ac out", "G H", 21_690, route_id="Q")]
@@ -94,6 +99,7 @@ def test_overlap_that_the_spread_undoes_gives_way_to_running_time(tmp_path, spre
         ("[operation]\nspread_s = 10", (20**2 + 15**2) / (20**2 + 15**2 + 12 * 2 * 10**2)),
     ],
 )
+@pytest.mark.slow
 def test_the_weight_of_a_pair(tmp_path, keys, weight):
     problem = problem_of(tmp_path, [trip("in", "A B", 21_600), trip("out", "C D", 21_690)], keys, sections=MEETING)
     assert Objective(problem, problem.original).pairs["weight"].to_list() == pytest.approx([weight])
@@ -117,7 +123,8 @@ BAND_RULES = {
     "a lock and an override": (
         'bands = []\n[[rules.lock]]\ntrips = ["U0"]\nstops = ["B1"]\n'
         '[[rules.override]]\nbetween = ["06:10", "06:15"]\nshift_s = 4',
-        2,
+        # Each way has a band before, during and after the override, and the locked trip leaves its own.
+        2 * 3 + 1,
     ),
 }
 

@@ -63,6 +63,7 @@ def test_a_chain_of_all_methods_obeys_as_exported(study):
 
 
 @pytest.mark.parametrize("name", ["overlap", "current", "periodic", "peak-search"])
+@pytest.mark.slow
 def test_a_method_that_cannot_keep_bands_is_refused_before_any_work(tmp_path, name):
     toml = f'[rules]\nbands = "auto"\n[optimize]\nmethods = ["lp", "{name}"]'
     with pytest.raises(InputError, match=rf"line 7: the method {name} .* cannot keep them alike"):

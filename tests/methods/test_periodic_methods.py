@@ -5,6 +5,7 @@ import json
 import random
 import time
 
+import highspy
 import numpy as np
 import pytest
 
@@ -108,6 +109,7 @@ def test_a_floor_beyond_reach_is_refused_with_the_most_there_is(tmp_path):
         optimized(study, min_robustness_s=5.0)
 
 
+@pytest.mark.slow
 def test_moves_that_gain_nothing_are_taken_back(tmp_path):
     instance = Instance(600).line("X", "A B", 100).line("Y", "B C", 175).line("Far", "D E F", 0, wait_more=20)
     _, result = optimized(instance.write(tmp_path))
@@ -147,6 +149,11 @@ def test_the_front_is_that_of_brute_force(tmp_path):
 @pytest.mark.parametrize("focus", [True, False])
 @pytest.mark.slow
 def test_peak_search_parts_trains_that_start_together(tmp_path, focus):
+    """It does so even after the caller has used HiGHS with another count of threads."""
+    highspy.Highs.resetGlobalScheduler(True)
+    callers = highspy.Highs()
+    callers.setOptionValue("threads", 2)
+    callers.minimize(callers.addVariable(lb=0))
     instance = Instance(600).line("X", "A B", 100).line("Y", "B C", 165).line("Z", "D E", 100).line("W", "F G", 165)
     _, result = optimized(instance.write(tmp_path), "peak-search", peak_iterations=40, peak_focus=focus)
     # One train alone draws 3000 kW. Moving all at once puts each at an end of its range, which need not get there.

@@ -124,6 +124,7 @@ def test_a_node_limit_gives_the_same_result_each_time_with_its_gap():
 @pytest.mark.parametrize(
     ("name", "said"), [("cplex", "cplex is not installed"), ("CBC", "Did you mean cbc"), ("echo", "no solver 'echo'")]
 )
+@pytest.mark.slow
 def test_a_missing_solver_is_named_with_its_line(tmp_path, name, said):
     trips, sections = builders.two_way_line(trips_each_way=1)
     file = builders.write_study(tmp_path, trips, f'[optimize]\nsolver = "{name}"', sections=sections)

@@ -53,6 +53,7 @@ def test_where_trains_hardly_meet_no_departure_moves(tmp_path):
 
 @pytest.mark.parametrize("share", [0.05, 0.3, 0.6])
 @pytest.mark.parametrize("bands", ["", 'bands = ["08:00"]'])
+@pytest.mark.slow
 def test_as_planned_no_more_than_the_share_is_given_up(tmp_path, share, bands):
     full, simple = both(tmp_path, regular_line((6, 9)), share, f"[rules]\n{bands}")
     assert (1 - share) * full.saving_pct <= simple.saving_pct + 1e-9
@@ -97,6 +98,7 @@ def test_a_periodic_instance_is_simplified_too(tmp_path):
     assert simple.saving_pct >= 0.1 * full.saving_pct
 
 
+@pytest.mark.slow
 def test_on_simulated_days_it_keeps_the_limit_on_delay(tmp_path):
     toml = "[operation]\ndwell_spare_s = 0\nrecovery = 0.0\n[rules]\nmax_added_delay_s = 3"
     full, simple = both(tmp_path, regular_line(), 0.9, toml)

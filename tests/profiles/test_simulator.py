@@ -45,6 +45,7 @@ def assert_drivable(train, track, run_time_s, power_kw, position_m):
     assert -power_kw.min() <= train.max_regen_power_kw * train.regen_efficiency * 1.0001
 
 
+@pytest.mark.slow
 def test_flat_out_run_worked_on_paper():
     """20 s and 200 m to reach 20 m/s, 30 s at that speed, 20 s and 200 m to stop."""
     assert shortest_run_s(IDEAL, Track(1_000)) == 70

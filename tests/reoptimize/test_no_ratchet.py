@@ -64,6 +64,7 @@ def least_dwells_s(problem):
     return rows["least_s"].to_numpy().reshape(-1, 5)[:, 1:-1]
 
 
+@pytest.mark.slow
 def test_the_next_runs_cut_no_dwell_further_however_often_they_are_adopted(first, tmp_path):
     result, store = first[1], shutil.copy(first[2], tmp_path / "w.duckdb")
     for turn in range(2):
@@ -142,6 +143,7 @@ def test_no_event_drifts_further_than_the_shift_from_where_it_first_was(first, a
     assert (problem.bounds.latest_s <= first[1].problem.original + 30).all()
 
 
+@pytest.mark.slow
 def test_whole_minutes_stay_unrounded_and_hidden_dwells_hidden(tmp_path, monkeypatch):
     trips = [trip(f"T{n}", "A B C D E", SIX + 600 * n, [120, 180, 120, 120], 0) for n in range(3)]
     monkeypatch.setenv("RAILREGEN_WAREHOUSE", str(store := empty_warehouse(tmp_path / "w.duckdb")))

@@ -371,7 +371,7 @@ def fullest(tmp_path_factory):
         }
         for stop in sections
     ]
-    toml = '[rules]\nbands = "auto"\n[operation]\nobserved = "seen.csv"\nobserved_dwells = false\n'
+    toml = '[rules]\nbands = "auto"\n[operation]\ndays = "displaced"\nobserved = "seen.csv"\nobserved_dwells = false\n'
     toml += '[supply]\nmodel = "dc"\ndc.rating_kw = 100\n[optimize]\nmethods = ["lp"]\n'
     toml += TARIFF.replace("EUR", "<img src=x>")
     write_table(folder / "seen.csv", visits(trips))
@@ -422,7 +422,15 @@ def too_wide(page):
 
 def test_on_a_laptop_every_view_is_drawn_and_hostile_text_stays_text(visit, fullest):
     page = visit(fullest, viewport={"width": 1280, "height": 800})
-    extras = ["peak-search", "voltages", "substations", "front-levels", "stress-days", "sweep-savings"]
+    extras = [
+        "peak-search",
+        "voltages",
+        "substations",
+        "substation-quarters",
+        "front-levels",
+        "stress-days",
+        "sweep-savings",
+    ]
     assert drawn(page) == EVERY_RUN + extras
     for plot in ("change-counts", "power", "load-duration", "substations"):
         for index in range(1, page.locator(f"#{plot} option").count()):

@@ -103,6 +103,7 @@ def test_a_table_bounds_one_trains_turnaround(tmp_path):
     assert (warning.line, warning.message) == (3, "the row matches no turnaround that is studied and may change.")
 
 
+@pytest.mark.slow
 def test_percentages_that_look_like_fractions_get_a_warning(tmp_path):
     for row, warns in (("run,,,,,-0.03,0.05", True), ("run,,,,,-0.3,5", False)):
         assert any("fractions" in found.message for found in with_windows(tmp_path, TWO, [row]).findings) == warns

@@ -47,47 +47,56 @@ def build(tmp_path):
 
 
 class TestContract:
+    @pytest.mark.slow
     def test_run(self, build):
         problem = build(ONE, WIDE + "run_s = [-4, 6]")
         assert_limit(problem, "run", -4, "T", "B arrival")
         assert_limit(problem, "run", 6, "T", "B arrival")
 
+    @pytest.mark.slow
     def test_run_stays_within_the_simulated_runs(self, build):
         problem = build(ONE, WIDE, power=builders.power_for(ONE, [78, 83]))
         assert_limit(problem, "run", -2, "T", "C arrival")
         assert_limit(problem, "run", 3, "T", "C arrival")
 
     @pytest.mark.parametrize("run_s", [70, 90])
+    @pytest.mark.slow
     def test_a_run_beyond_the_simulated_runs_keeps_its_time(self, build, run_s):
         problem = build([trip("T", "A B C", SIX, [run_s, 80])], WIDE)
         assert [broken(problem, by_s, "T", "B arrival") for by_s in (-1, 0, 1)] == [{"run"}, set(), {"run"}]
 
     @pytest.mark.parametrize(("dwell_s", "limit_s"), [(30, -5), (17, -2), (12, 0)])
+    @pytest.mark.slow
     def test_dwell(self, build, dwell_s, limit_s):
         problem = build([trip("T", "A B C", SIX, dwell_s=dwell_s)], WIDE)
         assert_limit(problem, "dwell", limit_s, "T", "B departure", past_s=limit_s - 1)
         assert_limit(problem, "dwell", 10, "T", "B departure")
 
+    @pytest.mark.slow
     def test_dwell_is_fixed_at_a_trips_ends(self, build):
         problem = build(ONE)
         assert broken(problem, -1, "T", None, "A arrival") == broken(problem, 1, "T", "C departure") == {"dwell"}
 
+    @pytest.mark.slow
     def test_journey(self, build):
         problem = build(ONE, "[rules]\njourney_s = [-3, 0]")
         assert_limit(problem, "journey", -3, "T", "B departure")
         assert_limit(problem, "journey", 0, "T", "B departure", past_s=1)
 
     @pytest.mark.parametrize(("headway_s", "limit_s"), [(300, -20), (97, -7), (85, 0)])
+    @pytest.mark.slow
     def test_headway(self, build, headway_s, limit_s):
         problem = build([*ONE, trip("U", "A B C", SIX + headway_s)])
         assert_limit(problem, "headway", limit_s, "U", past_s=limit_s - 1)
         assert_limit(problem, "headway", 20, "U")
 
+    @pytest.mark.slow
     def test_headway_holds_between_arrivals_too(self, build):
         problem = build([*ONE, trip("U", "A B C", SIX + 92)])
         assert_limit(problem, "headway", -2, "U", "C arrival")
 
     @pytest.mark.parametrize("stop", ["A", "B"])
+    @pytest.mark.slow
     def test_clearance_at_both_stops_of_a_segment(self, build, stop):
         """The two trips share only the segment A-B, and the first stands for 55 s at one of its stops."""
         first = trip("T", "X A B Y", SIX, dwell_s=[55, 20] if stop == "A" else [20, 55])
@@ -95,16 +104,19 @@ class TestContract:
         assert_limit(problem, "clearance", 5, "T", f"{stop} departure")
 
     @pytest.mark.parametrize(("turn_s", "limit_s"), [(130, -10), (100, 0)])
+    @pytest.mark.slow
     def test_turnaround(self, build, turn_s, limit_s):
         problem = build([trip("T", "A B C", SIX, block_id="K"), trip("U", "D E F", SIX + 190 + turn_s, block_id="K")])
         assert_limit(problem, "turnaround", limit_s, "U", past_s=limit_s - 1)
         assert broken(problem, 30, "U") == set()
 
+    @pytest.mark.slow
     def test_shift(self, build):
         problem = build(ONE)
         assert_limit(problem, "shift", -30, "T")
         assert_limit(problem, "shift", 30, "T")
 
+    @pytest.mark.slow
     def test_nothing_shifts_to_before_midnight(self, build):
         assert_limit(build([trip("T", "A B C", 4)]), "shift", -4, "T")
 
@@ -133,6 +145,7 @@ class TestTrips:
         problem = with_stop_times(tmp_path, [trip("T", "A B C", SIX, dwell_s=0)], WIDE, passing_b)
         assert broken(problem, 1, "T", "B departure") == {"dwell"}
 
+    @pytest.mark.slow
     def test_only_listed_run_times_without_interpolation(self, build):
         toml = "[simulator]\ninterpolate = false\n" + WIDE
         problem = build(ONE, toml, power=builders.power_for(ONE, [76, 80, 83, 88]))
@@ -140,16 +153,19 @@ class TestTrips:
         assert allowed == [76, 80, 83]
         assert broken(problem, 1, "T", "B arrival") == {"run"}
 
+    @pytest.mark.slow
     def test_a_crossing_over_needs_its_time(self, build):
         trips = [trip("T", "A B C", SIX, block_id="K"), trip("U", "D E F", SIX + 290, block_id="K")]
         power = builders.power_for(trips) + builders.power_rows("C", "D", 90)
         assert_limit(build(trips, "[rules]\nmin_turnaround_s = 0", power=power), "crossing", -10, "U")
 
+    @pytest.mark.slow
     def test_a_turnaround_is_inferred_without_blocks(self, build):
         problem = build([*ONE, trip("U", "C B A", SIX + 190 + 125)])
         assert_limit(problem, "turnaround", -5, "U")
         assert any("1 turnarounds were inferred" in finding.message for finding in problem.findings)
 
+    @pytest.mark.slow
     def test_an_inferred_turnaround_takes_the_latest_train_that_is_ready(self, build):
         """At 06:10:15 trains have waited at C for 425, 125 and 25 s."""
         arriving = [trip(name, "A B C", SIX + at_s) for name, at_s in (("T", 0), ("U", 300), ("V", 400))]
@@ -157,6 +173,7 @@ class TestTrips:
         assert_limit(problem, "turnaround", 5, "U")
         assert broken(problem, 30, "T") == broken(problem, 30, "V") == set()
 
+    @pytest.mark.slow
     def test_no_turnaround_between_trains_of_different_blocks(self, build):
         trips = [trip("T", "A B C", SIX, block_id="K"), trip("U", "C B A", SIX + 315, block_id="L")]
         assert "turnaround" not in kinds(build(trips))
@@ -189,6 +206,7 @@ class TestOverridesAndLocks:
         assert free(locked) == others
         assert set().union(*(broken(locked, 1, name) for name in "TUX")) == {"lock"}
 
+    @pytest.mark.slow
     def test_an_override_changes_only_its_keys_and_the_last_one_wins(self, build):
         toml = (
             WIDE
@@ -200,45 +218,53 @@ class TestOverridesAndLocks:
         assert_limit(problem, "run", 7, "T", "C arrival")
         assert_limit(problem, "dwell", 2, "T", "B departure")
 
+    @pytest.mark.slow
     def test_between_two_trips_the_stricter_override_holds(self, build):
         toml = '[[rules.override]]\ntrips = ["T"]\nheadway_s = [-25, 4]\nmin_headway_s = 10'
         problem = build([*ONE, trip("U", "A B C", SIX + 97)], toml)
         assert_limit(problem, "headway", 4, "U")
         assert_limit(problem, "headway", -7, "U")
 
+    @pytest.mark.slow
     def test_a_locked_stop_leaves_the_rest_of_the_trip_free(self, build):
         problem = build(ONE, '[[rules.lock]]\nstops = ["B"]')
         assert broken(problem, -3, "T", "C arrival") == set()
         assert broken(problem, -3, "T", "B departure") == {"lock"}
 
+    @pytest.mark.slow
     def test_first_and_last_trains(self, build):
         trips = [trip(f"T{n}", "A B C", SIX + 600 * n) for n in range(3)] + [trip("short", "B C", SIX - 600)]
         problem = build(trips, WIDE + "keep_first_and_last = true")
         assert free(problem) == ["T1"]
         assert broken(problem, 1, "T2", "C arrival") == {"first_and_last"}
 
+    @pytest.mark.slow
     def test_a_mistyped_name_is_a_fault(self, build):
         with pytest.raises(InputError, match=r"study.toml line \d+: rules.lock names stop BB"):
             build(ONE, '[[rules.lock]]\nstops = ["BB"]')
 
 
 class TestClock:
+    @pytest.mark.slow
     def test_never_earlier(self, build):
         problem = build(ONE, "[rules]\nnever_earlier = true")
         assert broken(problem, -1, "T") == broken(problem, -1, "T", "B departure") == {"never_earlier"}
         assert broken(problem, -3, "T", "B arrival", "B arrival") == broken(problem, -3, "T", "C arrival") == set()
 
+    @pytest.mark.slow
     def test_never_earlier_at_one_stop(self, build):
         problem = build(ONE, WIDE + '[[rules.override]]\nstops = ["A"]\nnever_earlier = true')
         assert broken(problem, -1, "T", None, "A departure") == {"never_earlier"}
         assert broken(problem, -1, "T", "B departure") == set()
 
+    @pytest.mark.slow
     def test_grid(self, build):
         problem = build(ONE, "[rules]\ngrid_s = 5")
         assert [by_s for by_s in range(-6, 7) if not broken(problem, by_s, "T")] == [-5, 0, 5]
         assert broken(problem, 1, "T") == {"grid"}
         assert problem.network.findings == ()
 
+    @pytest.mark.slow
     def test_what_is_held_off_the_grid_stays_there_and_is_reported(self, build):
         """B is locked at 06:01:22 and the run before it is fixed, so A cannot be on the grid either."""
         toml = '[rules]\ngrid_s = 5\n[[rules.lock]]\nstops = ["B"]\n[[rules.override]]\nstops = ["A"]\nrun_s = [0, 0]'
@@ -247,6 +273,7 @@ class TestClock:
         [warning] = problem.network.findings
         assert str(warning).startswith("stop_times.txt line 2: 4 times stay off the grid of 5 s")
 
+    @pytest.mark.slow
     def test_a_time_that_several_rules_fix_together_stays_off_the_grid(self, build):
         """The runs are as short as they can be, and the journey may not grow."""
         trips = [trip("T", "A B", SIX + 1, 72)]
@@ -256,6 +283,7 @@ class TestClock:
 
 
 class TestMargins:
+    @pytest.mark.slow
     def test_a_margin_narrows_both_ends(self, build):
         problem = build(ONE, WIDE + "[rules.margins]\ndwell_s = [2, 3]\nrun_s = 1\nshift_s = 50\n")
         assert_limit(problem, "dwell", -3, "T", "B departure")
@@ -264,10 +292,12 @@ class TestMargins:
         assert_limit(problem, "run", 4, "T", "B arrival")
         assert_limit(problem, "shift", 150, "T")
 
+    @pytest.mark.slow
     def test_a_margin_in_percent_of_the_least_run_time(self, build):
         """2% of 75 s is rounded up to 2 s."""
         assert_limit(build(ONE, WIDE + "[rules.margins]\nrun_pct = 2"), "run", -3, "T", "B arrival")
 
+    @pytest.mark.slow
     def test_a_margin_can_rule_out_the_original(self, build):
         problem = build([*ONE, trip("U", "C B A", SIX + 190 + 125)], "[rules.margins]\nturnaround_s = 8")
         assert_limit(problem, "turnaround", 3, "U", past_s=2)
@@ -297,6 +327,7 @@ class TestConnections:
             ({"from_trip_id": "T", "to_trip_id": "X", "transfer_type": 1}, -10),
         ],
     )
+    @pytest.mark.slow
     def test_transfers(self, build, row, limit_s):
         assert_limit(build(crossing_lines(130), transfers=[row]), "connection", limit_s, "X")
 
@@ -311,15 +342,18 @@ class TestConnections:
             ([transfer(2, min_transfer_time=140), transfer(3, from_route_id="R", to_route_id="Q")], ""),
         ],
     )
+    @pytest.mark.slow
     def test_transfers_that_promise_nothing(self, build, rows, toml):
         assert "connection" not in kinds(build(crossing_lines(130, 430), toml, transfers=rows))
 
     @pytest.mark.parametrize("kind", [0, 2])
+    @pytest.mark.slow
     def test_the_first_train_that_can_be_reached_is_the_connection(self, build, kind):
         problem = build(crossing_lines(20, 185), WIDE, transfers=[transfer(kind, min_transfer_time=180)])
         assert_limit(problem, "connection", -5, "X1")
         assert broken(problem, -30, "X") == set()
 
+    @pytest.mark.slow
     def test_a_station_in_transfers_covers_its_platforms(self, build):
         trips = [*ONE, trip("X", "D B2 E", SIX + 100, route_id="Q")]
         stops = [
@@ -329,6 +363,7 @@ class TestConnections:
         assert_limit(build(trips, stops=stops, transfers=[row]), "connection", -10, "X")
 
     @pytest.mark.parametrize("kind", [4, 5])
+    @pytest.mark.slow
     def test_trips_that_one_train_runs_stay_joined(self, build, kind):
         row = {"from_trip_id": "T", "to_trip_id": "U", "transfer_type": kind}
         problem = build([*ONE, trip("U", "D E", SIX + 190 + 30)], transfers=[row])
@@ -341,6 +376,7 @@ class TestConnections:
         assert_limit(problem, "connection", 8, "X")
         assert "connection" not in kinds(build(crossing_lines(130), "[rules]\ninterchange_s = [60, 129]"))
 
+    @pytest.mark.slow
     def test_riding_on_or_back_is_no_interchange(self, build):
         trips = [*ONE, trip("U", "A B C", SIX + 100), trip("back", "B A", SIX + 200)]
         assert "connection" not in kinds(build(trips, "[rules]\ninterchange_s = [0, 600]"))
@@ -366,6 +402,7 @@ class TestConnections:
             ({"min_s": 9, "max_s": 8}, "min_s 9 is above max_s 8"),
         ],
     )
+    @pytest.mark.slow
     def test_faults_in_the_table(self, tmp_path, row, message):
         with pytest.raises(InputError, match=f"connections.csv line 2: {message}"):
             self.listed(tmp_path, **row)
@@ -379,26 +416,32 @@ class TestSharedTrack:
         assert_limit(build(trips, WIDE + "min_headway_s = 0"), "platform", 25, "local")
         assert_limit(build(trips, WIDE), "platform", 5, "local")
 
+    @pytest.mark.slow
     def test_branches_that_merge_keep_a_headway_into_the_platform(self, build):
         trips = [trip("T", "A C D", SIX, dwell_s=20), trip("U", "B C D", SIX + 93, dwell_s=40)]
         assert_limit(build(trips, WIDE), "platform", -3, "U")
 
+    @pytest.mark.slow
     def test_branches_that_split_keep_a_headway_out_of_the_platform(self, build):
         trips = [trip("T", "A B C", SIX, dwell_s=40), trip("U", "A B D", SIX + 113, dwell_s=20)]
         assert_limit(build(trips, WIDE), "platform", -3, "U")
 
+    @pytest.mark.slow
     def test_a_stop_for_both_directions_or_for_two_lines_is_not_one_platform(self, build):
         trips = [*ONE, trip("back", "C B A", SIX + 50), trip("X", "D B E", SIX + 100, route_id="Q")]
         assert "platform" not in kinds(build(trips))
 
+    @pytest.mark.slow
     def test_lines_that_only_meet_again_far_away_share_no_platform(self, build):
         trips = [trip("T", "A B C F", SIX), trip("X", "D B E F", SIX + 100, route_id="Q")]
         assert "platform" not in kinds(build(trips))
 
+    @pytest.mark.slow
     def test_an_express_of_another_route_shares_the_platform(self, build):
         trips = [trip("local", "A B C D E", SIX), trip("express", "A C E", SIX + 205, route_id="Q")]
         assert_limit(build(trips, WIDE), "platform", 5, "local")
 
+    @pytest.mark.slow
     def test_a_terminal_platform_is_left_before_the_next_train_comes(self, build):
         trips = [
             trip("T", "A B1", SIX, block_id="K"),
@@ -411,6 +454,7 @@ class TestSharedTrack:
         assert_limit(problem, "platform", 10, "back")
         assert_limit(problem, "turnaround", -15, "back")
 
+    @pytest.mark.slow
     def test_single_track(self, build):
         """T leaves the stretch at 06:03:10, and the opposing train enters it at 06:04:20."""
         trips = [trip("T", "A B C D", SIX), trip("back", "D C B A", SIX + 150)]
@@ -418,6 +462,7 @@ class TestSharedTrack:
         assert_limit(problem, "single_track", -10, "back")
         assert problem.network.findings == ()
 
+    @pytest.mark.slow
     def test_trains_pass_at_a_listed_stop_and_nowhere_else(self, build):
         """Both stand at B from 06:01:20 to 06:01:50, on platforms of their own."""
         trips = [trip("T", "A B1 C", SIX), trip("back", "C B2 A", SIX)]
@@ -426,6 +471,7 @@ class TestSharedTrack:
         assert_limit(problem, "single_track", 8, "back")
         assert_limit(problem, "single_track", -8, "back")
 
+    @pytest.mark.slow
     def test_a_train_that_skips_a_stop_takes_the_whole_stretch(self, build):
         trips = [trip("T", "A C", SIX), trip("back", "B A", SIX + 145)]
         assert_limit(build(trips, '[[rules.single_track]]\nstops = ["A", "B", "C"]'), "single_track", -5, "back")
@@ -437,6 +483,7 @@ class TestSharedTrack:
             (trip("U", "C B A", SIX + 10), "line 2: trips T and U are on the single track A - C at once"),
         ],
     )
+    @pytest.mark.slow
     def test_a_stretch_that_seems_wrongly_listed_is_reported(self, build, other, warning):
         problem = build([*ONE, other], '[[rules.single_track]]\nstops = ["A", "C"]')
         [finding] = problem.network.findings
@@ -450,15 +497,18 @@ def calendar(*services):
 
 
 class TestTripsThatAreNotRetimed:
+    @pytest.mark.slow
     def test_another_route_constrains_and_stays(self, build):
         problem = build([*ONE, trip("X", "A B C", SIX + 95, route_id="Q")], 'routes = ["R"]')
         assert_limit(problem, "headway", 5, "T")
         assert broken(problem, 1, "X") == {"not_retimed"}
 
+    @pytest.mark.slow
     def test_a_bus_is_not_on_the_track(self, build):
         routes = [{"route_id": "R", "route_type": 1}, {"route_id": "Q", "route_type": 3}]
         assert "headway" not in kinds(build([*ONE, trip("X", "A B C", SIX + 95, route_id="Q")], routes=routes))
 
+    @pytest.mark.slow
     def test_the_day_befores_late_train_constrains(self, build):
         trips = [trip("T", "A B C", 600), trip("late", "A B C", 86400 + 505, service_id="Sunday")]
         dates = [{"service_id": "Sunday", "date": 20260301, "exception_type": 1}]
@@ -466,6 +516,7 @@ class TestTripsThatAreNotRetimed:
         assert_limit(problem, "headway", -5, "T")
         assert "trip late (of an earlier service day)" in verify(problem, moved(problem, -6, "T"))[0].message
 
+    @pytest.mark.slow
     def test_a_late_train_that_runs_daily_moves_on_the_day_before_too(self, build):
         problem = build([trip("T", "A B C", 600), trip("late", "A B C", 86400 + 505)], calendar=calendar("S"))
         assert_limit(problem, "headway", 5, "late")

@@ -58,6 +58,7 @@ def test_day_types_have_their_share_of_the_year(tmp_path):
     assert ([part.retimed_trips for part in week.parts()], week.principal.kind.name) == ([6, 1, 6, 6, 0], "Fri")
 
 
+@pytest.mark.slow
 def test_the_night_between_two_day_types_keeps_its_headway(tmp_path, capsys):
     """Friday's last train leaves 100 s before Saturday's first. Each may move 30 s, and the headway shrink by 10 s."""
     trips = [trip("last", "A B C", DAY - 40, service_id="WK"), trip("first", "A B C", 60, service_id="SA")]
@@ -77,6 +78,7 @@ def test_the_night_between_two_day_types_keeps_its_headway(tmp_path, capsys):
 
 
 @pytest.mark.parametrize("bands", ["", "bands = []"])
+@pytest.mark.slow
 def test_trips_that_day_types_share_keep_the_rules_of_every_date(tmp_path, bands):
     services = ["ALL", "WK", "ALL", "SA", "ALL", "FR", "ALL", "SU"]
     trips = [trip(f"T{n}", "A B C", SIX + 95 * n, service_id=name) for n, name in enumerate(services)]
@@ -89,6 +91,7 @@ def test_trips_that_day_types_share_keep_the_rules_of_every_date(tmp_path, bands
         assert single.judged(out / "gtfs.zip")[1] == []
 
 
+@pytest.mark.slow
 def test_sheets_of_several_day_types_come_back_together(tmp_path):
     for name, start in (("Weekdays", 6), ("Saturday", 7), ("Sunday", 8)):
         rows = [["Station", "km", "101", "103"]]

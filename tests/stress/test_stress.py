@@ -94,6 +94,7 @@ def test_a_late_train_uses_its_slack_and_holds_up_the_next_whatever_the_windows(
     assert one_day(apart)["net_kwh"] == pytest.approx(traction_kwh)
 
 
+@pytest.mark.slow
 def test_dwell_noise_delays_only_by_what_exceeds_the_slack_and_blocks_the_platform(tmp_path):
     problem = builders.problem_of(tmp_path, [trip("1", "A B C", SIX), trip("2", "A B C", SIX + 120)], CALM)
     at = event(problem, "1", "B")
@@ -104,6 +105,7 @@ def test_dwell_noise_delays_only_by_what_exceeds_the_slack_and_blocks_the_platfo
     assert along(problem, delay_s, "2") == [0, 20, 40, 32]
 
 
+@pytest.mark.slow
 def test_a_hidden_dwell_has_slack_down_to_the_least_dwell(tmp_path):
     toml = "assumed_dwell_s = 30\n[rules]\nkeep_slack = 0.5\n" + CALM
     problem = builders.problem_of(tmp_path, [trip("1", "A B C", SIX, [110, 80], 0)], toml)
@@ -222,6 +224,7 @@ def test_events_of_one_second_are_settled_in_order_and_a_ring_of_them_is_cut():
     assert actual_s.tolist() == [7, 7, 7, 7, 2, 0]
 
 
+@pytest.mark.slow
 def test_days_are_the_same_however_they_are_split_and_after_pickling(retimed):
     problem, timetables = retimed
     given = problem, timetables, disturbances(problem), 5
@@ -291,6 +294,7 @@ def test_a_pattern_passes_delay_to_itself_period_after_period(tmp_path):
     assert day["mean_delay_s"] == pytest.approx((338 + 218 + 98 + 12) / (4 * 4))
 
 
+@pytest.mark.slow
 def test_an_instance_passes_delay_by_its_lower_bounds_both_ways_round_but_not_by_sync_or_change(tmp_path):
     problem = instance(tmp_path, "[rules.margins]\nheadway_s = 30\n" + CALM + late_by(300, routes="1"))
     delay_s = delays(problem)
@@ -327,6 +331,7 @@ SUPPLIES["mixed"] = f'model = "dc"\n[[supply.override]]\nroutes = ["Q"]\n{AC}'
         *((build, "mixed") for build in (two_lines, two_patterns)),
     ],
 )
+@pytest.mark.slow
 def test_an_undisturbed_day_has_the_evaluators_figures(tmp_path, build, supply):
     problem = build(tmp_path, f"{CALM}[supply]\n{SUPPLIES[supply]}\n[optimize]\njitter_s = 0\n")
     day, kpis = one_day(problem), evaluate(problem).kpis.as_dict()
@@ -343,6 +348,7 @@ def two_routes(folder, toml):
     return builders.problem_of(folder, trips, toml)
 
 
+@pytest.mark.slow
 def test_each_class_has_its_own_weibull(tmp_path):
     toml = '[[stress.entrance]]\nroutes = "IC"\nshare = 1\nscale_s = 394\nshape = 2.27\nshift_s = 315\n'
     drawn = disturbances(two_routes(tmp_path, toml))
@@ -359,6 +365,7 @@ def observed(folder, text):
     return read_disturbances(two_routes(folder, '[stress]\ndelays = "delays.csv"\n'), findings)[0], findings
 
 
+@pytest.mark.slow
 def test_each_trip_draws_from_the_most_specific_observed_delays(tmp_path):
     text = "Delay [min];route_id;trip_id;stop_id;day\n1,5;R;;;Mo\n-1;R;;;Tu\n4;;2;;Mo\n5;;;C;Mo\n9;;;;Mo\n7;R;;B;Mo\n"
     drawn, findings = observed(tmp_path, text)

@@ -111,6 +111,7 @@ def test_a_time_of_change_is_relied_on_once_its_second_is_over(site, tmp_path, s
     assert site.asked[1]["If-Modified-Since"] == (changed if is_trusted else None)
 
 
+@pytest.mark.slow
 def test_passing_trouble_is_retried_and_redirects_are_followed(site, tmp_path):
     study = publish(site, tmp_path)
     site.script = [
@@ -339,6 +340,7 @@ def test_dates_in_words(words, today, day):
     assert date_in_words(words, dt.date(2026, 3, today)) == dt.date(2026, 3, day)
 
 
+@pytest.mark.slow
 def test_a_date_in_words_is_studied_and_reported(tmp_path):
     calendar = [{"service_id": "S", **EVERY_DAY, "start_date": 20000101, "end_date": 29991231}]
     study = write_study(tmp_path, [trip("T", "A B C", 21_600)], calendar=calendar)

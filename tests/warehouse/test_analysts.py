@@ -70,6 +70,7 @@ def test_the_data_dictionary_is_current():
     assert (DOCS / "data-dictionary.md").read_text() == dictionary(), "run `make docs`"
 
 
+@pytest.mark.slow
 def test_each_worked_query_gives_rows(store):
     assert [heading for heading, sqls in QUERIES.items() for sql in sqls if not queries.query(store, sql).rows] == []
 
@@ -124,6 +125,7 @@ def test_a_long_table_goes_on_over_further_sheets(store, monkeypatch):
     assert [sheet["range"].to_list() for sheet in sheets.values()] == [[0, 1, 2], [3, 4, 5], [6]]
 
 
+@pytest.mark.slow
 def test_export_replaces_nothing_unasked(store):
     (export(store, "latest") / "inputs" / "study.toml").write_text("# mine")
     with pytest.raises(InputError, match="there already"):
@@ -142,6 +144,7 @@ def test_a_bad_export_writes_nothing(store, asked, message):
     assert [path.name for path in store.parent.iterdir()] == [store.name]
 
 
+@pytest.mark.slow
 def test_prune_drops_old_detail_and_keeps_kpis_comments_and_analysts_work(filled, store):
     with duckdb.connect(store) as analyst:
         analyst.execute("CREATE TABLE mine AS SELECT 1 AS n; CREATE VIEW kpi.ours AS FROM mine")

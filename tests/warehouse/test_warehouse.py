@@ -26,7 +26,13 @@ from warehouse.file import WarehouseLockedError, work_folder
 from warehouse.format import MIGRATIONS, VERSION
 from warehouse.next_format import additions
 
-SQL_TYPES = {"text": "VARCHAR", "integer": "BIGINT", "number": "DOUBLE", "bytes": "BLOB"}
+SQL_TYPES = {
+    "text": "VARCHAR",
+    "integer": "BIGINT",
+    "number": "DOUBLE",
+    "bytes": "BLOB",
+    "zoned": "TIMESTAMP WITH TIME ZONE",
+}
 
 
 @pytest.fixture(scope="module")

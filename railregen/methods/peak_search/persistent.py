@@ -33,6 +33,8 @@ class PersistentModel:
             self._group = np.array([group[column.index()] for column in matrix.columns])
             self._highs = loaded(matrix, Limits(budget.deadline, 0, None, study.optimize.seed % SEEDS))
             self._highs.setOptionValue("solver", "simplex")
+            # HiGHS refuses any other count of threads than an earlier solve in this thread had, such as the caller's.
+            self._highs.setOptionValue("threads", 0)
 
     def solve(self, cost: Floats, least: Ints, most: Ints, now: Ints) -> Floats | None:
         """Returns the steps that minimise cost · steps within these ranges, or None if the time runs out."""
