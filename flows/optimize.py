@@ -58,13 +58,15 @@ def _optimise(job: Job, collected: Inputs) -> dict[str, Any]:
     # Numba and Pyomo take seconds to load, which a reused run is spared.
     from flows.week import optimise_week
     from tasks.steps import optimize as steps
+    from tasks.steps.compiling import compiling_ahead
 
     if job.pipeline_run.study.timetable.is_week:
         return optimise_week(job, collected)
     pipeline_run = job.pipeline_run
-    inputs = steps.ingest(pipeline_run, job.warehouse, collected)
-    problem = steps.fit(pipeline_run, steps.validate(pipeline_run, inputs))
-    result = steps.solve(job, problem, steps.evaluate(pipeline_run, problem))
+    with compiling_ahead(pipeline_run.study):
+        inputs = steps.ingest(pipeline_run, job.warehouse, collected)
+        problem = steps.fit(pipeline_run, steps.validate(pipeline_run, inputs))
+        result = steps.solve(job, problem, steps.evaluate(pipeline_run, problem))
     steps.bound(pipeline_run, result)
     feed = steps.verify(pipeline_run, inputs, problem, result.times)
     published = steps.publish(pipeline_run, inputs, result, steps.analyse(pipeline_run, result), feed, job.warehouse)

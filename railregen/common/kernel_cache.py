@@ -26,6 +26,16 @@ def keep_on_disk(dispatcher: Any) -> None:
         dispatcher._cache = _KernelCache(dispatcher.py_func)
 
 
+def is_yet_to_be_kept(dispatcher: Any) -> bool:
+    """Returns whether a kernel has a cache on disk that holds nothing for its present sources."""
+    if not isinstance(cache := getattr(dispatcher, "_cache", None), _KernelCache):
+        return False
+    try:
+        return _sources_digest(dispatcher.py_func) not in {key[-1] for key in cache._cache_file._load_index()}
+    except (AttributeError, ImportError, OSError):
+        return True
+
+
 class _KernelCache(FunctionCache):  # type: ignore[misc]
     def _index_key(self, signature: object, codegen: object) -> tuple[object, ...]:
         return (*super()._index_key(signature, codegen), _sources_digest(self._py_func))

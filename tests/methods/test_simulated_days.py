@@ -7,9 +7,13 @@ import numpy as np
 import pytest
 
 from railregen import optimize, verify
+from railregen.common.kernel_cache import is_yet_to_be_kept
 from railregen.days.draws import Draws
 from railregen.energy import expected
 from railregen.energy.comparison import compare
+from railregen.methods.refine import visit
+from railregen.methods.refine.search import TripSearch
+from railregen.methods.refine.signature import signature
 from railregen.methods.slack.limit import DelayMeter, within_delay_limit
 from railregen.methods.slack.prices import WIDEST_CHANGE, SlackPrices
 from tests.support.builders import clock_face, power_rows, problem_of, trip, two_way_line
@@ -112,3 +116,12 @@ def test_other_forms_of_timetable_save_within_the_limit(tmp_path, form):
     assert not verify(problem, result.times)
     assert result.expected_added_delay_s <= 5
     assert result.expected_saving.low_pct > 1
+
+
+@pytest.mark.slow
+def test_the_search_that_is_compiled_ahead_is_the_one_that_runs(tmp_path):
+    problem = simulated(tmp_path, trips=ALONE[:1])
+    search = TripSearch(problem, problem.original)
+    search.visit(search.movable)
+    assert signature() in visit.sweep.signatures
+    assert not is_yet_to_be_kept(visit.sweep)
