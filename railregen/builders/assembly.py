@@ -17,6 +17,7 @@ from railregen.problem.record import Problem, verify
 from railregen.profiles.library import Library
 from railregen.profiles.lines import NamedLine
 from railregen.profiles.records import with_records
+from railregen.profiles.runs import run_times_within
 from railregen.rules.activities import Day
 from railregen.rules.network import Network
 from railregen.timetable.day import Service
@@ -119,8 +120,7 @@ def with_needed_profiles(library: Library, runs: pl.DataFrame) -> Library:
         least_s=pl.max_horizontal("shortest_s", pl.col("was_s") - FIT_AROUND_S),
         most_s=pl.max_horizontal("shortest_s", "was_s") + FIT_AROUND_S,
     )
-    ranges = pl.concat([runs, around]).select("segment", "least_s", "most_s").unique()
-    wanted = ranges.select("segment", time_s=pl.int_ranges("least_s", pl.col("most_s") + 1)).explode("time_s")
+    wanted = run_times_within(pl.concat([runs, around]))
     listed = [(segment, time_s) for segment, source in enumerate(library.sources) for time_s in source.listed_s]
-    both = np.concatenate([wanted.to_numpy(), np.array(listed, np.int64).reshape(-1, 2)])
+    both = np.concatenate([wanted, np.array(listed, np.int64).reshape(-1, 2)])
     return library.covering(both[:, 0], both[:, 1])

@@ -7,11 +7,11 @@ import polars as pl
 
 from railregen.common.arrays import Ints
 from railregen.details.diagram import SHORTEST_KNOWN_M
-from railregen.details.timings import WAY
 from railregen.problem.record import Problem
 from railregen.profiles.library import KEY
 from railregen.profiles.runs import SEGMENT, moving_s
 from railregen.profiles.sources import Simulated
+from railregen.rules.band_cuts import WAY
 from railregen.rules.bands import bands_of
 from railregen.simulator.cards import Cards
 from railregen.simulator.forces import KMH_PER_MS

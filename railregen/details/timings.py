@@ -5,9 +5,8 @@ import polars as pl
 
 from railregen.common.arrays import Ints
 from railregen.problem.record import Problem
+from railregen.rules.band_cuts import WAY
 from railregen.rules.bands import bands_of
-
-WAY = ("route_id", "direction")
 
 
 def timed_calls(problem: Problem, times: Ints) -> pl.DataFrame:

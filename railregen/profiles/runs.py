@@ -44,6 +44,13 @@ def moving_s(runs: pl.DataFrame, times: Ints) -> Ints:
     return np.asarray(gap_s + (runs["lead_s"] - runs["stand_s"]).to_numpy())
 
 
+def run_times_within(windows: pl.DataFrame) -> Ints:
+    """Returns a row of segment and run time for every second from `least_s` to `most_s` of each distinct window."""
+    distinct = windows.select("segment", "least_s", "most_s").unique()
+    seconds = distinct.select("segment", time_s=pl.int_ranges("least_s", pl.col("most_s") + 1))
+    return seconds.explode("time_s").to_numpy()
+
+
 def starts_s(runs: pl.DataFrame, times: Ints) -> Ints:
     """Returns when each run's train starts to move."""
     return np.asarray(times[runs["from_event"].to_numpy()] - runs["lead_s"].to_numpy())

@@ -12,8 +12,9 @@ import polars as pl
 import xlsxwriter
 
 from railregen.common.arrays import Ints
-from railregen.details.timings import WAY, timed_calls, timing_patterns
+from railregen.details.timings import timed_calls, timing_patterns
 from railregen.problem.record import Problem
+from railregen.rules.band_cuts import WAY
 from schemas.clock import DAY_S, clock
 from tasks.ingest.new_times.workbook import CORNER, EVENTS, FIRST_ROW, LABELS, PATTERN_ROW, TRIP_ROW, title_opening
 

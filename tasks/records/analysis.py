@@ -24,6 +24,7 @@ from railregen.job import Result, Stage
 from railregen.problem.behaviour import KEYS
 from railregen.problem.prepare import fits_of
 from railregen.problem.record import Problem
+from railregen.rules.band_cuts import WAY
 from railregen.timetable.earlier import adopted_calls
 from schemas.findings import Finding
 from schemas.results import core
@@ -112,7 +113,7 @@ def tables_of(result: Result) -> dict[str, pl.DataFrame]:
         "early_departures": passengers.early_departures(problem, times),
         "fits": _fit_rows(problem),
         "dates": legs.dates(problem),
-        "timing_patterns": patterns.with_columns(call=pl.int_range(1, pl.len() + 1).over(*timings.WAY, "pattern")),
+        "timing_patterns": patterns.with_columns(call=pl.int_range(1, pl.len() + 1).over(*WAY, "pattern")),
         **legs.legs(problem, times),
         "applied_scopes": applied_scopes(problem),
         "earlier_times": adopted_calls(problem.as_exported(times)[0].calls),

@@ -138,10 +138,10 @@ class ExpectedLoad(SearchLoad):
         clock = clock_of(self.problem, widest_s, self._cell_s(widest_s))
         zone_bytes = 8 * MOMENTS * clock.seconds
         fitting = Fitting(
-            True,
-            FITTED_EVERY_S if self.is_crowd else 1,
-            EXPECTED_LAYERS,
-            MOST_BYTES * self._cell_s(0) / zone_bytes,
+            is_drawn=True,
+            every_s=FITTED_EVERY_S if self.is_crowd else 1,
+            most_layers=EXPECTED_LAYERS,
+            most_zones=MOST_BYTES * self._cell_s(0) / zone_bytes,
         )
         super().__init__(problem, start, clock, fitting)
         self._every_s = fitting.every_s
@@ -232,6 +232,6 @@ class SimulatedLoad(ExpectedLoad):
         self.problem = self.slack.mean_runs(late)
         self.trips.runs[:], self.trips.profiles[:] = run_table(self.problem)
         self.spread_s = np.rint(self.slack.spreads_s(late)).clip(self.spread_s.min(), self.spread_s.max())
-        self._shape(blur_s)
-        self._blur_s = blur_s
+        # The runs have other profiles and spreads now, so they are shaped anew whatever the blur.
+        self._blur_s = None
         super().lay(times, blur_s)

@@ -17,6 +17,7 @@ from railregen.methods.slack.chains import chains_of
 from railregen.methods.slack.lateness import follow_trips
 from railregen.methods.slack.limit import DelayMeter
 from railregen.problem.record import Problem
+from railregen.profiles.runs import run_times_within
 from railregen.rules.activities import UNBOUNDED, activities, in_one_period
 from railregen.rules.network import Network
 
@@ -143,9 +144,7 @@ class SlackPrices:
             pl.col("lead_s") - pl.Series(later_s),
             pl.col("stand_s") - pl.Series(later_s + longer_s),
         )
-        windows = runs.select("segment", "least_s", "most_s").unique()
-        wanted = windows.select("segment", time_s=pl.int_ranges("least_s", pl.col("most_s") + 1)).explode("time_s")
-        return replace(problem, runs=runs, library=library_with(problem, *wanted.to_numpy().T), fits=None)
+        return replace(problem, runs=runs, library=library_with(problem, *run_times_within(runs).T), fits=None)
 
     def network(self, floors: bool = False) -> Network:
         """Returns the rules, narrowed for a search. With `floors`, no dwell is cut further than pays.
